@@ -1,0 +1,121 @@
+"""A network design: what every optimiser writes and the simulator reads."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from simhub.core.errors import InputError
+from simhub.core.network import Network
+
+OPTIMALITY_GAP = 1e-6
+
+
+@dataclass(frozen=True)
+class Solve:
+    """How a design was found. `bound` is a proven floor under the objective of every design."""
+
+    model: str
+    method: str
+    status: Literal["optimal", "feasible"]
+    objective: float
+    bound: float | None
+    seconds: float
+
+    def __post_init__(self) -> None:
+        if self.status == "optimal" and (self.gap is None or self.gap > OPTIMALITY_GAP):
+            raise InputError("the status is 'optimal', but the bound does not prove it", "solve")
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.bound)
+
+    def describe(self) -> str:
+        if self.status == "optimal":
+            return "proven optimal"
+        return "best found, no bound" if self.gap is None else f"within {self.gap:.2%} of optimal"
+
+
+def relative_gap(objective: float, bound: float | None) -> float | None:
+    """The share of the objective that a better design could at most save."""
+    if bound is None:
+        return None
+    return 0.0 if bound >= objective else (objective - bound) / max(abs(objective), 1e-300)
+
+
+@dataclass(frozen=True)
+class Design:
+    """Hubs, and for each site the hubs that it uses, in order of preference.
+
+    A hub's own chain may be left out. Multiple allocation needs no chains. Without `links`, every two hubs
+    are joined directly.
+    """
+
+    hubs: Sequence[str]
+    chains: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    allocation: Literal["single", "multiple"] = "single"
+    fortified: Sequence[str] = ()
+    links: Sequence[Sequence[str]] | None = None
+    solve: Solve | None = field(default=None, compare=False)
+
+    def __post_init__(self) -> None:
+        hubs = _ids(self.hubs, "hubs")
+        chains = {str(site): _ids(chain, f"chains.{site}") for site, chain in self.chains.items()}
+        if self.allocation == "single":
+            chains |= {hub: (hub,) for hub in hubs if hub not in chains}
+        object.__setattr__(self, "hubs", hubs)
+        object.__setattr__(self, "chains", chains)
+        object.__setattr__(self, "fortified", _ids(self.fortified, "fortified"))
+        if self.links is not None:
+            object.__setattr__(self, "links", tuple(_ids(link, "links") for link in self.links))
+        self._check_rules()
+
+    def check_against(self, network: Network, place: str = "design") -> None:
+        """Refuse a design that names other sites than the network's, or leaves one out."""
+        network.positions(self.hubs, f"{place}, hubs")
+        network.positions(self.chains, f"{place}, chains")
+        missing = [site for site in network.sites if site not in self.chains]
+        if missing and self.allocation == "single":
+            others = f", nor have {len(missing) - 1} more" if len(missing) > 1 else ""
+            raise InputError(
+                f"site {missing[0]!r} has no chain{others}",
+                f"{place}, chains",
+                "Give each site its hubs in order of preference, or [] to leave it unserved.",
+            )
+
+    def _check_rules(self) -> None:
+        if not self.hubs:
+            raise InputError("a design needs at least one hub", "hubs")
+        if self.allocation not in ("single", "multiple"):
+            raise InputError(f"expected 'single' or 'multiple', not {self.allocation!r}", "allocation")
+        hubs = set(self.hubs)
+        for site, chain in self.chains.items():
+            _require_hubs(chain, hubs, f"chains.{site}")
+            if site in hubs and chain != (site,):
+                raise InputError(f"{site!r} is a hub, so its chain must be itself alone", f"chains.{site}")
+        _require_hubs(self.fortified, hubs, "fortified")
+        for link in self.links or ():
+            if len(link) != 2:
+                raise InputError(f"a link joins two hubs, but one is {list(link)}", "links")
+            _require_hubs(link, hubs, "links")
+        _refuse_repeats((tuple(sorted(link)) for link in self.links or ()), "links")
+
+
+def _ids(sites: Iterable[object], place: str) -> tuple[str, ...]:
+    if isinstance(sites, str) or not isinstance(sites, Iterable):
+        raise InputError(f"expected a list of sites, not {sites!r}", place)
+    ids = tuple(map(str, sites))
+    _refuse_repeats(ids, place)
+    return ids
+
+
+def _refuse_repeats(items: Iterable[Hashable], place: str) -> None:
+    for item, count in Counter(items).items():
+        if count > 1:
+            raise InputError(f"{item!r} is listed twice", place)
+
+
+def _require_hubs(sites: Iterable[str], hubs: set[str], place: str) -> None:
+    for site in sites:
+        if site not in hubs:
+            raise InputError(f"{site!r} is not a hub", place, "Add it to 'hubs', or name a hub in its place.")

@@ -1,0 +1,85 @@
+"""Compiles hot loops with numba, and keeps the machine code on disk."""
+
+import hashlib
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.extending import is_jitted
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, with arithmetic in the order written."""
+    return _compile(function)
+
+
+def vector_kernel(function: Function) -> Function:
+    """Compile with sums and minima reordered for speed. The function must never meet a NaN."""
+    return _compile(function, fastmath={"reassoc", "nsz", "nnan", "contract"})
+
+
+_compiling = event.TimingListener()
+event.register("numba:compiler_lock", _compiling)
+
+
+def working_clock() -> float:
+    """Seconds that stand still while code compiles, so that a first run gets as far as later ones."""
+    return time.monotonic() - (_compiling.duration if _compiling.done else 0.0)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    root = _cache_root()
+    config: Any = numba.config
+    previous = config.CACHE_DIR
+    if root is not None:
+        config.CACHE_DIR = str(root / _fingerprint(function.__module__))
+    try:
+        compiler = numba.njit(cache=root is not None, error_model="numpy", nogil=True, **options)
+        return cast(Function, compiler(function))
+    finally:
+        config.CACHE_DIR = previous
+
+
+@cache
+def _fingerprint(module_name: str) -> str:
+    """A digest of a module and of the modules whose kernels and named tuples it imports.
+
+    numba watches only a kernel's own file, so it would keep stale code after an edit to one that it calls.
+    """
+    module = sys.modules[module_name]
+    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
+    used = {
+        value.__module__
+        for value in list(vars(module).values())
+        if is_jitted(value) or (isinstance(value, type) and issubclass(value, tuple))
+    }
+    for name in sorted(used - {module_name}):
+        if name.startswith("simhub."):
+            digest.update(_fingerprint(name).encode())
+    return digest.hexdigest()[:12]
+
+
+@cache
+def _cache_root() -> Path | None:
+    """The first folder that can be written: numba's own setting, the install, then the user's cache."""
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    folders = [Path(__file__).parent / "__pycache__" / "kernels", Path(user_cache) / "simhub"]
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        folders.insert(0, Path(chosen) / "simhub")
+    for folder in folders:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None

@@ -1,0 +1,120 @@
+"""Sites, the flows between them, and what it costs to carry a unit."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simhub.core.arrays import Floats, Ints
+from simhub.core.errors import InputError, suggest
+
+
+class Network:
+    """A flow matrix and a unit-cost matrix, with a row per origin and a column per destination.
+
+    Sites are numbered "1" to "n" unless they are named. `coordinates` has a row of (x, y) per site, which is
+    (longitude, latitude) where `geographic` is set. `names` are labels for people; files refer to `sites`.
+    """
+
+    def __init__(
+        self,
+        flow: ArrayLike,
+        cost: ArrayLike,
+        sites: Iterable[str] | None = None,
+        *,
+        coordinates: ArrayLike | None = None,
+        geographic: bool = False,
+        names: Iterable[str] | None = None,
+    ) -> None:
+        self.flow, self.cost = _numbers(flow, "flow"), _numbers(cost, "cost")
+        _check_alignment(sites, flow, cost)
+        sites = getattr(flow, "index", None) if sites is None and hasattr(flow, "columns") else sites
+        size = len(self.flow) if self.flow.ndim else 0
+        self.sites = tuple(map(str, range(1, size + 1) if sites is None else sites))
+        self.coordinates = None if coordinates is None else _numbers(coordinates, "coordinates")
+        self.geographic = geographic
+        self.names = self.sites if names is None else tuple(map(str, names))
+        self._position = {site: position for position, site in enumerate(self.sites)}
+        self._check()
+
+    def __len__(self) -> int:
+        return len(self.sites)
+
+    def __repr__(self) -> str:
+        return f"Network({len(self)} sites, total flow {self.total_flow:g})"
+
+    @cached_property
+    def total_flow(self) -> float:
+        return float(self.flow.sum())
+
+    @cached_property
+    def digest(self) -> str:
+        """Equal for networks of equal content, however they were read."""
+        digest = hashlib.sha256(json.dumps([self.sites, self.names, self.geographic]).encode())
+        for array in (self.flow, self.cost, self.coordinates):
+            if array is not None:
+                digest.update(array.data)
+        return digest.hexdigest()
+
+    def position(self, site: str, place: str | None = None) -> int:
+        """A site's row in the matrices. `place` says where the name stood, should it be unknown."""
+        if site not in self._position:
+            raise InputError(f"unknown site {site!r}", place, suggest(site, self.sites, "The sites are"))
+        return self._position[site]
+
+    def positions(self, sites: Iterable[str], place: str | None = None) -> Ints:
+        return np.array([self.position(site, place) for site in sites], dtype=np.int64)
+
+    def _check(self) -> None:
+        size = len(self.sites)
+        if size == 0:
+            raise InputError("a network needs at least one site")
+        if len(self._position) < size:
+            raise InputError(f"site {Counter(self.sites).most_common(1)[0][0]!r} is listed twice", "sites")
+        _check_matrix(self.flow, "flow", self.sites)
+        _check_matrix(self.cost, "cost", self.sites)
+        if len(self.names) != size:
+            raise InputError(f"there are {len(self.names)} names for {size} sites", "names")
+        if self.coordinates is not None and (
+            self.coordinates.shape != (size, 2) or not np.isfinite(self.coordinates).all()
+        ):
+            raise InputError(f"expected two finite numbers for each of the {size} sites", "coordinates")
+
+
+def _numbers(values: ArrayLike, what: str) -> Floats:
+    try:
+        return np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"not a rectangular table of numbers ({error})", what) from None
+
+
+def _check_alignment(sites: object, *matrices: object) -> None:
+    """A DataFrame is read by position here, so labels in another order would be misread."""
+    frames = [matrix for matrix in matrices if hasattr(matrix, "columns")]
+    axes = [getattr(frame, axis) for frame in frames for axis in ("index", "columns")]
+    labelled = [list(map(str, axis)) for axis in axes if list(axis) != list(range(len(axis)))]
+    if labelled and isinstance(sites, Iterable) and hasattr(sites, "__len__"):
+        labelled.append(list(map(str, sites)))
+    if any(labels != labelled[0] for labels in labelled):
+        raise InputError(
+            "the rows, columns and sites are not labelled alike",
+            "Network",
+            "Use simhub.build_network, which matches tables by their labels.",
+        )
+
+
+def _check_matrix(matrix: Floats, what: str, sites: Sequence[str]) -> None:
+    if matrix.shape != (len(sites), len(sites)):
+        raise InputError(f"expected {len(sites)} rows and columns, but the shape is {matrix.shape}", what)
+    valid = np.isfinite(matrix) & (matrix >= 0)
+    if not valid.all():
+        origin, destination = np.argwhere(~valid)[0]
+        raise InputError(
+            f"the {what} from {sites[origin]!r} to {sites[destination]!r} is {matrix[origin, destination]:g}",
+            what,
+            "It must be a finite number, 0 or more.",
+        )

@@ -1,0 +1,111 @@
+"""Shares out the capacity of overloaded hubs, max-min fairly."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simhub.core.arrays import Flags, Floats, Ints
+from simhub.core.jit import kernel
+from simhub.core.routing.layout import (
+    FLOW,
+    PENALTY,
+    REROUTED,
+    REROUTING,
+    ROUNDING,
+    SERVED,
+    TRANSPORT,
+    UNSERVED,
+    Layout,
+    Routes,
+)
+
+
+class Rationing(NamedTuple):
+    """The working arrays of one rationing, kept between calls."""
+
+    demand: Floats  # [bundle]
+    share: Floats  # [bundle]: the part of the demand that is served
+    rising: Ints  # the bundles whose share is not yet frozen
+    room: Floats  # [hub]: the capacity that is left
+    pressure: Floats  # [hub]: the whole demand of the rising bundles that load it
+    full: Flags  # [hub]
+
+
+def empty_rationing(hubs: int) -> Rationing:
+    bundles = hubs * hubs
+    return Rationing(
+        np.empty(bundles),
+        np.empty(bundles),
+        np.empty(bundles, np.int64),
+        np.empty(hubs),
+        np.empty(hubs),
+        np.empty(hubs, np.bool_),
+    )
+
+
+@kernel
+def shed(
+    layout: Layout, routes: Routes, slot: int, capacity: Floats, work: Rationing, totals: Floats
+) -> None:
+    """Ration a routed state. `totals` gets its metrics, and `work.share` each bundle's served share."""
+    bundle, unrationed, demand, share = routes.bundle[slot], routes.totals[slot], work.demand, work.share
+    for index in range(len(bundle)):
+        demand[index] = bundle[index, FLOW]
+    for hub in range(len(capacity)):
+        work.room[hub], work.full[hub] = capacity[hub], False
+    fill(routes.path[slot], routes.steps[slot], layout.first_loaded, layout.last_loaded, work)
+    for column in range(len(totals)):
+        totals[column] = unrationed[column]
+    served = rerouted = transport = rerouting = unserved = penalty = 0.0
+    for index in range(len(bundle)):
+        served += share[index] * demand[index]
+        rerouted += share[index] * bundle[index, REROUTED]
+        transport += share[index] * bundle[index, TRANSPORT]
+        rerouting += share[index] * bundle[index, REROUTING]
+        unserved += (1 - share[index]) * demand[index]
+        penalty += (1 - share[index]) * bundle[index, PENALTY]
+    totals[SERVED], totals[REROUTED] = served, rerouted
+    totals[TRANSPORT], totals[REROUTING] = transport, rerouting
+    totals[UNSERVED] += unserved
+    totals[PENALTY] += penalty
+
+
+@kernel
+def fill(path: Ints, steps: Ints, first_loaded: int, last_loaded: int, work: Rationing) -> None:
+    """Raise all bundles' shares together; when a hub fills, freeze those that load it. Uses up `room`."""
+    demand, share, rising, room, pressure, full = work
+    count = 0
+    for bundle in range(len(demand)):
+        share[bundle] = 1.0
+        if demand[bundle] > 0:
+            rising[count] = bundle
+            count += 1
+    level = 0.0
+    while True:
+        pressure.fill(0.0)
+        for index in range(count):
+            bundle = rising[index]
+            for step in range(first_loaded, min(steps[bundle], last_loaded)):
+                pressure[path[bundle, step]] += demand[bundle]
+        rise, tightest = 1.0 - level, -1
+        for hub in range(len(room)):
+            if pressure[hub] * rise > room[hub] * (1 + ROUNDING):
+                rise, tightest = room[hub] / pressure[hub], hub
+        level += rise
+        for hub in range(len(room)):
+            used = rise * pressure[hub]
+            full[hub] = full[hub] or used >= room[hub] * (1 - ROUNDING)
+            room[hub] = 0.0 if full[hub] else room[hub] - used
+        if tightest < 0:
+            return
+        kept = 0
+        for index in range(count):
+            bundle, frozen = rising[index], False
+            for step in range(first_loaded, min(steps[bundle], last_loaded)):
+                frozen |= full[path[bundle, step]]
+            if frozen:
+                share[bundle] = level
+            else:
+                rising[kept] = bundle
+                kept += 1
+        count = kept

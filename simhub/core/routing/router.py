@@ -1,0 +1,248 @@
+"""Prices the states of one design."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from simhub.core.arrays import Flags, Floats, Ints
+from simhub.core.design import Design
+from simhub.core.instance import Instance
+from simhub.core.routing.attach import add_site_loss, route_state
+from simhub.core.routing.layout import (
+    PENALTY,
+    REPAIR,
+    REROUTED,
+    REROUTING,
+    ROUNDING,
+    SERVED,
+    TRANSPORT,
+    UNSERVED,
+    Layout,
+    empty_routes,
+)
+from simhub.core.routing.overflow import overflow
+from simhub.core.routing.ration import empty_rationing, shed
+
+
+@dataclass(frozen=True)
+class StateCost:
+    metrics: dict[str, float]
+    served_flow: float
+    routed_load: dict[str, float]  # by hub, before rationing
+    spare_capacity: dict[str, float]  # by hub, after rationing
+    unserved_from: Floats  # by site
+    unserved_to: Floats
+
+    def __getitem__(self, metric: str) -> float:
+        return self.metrics[metric]
+
+
+class Router:
+    """Turns states of a design into flows and costs.
+
+    Hubs can always be down. Other sites can if they are `exposed`, and links if `links_fail` is set; the
+    fewer that can, the faster a state is priced.
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        design: Design,
+        *,
+        exposed: Collection[str] = (),
+        links_fail: bool = False,
+        overflow: bool = False,
+    ) -> None:
+        network = instance.network
+        design.check_against(network)
+        self.instance, self.design = instance, design
+        self.hub_sites = np.sort(network.positions(design.hubs))
+        self.hubs = [network.sites[site] for site in self.hub_sites]
+        self.capacity = instance.hub.capacity[self.hub_sites]
+        self.fixed_cost = instance.fixed_cost(design)
+        self._hub_number = {hub: number for number, hub in enumerate(self.hubs)}
+        self.group_of, chains = self._group_sites(set(exposed))
+        self._alone = {*self.hubs, *exposed}
+        pairs = combinations(self.hubs, 2) if design.links is None else design.links
+        self._links = sorted(self._hub_pair(pair) for pair in pairs)
+        failing = self._links if links_fail else []
+        self._link_element = {link: len(chains) + index for index, link in enumerate(failing)}
+        self.elements = len(chains) + len(failing)
+        self.layout = self._lay_out(chains, overflow and design.allocation == "single")
+        self._routes = empty_routes(self.layout, 1, rationed=True)
+        self._rationing = empty_rationing(len(self.hubs))
+        self._cost = np.zeros_like(self.layout.flow)
+        self._record_regular_routes()
+
+    @property
+    def links(self) -> list[tuple[str, str]]:
+        """The design's links, which on a complete backbone join every two hubs."""
+        return [(self.hubs[first], self.hubs[last]) for first, last in self._links]
+
+    def site_element(self, site: str) -> int:
+        position = self.instance.network.position(site)
+        if site not in self._alone:
+            raise ValueError(f"site {site!r} is neither a hub nor exposed, so it cannot be down")
+        return int(self.group_of[position])
+
+    def link_element(self, link: Sequence[str]) -> int:
+        return self._link_element[self._hub_pair(link)]
+
+    def price(
+        self,
+        down: Iterable[str] = (),
+        capacity: Mapping[str, float] | None = None,
+        down_links: Iterable[Sequence[str]] = (),
+        *,
+        rationed: bool = True,
+    ) -> StateCost:
+        """The state with these sites and links down, and these hubs' capacities in place of their own."""
+        flags = np.zeros(self.elements, np.bool_)
+        flags[[*map(self.site_element, down), *map(self.link_element, down_links)]] = True
+        room = self.capacity.copy() if rationed else np.full(len(self.hubs), np.inf)
+        for hub, limit in (capacity or {}).items():
+            room[self._hub_number[hub]] = limit
+        routes = self._routes
+        route_state(self.layout, flags, routes, 0, self._cost)
+        totals, site_loss, spare = routes.totals[0].copy(), routes.site_loss[0].copy(), room - routes.load[0]
+        if (routes.load[0] > room * (1 + ROUNDING)).any():
+            add_site_loss(self.layout, self._ration(flags, room, totals), site_loss)
+            spare = self._rationing.room
+        return StateCost(
+            metrics={name: float(value) for name, value in self.metrics(totals).items()},
+            served_flow=float(totals[SERVED]),
+            routed_load=dict(zip(self.hubs, routes.load[0].tolist(), strict=True)),
+            spare_capacity=dict(zip(self.hubs, spare.tolist(), strict=True)),
+            unserved_from=site_loss[: len(self.group_of)],
+            unserved_to=site_loss[len(self.group_of) :],
+        )
+
+    def metrics(self, totals: Floats) -> dict[str, Floats]:
+        """Every metric by name, from the kernels' totals in the last axis."""
+        transport, penalty, repair = totals[..., TRANSPORT], totals[..., PENALTY], totals[..., REPAIR]
+        return {
+            "offered_flow": np.full(transport.shape, self.instance.network.total_flow),
+            "unserved_flow": totals[..., UNSERVED],
+            "rerouted_flow": totals[..., REROUTED],
+            "transport_cost": transport,
+            "rerouting_cost": totals[..., REROUTING],
+            "penalty_cost": penalty,
+            "repair_cost": repair,
+            "fixed_cost": np.full(transport.shape, self.fixed_cost),
+            "total_cost": self.fixed_cost + transport + penalty + repair,
+        }
+
+    def share_cheaper_lost(self) -> float:
+        """The share of all flow whose penalty is less than the cost of its regular route."""
+        network, tariff, layout = self.instance.network, self.instance.tariff, self.layout
+        bundle = layout.regular_bundle[np.ix_(self.group_of, self.group_of)]
+        first, last = (self.hub_sites[hub] for hub in np.divmod(np.maximum(bundle, 0), len(self.hubs)))
+        sites = np.arange(len(network))
+        unit = tariff.collection * network.cost[sites[:, None], first]
+        unit += tariff.transfer * np.where(bundle < 0, 0, self._regular_distance[bundle])
+        unit += tariff.distribution * network.cost[last, sites]
+        cheaper = (bundle >= 0) & (self.instance.penalty < network.flow * unit * (1 - ROUNDING))
+        return float(network.flow[cheaper].sum() / (network.total_flow or 1))
+
+    def _ration(self, down: Flags, capacity: Floats, totals: Floats) -> Floats:
+        """Returns the share of each pair of groups' flow that is shed."""
+        shed(self.layout, self._routes, 0, capacity, self._rationing, totals)
+        bundle_of = self._routes.bundle_of[0]
+        left = np.where(bundle_of < 0, 0.0, 1 - self._rationing.share[bundle_of])
+        if self.layout.overflow:
+            overflow(self.layout, self._routes, 0, down, self._rationing, totals, left)
+        return left
+
+    def _hub_pair(self, link: Sequence[str]) -> tuple[int, int]:
+        first, last = sorted(self._hub_number[hub] for hub in link)
+        return first, last
+
+    def _group_sites(self, exposed: set[str]) -> tuple[Ints, list[Sequence[str]]]:
+        """Each site's group, and each group's chain. Sites share a group if nothing can tell them apart."""
+        single = self.design.allocation == "single"
+        groups: dict[tuple[str | None, Sequence[str]], int] = {
+            (hub, (hub,) if single else ()): number for hub, number in self._hub_number.items()
+        }
+        group_of = []
+        for site in self.instance.network.sites:
+            alone = site in self._hub_number or site in exposed or not single
+            key = site if alone else None, self.design.chains[site] if single else ()
+            group_of.append(groups.setdefault(key, len(groups)))
+        return np.array(group_of), [chain for _, chain in groups]
+
+    def _lay_out(self, chains: list[Sequence[str]], overflow: bool) -> Layout:
+        network, tariff = self.instance.network, self.instance.tariff
+        groups, hubs, multiple = len(chains), len(self.hubs), self.design.allocation == "multiple"
+        chain = np.full((groups, max(map(len, chains))), -1)
+        for group, names in enumerate(chains):
+            chain[group, : len(names)] = [self._hub_number[name] for name in names]
+        member = np.argsort(self.group_of, kind="stable")
+        start = np.searchsorted(self.group_of[member], np.arange(groups + 1))
+
+        def by_group(values: Floats) -> Floats:
+            return np.add.reduceat(values[member], start[:-1])
+
+        sent, received = by_group(network.flow.T).T, by_group(network.flow).T
+        to_hub = tariff.collection * network.cost[:, self.hub_sites]
+        from_hub = tariff.distribution * network.cost[self.hub_sites].T
+        legs = [
+            np.take_along_axis(unit, chain[self.group_of], axis=1)[:, None] for unit in (to_hub, from_hub)
+        ]
+        link_cost, link_element = np.full((hubs, hubs), np.inf), np.full((hubs, hubs), -1)
+        np.fill_diagonal(link_cost, 0.0)
+        for link in self._links:
+            for ends in (link, link[::-1]):
+                link_cost[ends] = network.cost[self.hub_sites[ends[0]], self.hub_sites[ends[1]]]
+                link_element[ends] = self._link_element.get(link, -1)
+        longest = 2 if self.design.links is None and not self._link_element else hubs
+        loaded = {"throughput": (0, hubs), "collected": (0, 1), "inbound": (1, hubs)}[self.instance.load]
+        packed = np.ascontiguousarray
+        return Layout(
+            chain=chain,
+            flow=packed(by_group(sent)),
+            penalty=packed(by_group(by_group(self.instance.penalty.T).T)),
+            collect=packed(by_group(sent[:, :, None] * legs[0])),
+            deliver=packed(by_group(received[:, :, None] * legs[1]).transpose(1, 0, 2)),
+            multiple=multiple,
+            to_hub=packed(to_hub[member]),
+            from_hub=packed(from_hub[member]),
+            transfer=float(tariff.transfer),
+            complete=self.design.links is None,
+            link_cost=link_cost,
+            link_element=link_element,
+            first_loaded=loaded[0],
+            last_loaded=loaded[1],
+            overflow=overflow,
+            repair_cost=self.instance.hub.repair_cost[self.hub_sites],
+            regular_path=np.zeros((hubs * hubs, longest), np.int32),
+            regular_steps=np.zeros(hubs * hubs, np.int32),
+            regular_bundle=np.full((groups, groups), -1, np.int32),
+            regular_cost=np.zeros((groups, groups)),
+            member_start=start,
+            member=member,
+            site_sent=packed(sent),
+            site_received=packed(received),
+        )
+
+    def _record_regular_routes(self) -> None:
+        layout, routes = self.layout, self._routes
+        route_state(layout, np.zeros(self.elements, np.bool_), routes, 0, self._cost)
+        layout.regular_path[:], layout.regular_steps[:] = routes.path[0], routes.steps[0]
+        layout.regular_bundle[:], layout.regular_cost[:] = routes.bundle_of[0], self._cost
+        self._regular_distance = np.where(routes.steps[0] > 0, routes.distance[0], 0.0)
+
+
+def price_state(
+    instance: Instance,
+    design: Design,
+    down: Collection[str] = (),
+    capacity: Mapping[str, float] | None = None,
+    down_links: Collection[Sequence[str]] = (),
+    *,
+    overflow: bool = False,
+) -> StateCost:
+    """One state of a design. For many states, keep a `Router`."""
+    router = Router(instance, design, exposed=down, links_fail=bool(down_links), overflow=overflow)
+    return router.price(down, capacity, down_links)
