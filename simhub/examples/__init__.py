@@ -1,0 +1,1 @@
+"""The built-in network and the starter study."""

@@ -1,0 +1,84 @@
+"""One case of a study, with every file read and every value spread over the sites."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from simhub.core.design import Design
+from simhub.core.errors import InputError
+from simhub.core.instance import Instance, Tariff
+from simhub.core.text import count_of
+from simhub.core.world import World
+from simhub.study.design_file import parse_design
+from simhub.study.files import Inputs
+from simhub.study.hub_values import hub_values, table_values
+from simhub.study.keys import Places
+from simhub.study.network_input import LoadedNetwork
+from simhub.study.schema.designs import GivenDesign, ModelSettings
+from simhub.study.schema.network import CostSettings
+from simhub.study.schema.study import StudySettings
+from simhub.study.world_input import build_world
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    number: int
+    values: dict[str, Any]  # the swept keys
+    settings: StudySettings
+    places: Places
+    loaded: LoadedNetwork
+    instance: Instance  # what the optimiser sees
+    world: World  # what the simulator sees
+    designs: dict[str, Design | ModelSettings]  # as given, or how to find them
+    warnings: tuple[str, ...]
+
+    @property
+    def assumed_world(self) -> World:
+        """The disruptions, with the hub values that the optimiser sees."""
+        return replace(self.world, instance=self.instance)
+
+
+def build_case(
+    number: int,
+    values: dict[str, Any],
+    settings: StudySettings,
+    places: Places,
+    loaded: LoadedNetwork,
+    inputs: Inputs,
+    given: Mapping[str, Design],
+) -> Case:
+    planned = hub_values(settings.hub, table_values(loaded), loaded, inputs, places, "hub")
+    simulated = hub_values(settings.simulation.hub, planned, loaded, inputs, places, "simulation", "hub")
+    instance = Instance(loaded.network, _tariff(settings.cost, loaded), planned, settings.network.load)
+    world, warnings = build_world(settings, replace(instance, hub=simulated), places)
+    designs: dict[str, Design | ModelSettings] = {}
+    for name, table in settings.designs.items():
+        if isinstance(table, GivenDesign):
+            design = parse_design(inputs.read_text(table.file, places("designs", name, "file")), table.file)
+            design.check_against(instance.network, table.file)
+            designs[name] = design
+        else:
+            _check_hubs(table.hubs, instance, places("designs", name, "hubs"))
+            designs[name] = table
+    for name, design in given.items():
+        design.check_against(instance.network, f"design {name!r}")
+        designs[name] = design
+    return Case(
+        number, values, settings, places, loaded, instance, world, designs, (*loaded.warnings, *warnings)
+    )
+
+
+def _tariff(settings: CostSettings, loaded: LoadedNetwork) -> Tariff:
+    tariff = Tariff(**{**loaded.factors, **settings.model_dump(exclude_none=True)})
+    if settings.penalty_factor is None and settings.penalty_per_unit is None:
+        return replace(tariff, penalty_per_unit=tariff.default_penalty(loaded.network))
+    return tariff
+
+
+def _check_hubs(hubs: int | list[str] | None, instance: Instance, place: str) -> None:
+    network = instance.network
+    if isinstance(hubs, list):
+        network.positions(hubs, place)
+    elif hubs is not None and hubs > len(network):
+        cause = f"{hubs} hubs are asked for, but the network has {count_of(len(network), 'site')}"
+        raise InputError(cause, place, "Ask for fewer.")

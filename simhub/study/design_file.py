@@ -1,0 +1,114 @@
+"""Reads and writes design files."""
+
+import json
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import ValidationError
+
+from simhub.core.design import Design, Solve
+from simhub.core.errors import InputError, suggest
+from simhub.study.files import decode, read_bytes
+from simhub.study.keys import dotted
+from simhub.study.schema.base import Site, Table
+
+FORMAT = 1
+
+
+class _SolveRecord(Table):
+    model: str
+    method: str
+    status: Literal["optimal", "feasible"]
+    objective: float
+    bound: float | None = None
+    seconds: float = 0.0
+
+
+class _DesignRecord(Table):
+    format: int
+    hubs: list[Site]
+    chains: dict[str, list[Site]] | None = None
+    allocation: Literal["single", "multiple"] = "single"
+    fortified: list[Site] | None = None
+    links: list[list[Site]] | None = None
+    solve: _SolveRecord | None = None
+
+
+def read_design(path: str | os.PathLike[str]) -> Design:
+    """Read a design file."""
+    return parse_design(decode(read_bytes(Path(path)), str(path)), str(path))
+
+
+def write_design(design: Design, path: str | os.PathLike[str]) -> None:
+    """Write a design file. A file that is already there is left alone, with an error."""
+    try:
+        with Path(path).open("x", encoding="utf-8") as file:
+            file.write(design_text(design))
+    except FileExistsError:
+        raise InputError("the file exists already", str(path), "Remove it, or choose another name.") from None
+
+
+def design_text(design: Design) -> str:
+    """JSON with a line per chain, so that people can edit it and diffs stay small."""
+
+    def dump(value: Any) -> str:
+        return json.dumps(value, ensure_ascii=False)
+
+    chains = ",".join(f"\n    {dump(site)}: {dump(chain)}" for site, chain in design.chains.items())
+    entries = {
+        "format": dump(FORMAT),
+        "hubs": dump(design.hubs),
+        "chains": f"{{{chains}\n  }}",
+        "allocation": dump(design.allocation),
+        "fortified": dump(design.fortified),
+        "links": dump(design.links),
+    }
+    if design.solve is not None:
+        entries["solve"] = dump(asdict(design.solve))
+    return "{\n" + ",\n".join(f'  "{key}": {text}' for key, text in entries.items()) + "\n}\n"
+
+
+def parse_design(text: str, name: str) -> Design:
+    try:
+        record = _validate(json.loads(text, object_pairs_hook=_without_repeats))
+        if record.chains is None and record.allocation == "single":
+            raise InputError("the key 'chains' is missing")
+        solve = None if record.solve is None else Solve(**dict(record.solve))
+        chains, fortified = record.chains or {}, record.fortified or ()
+        return Design(record.hubs, chains, record.allocation, fortified, record.links, solve)
+    except json.JSONDecodeError as error:
+        place = f"{name}, line {error.lineno}"
+        raise InputError(f"not valid JSON ({error.msg})", place, "Is the file cut short?") from None
+    except InputError as error:
+        raise InputError(error.cause, f"{name}, {error.place}" if error.place else name, error.fix) from None
+
+
+def _validate(content: Any) -> _DesignRecord:
+    if not isinstance(content, dict):
+        raise InputError("expected a JSON object with 'format', 'hubs' and 'chains'")
+    if content.get("format", FORMAT) != FORMAT:
+        cause = f"this simhub reads format {FORMAT}, not {content['format']!r}"
+        raise InputError(cause, "format", "A file from a later release needs that release.")
+    try:
+        return _DesignRecord.model_validate(content)
+    except ValidationError as failure:
+        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    key, place = str(error["loc"][-1]), dotted(error["loc"][:-1]) or None
+    if error["type"] == "extra_forbidden":
+        known = _SolveRecord.model_fields if place else _DesignRecord.model_fields
+        raise InputError(f"unknown key {key!r}", place, suggest(key, known, "The keys here are"))
+    if error["type"] == "missing":
+        raise InputError(f"the key {key!r} is missing", place)
+    raise InputError(f"{error['msg']}, but it is {error['input']!r}", dotted(error["loc"]))
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """JSON readers keep the last of two equal keys, which would drop a chain unseen."""
+    content: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in content:
+            raise InputError(f"the key {key!r} appears twice", fix="Keep one.")
+        content[key] = value
+    return content

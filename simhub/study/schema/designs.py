@@ -1,0 +1,98 @@
+"""The [designs.NAME] tables: a class per model, and one for a design that is given."""
+
+import re
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import AfterValidator, Discriminator, Field, PlainValidator, Tag
+
+from simhub.core.errors import suggest
+from simhub.study.schema.base import Count, Positive, Seed, Share, Table, site_id
+
+
+def _hubs(value: Any) -> int | list[str]:
+    if isinstance(value, int) and not isinstance(value, bool) and value >= 1:
+        return value
+    if isinstance(value, list) and value and all(isinstance(site_id(site), str) for site in value):
+        sites = [site_id(site) for site in value]
+        if repeated := [site for site in sites if sites.count(site) > 1]:
+            raise ValueError(f"site {repeated[0]!r} is listed twice")
+        return sites
+    raise ValueError(f"must be a whole number from 1 up, or a list of sites, but is {value!r}")
+
+
+Hubs = Annotated[Any, PlainValidator(_hubs)]
+
+
+class GivenDesign(Table):
+    file: str
+
+
+class ModelSettings(Table):
+    # Whether the design depends on shocks, links and the response, beyond the network, costs and hub values.
+    sees_disruptions: ClassVar[bool] = False
+
+    model: str
+    hubs: Hubs
+    method: str = "auto"
+    time_limit: Positive = 60.0
+    evaluations: Count | None = None
+    seed: Seed = 0
+
+
+class ClassicalSettings(ModelSettings):
+    model: Literal["classical"]
+    method: Literal["auto", "local-search", "exact", "milp"] = "auto"
+    allocation: Literal["single"] = "single"
+    backups: Annotated[int, Field(ge=0)] = 0
+
+
+class SingleBackupSettings(ModelSettings):
+    model: Literal["single-backup"]
+    method: Literal["auto", "local-search", "exact", "milp"] = "auto"
+    weight: Share = 0.5
+
+
+DESIGN_TABLES: dict[str, type[Table]] = {
+    "file": GivenDesign,
+    "classical": ClassicalSettings,
+    "single-backup": SingleBackupSettings,
+}
+
+
+def _kind(table: Any) -> str | None:
+    if isinstance(table, Table):
+        return getattr(table, "model", "file")
+    if not isinstance(table, dict):
+        return None
+    return str(table["model"]) if "model" in table else "file" if "file" in table else None
+
+
+DesignSettings = Annotated[
+    Annotated[GivenDesign, Tag("file")]
+    | Annotated[ClassicalSettings, Tag("classical")]
+    | Annotated[SingleBackupSettings, Tag("single-backup")],
+    Discriminator(_kind),
+]
+
+
+def unknown_model(table: Any) -> str:
+    """Why a design's table fits no model."""
+    models = [name for name in DESIGN_TABLES if name != "file"]
+    if isinstance(table, dict) and "model" in table:
+        return f"unknown model {table['model']!r}. {suggest(str(table['model']), models)}"
+    return f"a design is a table with a 'model' ({', '.join(models)}) or a 'file'"
+
+
+def check_design_name(name: str) -> str:
+    """A design's name becomes a file's name, on any system."""
+    if not re.fullmatch(r"\w[\w .,+()=-]{0,59}", name) or name[-1] in " .":
+        raise ValueError(
+            f"{name!r} cannot name a file. Use up to 60 letters, digits, spaces and any of _.,+()=-, "
+            "with a letter or digit first, and no space or full stop last."
+        )
+    if re.fullmatch(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", name, re.IGNORECASE):
+        raise ValueError(f"{name!r} cannot name a file on Windows. Choose another name.")
+    return name
+
+
+DesignName = Annotated[str, AfterValidator(check_design_name)]

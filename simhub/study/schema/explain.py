@@ -1,0 +1,85 @@
+"""Validates settings, and words what is wrong with them for people."""
+
+from collections.abc import Iterator
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from simhub.core.errors import InputError, suggest
+from simhub.study.keys import Key, Places, dotted
+from simhub.study.schema.designs import DESIGN_TABLES, unknown_model
+from simhub.study.schema.study import StudySettings
+
+_EXPECTED = {
+    "float_type": "a number",
+    "finite_number": "a finite number",
+    "int_type": "a whole number",
+    "bool_type": "true or false",
+    "string_type": "text in quotes",
+    "list_type": "a list",
+    "dict_type": "a table",
+    "model_type": "a table",
+    "too_short": "a list with something in it",
+    "greater_than": "above {gt:g}",
+    "greater_than_equal": "{ge:g} or more",
+    "less_than": "below {lt:g}",
+    "less_than_equal": "at most {le:g}",
+}
+
+
+def validate_settings(raw: dict[str, Any], places: Places) -> StudySettings:
+    try:
+        return StudySettings.model_validate(raw)
+    except ValidationError as failure:
+        # A misspelt key also shows up as a missing one; the spelling is the cause.
+        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        raise _explain(error, places) from None
+
+
+def _explain(error: ErrorDetails, places: Places) -> InputError:
+    kind, value, context = error["type"], error["input"], error.get("ctx", {})
+    key = tuple(part for part in error["loc"] if part != "[key]")
+    # pydantic puts the model's name after the design's; the study file does not.
+    place = places(*(key[:2] + key[3:] if key[:1] == ("designs",) else key))
+    if kind == "extra_forbidden":
+        return InputError(f"unknown key {key[-1]!r}", place, _suggest_key(key))
+    if kind == "missing":
+        return InputError(f"the key {key[-1]!r} is missing", place)
+    if kind in ("union_tag_invalid", "union_tag_not_found"):
+        return InputError(unknown_model(value), place)
+    if kind == "literal_error":
+        choices = str(context["expected"]).replace(" or ", ", ").replace("'", "").split(", ")
+        return InputError(f"{value!r} is not a choice here", place, suggest(str(value), choices))
+    if kind == "value_error":
+        return InputError(str(context["error"]), place)
+    if kind == "list_type" and isinstance(value, dict) and len(key) == 1:
+        return InputError("must be a list of tables", place, f"Head each with [[{key[0]}]].")
+    if kind in _EXPECTED:
+        return InputError(f"must be {_EXPECTED[kind].format(**context)}, but is {value!r}", place)
+    return InputError(f"{error['msg']}, but it is {value!r}", place)
+
+
+def _suggest_key(key: Key) -> str:
+    table: type[BaseModel] = StudySettings
+    steps = key[:-1]
+    if key[0] == "designs" and len(key) > 3:
+        table, steps = DESIGN_TABLES[str(key[2])], key[3:-1]
+    for step in steps:
+        if step in table.model_fields:
+            table = next(_tables_in(table.model_fields[str(step)].annotation), table)
+    homes = [
+        name
+        for name, field in StudySettings.model_fields.items()
+        if name != "designs" and any(key[-1] in other.model_fields for other in _tables_in(field.annotation))
+    ]
+    if homes and dotted(key[:-1]) not in homes:
+        return f"It belongs under [{homes[0]}]."
+    return suggest(str(key[-1]), table.model_fields, "The keys here are")
+
+
+def _tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _tables_in(argument)

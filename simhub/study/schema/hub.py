@@ -1,0 +1,57 @@
+"""The [hub] and [simulation.hub] tables."""
+
+import math
+from typing import Any
+
+from pydantic import ValidationInfo, field_validator
+
+from simhub.study.schema.base import Table, is_number
+
+_SHARES = {"failure_probability", "degraded_probability", "capacity_floor"}
+_TIMES = {"repair_time", "degraded_time"}
+
+
+def fault_in(key: str, value: Any) -> str | None:
+    """What is wrong with one site's value for a hub key, or None."""
+    if key == "candidate":
+        return None if value in (True, False) else f"must be true or false, but is {value!r}"
+    if not is_number(value) or math.isnan(value):
+        return f"must be a number, but is {value!r}"
+    if key in _SHARES and not 0 <= value <= 1:
+        hint = f". For {value:g}%, write {value / 100:g}." if 1 < value <= 100 else ""
+        return f"must be between 0 and 1, but is {value:g}{hint}"
+    if key in _TIMES and value <= 0:
+        return f"must be above 0, but is {value:g}"
+    if value < 0:
+        return f"must be 0 or more, but is {value:g}"
+    return "must be finite" if math.isinf(value) and key != "capacity" else None
+
+
+class HubSettings(Table):
+    """Each value is a number, a list in site order, a table by site, or a file's name."""
+
+    failure_probability: Any = None
+    repair_time: Any = None
+    capacity: Any = None
+    capacity_floor: Any = None
+    degraded_probability: Any = None
+    degraded_time: Any = None
+    fixed_cost: Any = None
+    repair_cost: Any = None
+    fortify_cost: Any = None
+    fortify_rate: Any = None
+    candidate: Any = None
+
+    @field_validator("*")
+    @classmethod
+    def _in_range(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, dict):
+            entries = {f"the value for {site!r} ": item for site, item in value.items()}
+        elif isinstance(value, list):
+            entries = {f"value {number} ": item for number, item in enumerate(value, 1)}
+        else:
+            entries = {} if value is None or isinstance(value, str) else {"": value}
+        for subject, item in entries.items():
+            if fault := fault_in(str(info.field_name), item):
+                raise ValueError(subject + fault)
+        return value

@@ -1,0 +1,29 @@
+"""The whole study file."""
+
+from typing import Annotated, Any
+
+from pydantic import Field, field_validator
+
+from simhub.study.schema.base import Table
+from simhub.study.schema.designs import DesignName, DesignSettings
+from simhub.study.schema.disruptions import OutageSettings
+from simhub.study.schema.hub import HubSettings
+from simhub.study.schema.network import CostSettings, NetworkSettings
+from simhub.study.schema.simulation import SimulationSettings
+
+
+class StudySettings(Table):
+    network: NetworkSettings = Field(default_factory=NetworkSettings)
+    cost: CostSettings = Field(default_factory=CostSettings)
+    hub: HubSettings = Field(default_factory=HubSettings)
+    designs: dict[DesignName, DesignSettings] = Field(default_factory=dict)
+    simulation: SimulationSettings = Field(default_factory=SimulationSettings)
+    outage: list[OutageSettings] = Field(default_factory=list)
+    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
+
+    @field_validator("designs")
+    @classmethod
+    def _distinct_names(cls, designs: dict[str, Any]) -> dict[str, Any]:
+        if len({name.casefold() for name in designs}) < len(designs):
+            raise ValueError("two names differ only in case, so their files would overwrite each other")
+        return designs

@@ -1,0 +1,152 @@
+"""A study: a network, the designs to compare, and the disruptions to put them through."""
+
+import copy
+import itertools
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from simhub.core.errors import InputError
+from simhub.study.files import Inputs, decode, read_bytes
+from simhub.study.keys import Places, assign
+from simhub.study.schema.base import plain
+from simhub.study.schema.designs import check_design_name
+from simhub.study.schema.explain import validate_settings
+from simhub.study.schema.study import StudySettings
+
+if TYPE_CHECKING:
+    from simhub.core.design import Design
+    from simhub.core.network import Network
+    from simhub.study.case import Case
+
+
+class Study:
+    """`settings` has the tables of a study file, as nested dictionaries.
+
+    A `network` stands in for the one that [network] would name, and `designs` join those under [designs].
+    Paths are relative to `folder`. Keys and values are checked here; files are read when first needed.
+    """
+
+    def __init__(
+        self,
+        settings: Mapping[str, Any],
+        *,
+        network: "Network | None" = None,
+        designs: "Mapping[str, Design] | None" = None,
+        folder: str | os.PathLike[str] = ".",
+    ) -> None:
+        self._start(plain(settings), Places(), Path(folder), network, dict(designs or {}), {}, "")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], set: Mapping[str, Any] | None = None) -> "Study":
+        """Read a study file. `set` maps dotted keys to values that replace the file's, as `--set` does."""
+        path = Path(path)
+        text = decode(read_bytes(path), str(path))
+        try:
+            raw = tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            hint = "Write paths with / or in 'single quotes'." if "\\" in text else None
+            raise InputError(f"not valid TOML: {error}", str(path), hint) from None
+        study = cls.__new__(cls)
+        study._start(raw, Places(str(path), text), path.parent, None, {}, set or {}, "--set")
+        return study
+
+    def set(self, values: Mapping[str, Any]) -> "Study":
+        """A copy with other values for some dotted keys."""
+        study = type(self).__new__(type(self))
+        study._start(
+            self._raw, self._places, self._inputs.folder, self._network, self._designs, values, "set"
+        )
+        return study
+
+    @property
+    def network(self) -> "Network":
+        """The network as the optimiser and the simulator see it; in a sweep, the first case's."""
+        return cases_of(self)[0].instance.network
+
+    def __repr__(self) -> str:
+        return f"Study({self._places.source}: {', '.join([*self._settings.designs, *self._designs])})"
+
+    def _start(
+        self,
+        raw: dict[str, Any],
+        places: Places,
+        folder: Path,
+        network: "Network | None",
+        designs: "dict[str, Design]",
+        values: Mapping[str, Any],
+        origin: str,
+    ) -> None:
+        self._raw, self._places = _override(raw, places, values, origin)
+        if isinstance(sweep := self._raw.get("sweep"), dict):
+            # A key that is set by hand is no longer swept: the sweep would overrule it unseen.
+            self._raw["sweep"] = {key: swept for key, swept in _flatten(sweep).items() if key not in values}
+        self._settings = validate_settings(self._raw, self._places)
+        self._inputs, self._network, self._designs = Inputs(folder.absolute()), network, designs
+        self._cases: list[Case] | None = None
+        taken = {name.casefold() for name in self._settings.designs}
+        for name in designs:
+            try:
+                check_design_name(name)
+            except ValueError as error:
+                raise InputError(str(error), "designs") from None
+            if name.casefold() in taken:
+                raise InputError(f"two designs are named {name!r}", "designs")
+            taken.add(name.casefold())
+
+
+def as_study(study: Study | str | os.PathLike[str]) -> Study:
+    return study if isinstance(study, Study) else Study.load(study)
+
+
+def settings_of(study: Study) -> StudySettings:
+    return study._settings
+
+
+def input_hashes(study: Study) -> dict[str, str]:
+    cases_of(study)
+    return dict(study._inputs.hashes)
+
+
+def cases_of(study: Study) -> "list[Case]":
+    """Every combination of the swept values, the last key changing fastest. Without a sweep, one case."""
+    if study._cases is None:
+        study._cases = _build_cases(study)
+    return study._cases
+
+
+def _build_cases(study: Study) -> "list[Case]":
+    from simhub.study.case import build_case
+    from simhub.study.network_input import load_network
+
+    sweep, networks, cases = study._settings.sweep, {}, []
+    for number, combination in enumerate(itertools.product(*sweep.values())):
+        values = dict(zip(sweep, combination, strict=True))
+        raw, places = _override(study._raw, study._places, values, f"{study._places.source}, [sweep]")
+        settings = validate_settings(raw, places)
+        key = repr((settings.network, settings.hub.candidate))
+        if key not in networks:
+            networks[key] = load_network(settings, study._inputs, places, study._network)
+        cases.append(
+            build_case(number, values, settings, places, networks[key], study._inputs, study._designs)
+        )
+    return cases
+
+
+def _override(
+    raw: dict[str, Any], places: Places, values: Mapping[str, Any], origin: str
+) -> tuple[dict[str, Any], Places]:
+    raw, overrides = copy.deepcopy(raw), dict(places.overrides)
+    for key, value in values.items():
+        overrides[assign(raw, key, plain(value), f"{origin} {key}")] = origin
+    return raw, Places(places.source, places.text, overrides)
+
+
+def _flatten(sweep: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """TOML reads an unquoted dotted key as nested tables; in [sweep] both spellings mean the same."""
+    flat: dict[str, Any] = {}
+    for key, value in sweep.items():
+        flat |= _flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
