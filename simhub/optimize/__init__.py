@@ -1,0 +1,1 @@
+"""Turns an instance into a design."""

@@ -1,0 +1,1 @@
+"""A file per search method, written once for all chain models."""

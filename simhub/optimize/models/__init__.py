@@ -1,0 +1,1 @@
+"""A file per model: its objective, its rules and its MILP."""
