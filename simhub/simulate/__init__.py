@@ -1,0 +1,1 @@
+"""Puts a design through random and scripted disruptions."""

@@ -1,0 +1,42 @@
+"""Lays out logged replications as a row per interval between changes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from simhub.core.arrays import Floats
+from simhub.core.routing.router import Router
+from simhub.simulate.pricing import LIMIT
+from simhub.simulate.processes import UNHARMED, Process
+from simhub.simulate.timeline import Changes
+
+Columns = dict[str, Any]
+
+
+def event_columns(
+    router: Router, processes: Sequence[Process], changes: Changes, log: Floats, first: int, horizon: float
+) -> Columns:
+    """Changes at one moment get a row each. All show the state that results, and the last has the duration."""
+    labels = [
+        (event, effect.site, effect.detail)
+        for process in processes
+        for effect in process.effects
+        for event in process.events
+    ]
+    event, site, detail = np.array([*labels, ("start", None, None)], dtype=object).T
+    opening = changes.start[:-1]
+    label = np.insert(2 * changes.cause + (changes.value != UNHARMED), opening, -1)
+    time = np.insert(np.maximum(changes.time, 0.0), opening, 0.0)
+    until = np.append(time[1:], horizon)
+    until[np.roll(label == -1, -1)] = horizon
+    return {
+        "replication": first + np.cumsum(label == -1) - 1,
+        "time": time,
+        "duration": until - time,
+        "event": event[label],
+        "site": site[label],
+        "detail": detail[label],
+        "capacity": log[:, LIMIT],
+        **router.metrics(log),
+    }

@@ -1,0 +1,109 @@
+"""Simulates one design: draw the spells, schedule them, price the timeline."""
+
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from simhub.core.arrays import Floats
+from simhub.core.design import Design
+from simhub.core.errors import InputError
+from simhub.core.moments import Moments
+from simhub.core.routing.ration import empty_rationing
+from simhub.core.world import World
+from simhub.simulate.engines import compiled, simpy_model
+from simhub.simulate.event_log import Columns, event_columns
+from simhub.simulate.pricing import COLUMNS, FAILURES, LIMIT, LONGEST, PEAK, Priced, price_changes, wiring_of
+from simhub.simulate.processes import processes_of, router_for
+from simhub.simulate.spells import draw_spells, laws_of
+from simhub.simulate.state_cache import empty_cache
+from simhub.simulate.timeline import Changes, causes_of, changes_of
+
+ENGINES = {"simpy": simpy_model.schedule, "compiled": compiled.schedule}
+
+# Replications are worked in blocks of about this many changes, whose arrays stay in the processor's cache.
+BLOCK_CHANGES = 30_000
+MOST_CHANGES = 20_000_000
+
+
+@dataclass(frozen=True)
+class Outcome:
+    replications: Columns  # a row per replication
+    events: Columns | None  # None if none of them is logged
+    sites: dict[str, Moments]  # `unserved_from` and `unserved_to`, in site order
+    hubs: dict[str, Moments]  # `down_share` and `overloaded_share`, in the order of `Simulator.router.hubs`
+
+
+class Simulator:
+    def __init__(self, world: World, design: Design, engine: str = "simpy") -> None:
+        self.world, self.router = world, router_for(world, design)
+        self.processes = processes_of(world, self.router)
+        self.expected_changes = sum(
+            process.expected_changes(world.horizon) * len(process.effects) for process in self.processes
+        )
+        if self.expected_changes > MOST_CHANGES:
+            raise InputError(
+                f"one replication would have {self.expected_changes:.1e} events; the limit is {MOST_CHANGES:,}",
+                "simulation.horizon",
+                "Are the horizon and the spells in the same unit? Or take more and shorter replications.",
+            )
+        self._schedule = ENGINES[engine]
+        self._laws, self._causes = laws_of(self.processes), causes_of(self.processes)
+        rationed = bool(np.isfinite(self.router.capacity).any() or (self._causes.low >= 0).any())
+        self._wiring = wiring_of(self._causes.element, self.router.elements, self.router.capacity, rationed)
+
+    def run(self, replications: range, log_below: int = 0) -> Outcome:
+        """Simulate the replications with these numbers, and log those numbered below `log_below`."""
+        router, horizon = self.router, float(self.world.horizon)
+        sites, hubs = len(router.group_of), len(router.hubs)
+        cache = empty_cache(router.layout, router.elements, self._wiring.rationed)
+        work = empty_rationing(hubs)
+        rows, exposures, events = [], [], []
+        for block in self._blocks(replications, log_below):
+            changes = self.changes(block)
+            logged = len(changes.time) + len(block) if block.start < log_below else 0
+            out = Priced(
+                np.empty((len(block), COLUMNS)),
+                np.empty((len(block), 2 * sites + 2 * hubs)),
+                np.empty((logged, LIMIT + 1)),
+            )
+            price_changes(router.layout, self._wiring, cache, work, changes, horizon, out)
+            rows.append(out.rows)
+            exposures.append(Moments.of(out.exposure))
+            if logged:
+                events.append(event_columns(router, self.processes, changes, out.log, block.start, horizon))
+        sent, received, down, overloaded = _split(
+            reduce(add, exposures), [sites, 2 * sites, 2 * sites + hubs]
+        )
+        return Outcome(
+            self._columns(replications, np.concatenate(rows)),
+            {name: np.concatenate([part[name] for part in events]) for name in events[0]} if events else None,
+            {"unserved_from": sent, "unserved_to": received},
+            {"down_share": down, "overloaded_share": overloaded},
+        )
+
+    def changes(self, replications: range) -> Changes:
+        spells = draw_spells(self._laws, replications, float(self.world.horizon), self.expected_changes)
+        timeline = self._schedule(self.world, self.processes, spells, len(replications))
+        return changes_of(timeline, spells, self._causes)
+
+    def _blocks(self, replications: range, log_below: int) -> list[range]:
+        size = max(1, int(BLOCK_CHANGES / (self.expected_changes + len(self.router.group_of) / 4)))
+        logged = max(0, log_below - replications.start)
+        parts = replications[:logged], replications[logged:]
+        return [part[start : start + size] for part in parts for start in range(0, len(part), size)]
+
+    def _columns(self, replications: range, rows: Floats) -> Columns:
+        return {
+            "replication": np.arange(replications.start, replications.stop),
+            **self.router.metrics(rows),
+            "failures": rows[:, FAILURES].astype(np.int64),
+            "peak_unserved_flow": rows[:, PEAK],
+            "longest_unserved_spell": rows[:, LONGEST],
+        }
+
+
+def _split(moments: Moments, edges: list[int]) -> list[Moments]:
+    parts = zip(np.split(moments.mean, edges), np.split(moments.squares, edges), strict=True)
+    return [Moments(moments.count, mean, squares) for mean, squares in parts]

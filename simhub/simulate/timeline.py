@@ -1,0 +1,88 @@
+"""What an engine hands over, and the changes of state that it stands for."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from simhub.core.arrays import Floats, Ints, Keys
+from simhub.core.jit import kernel
+from simhub.simulate.processes import UNHARMED, Process
+from simhub.simulate.spells import Spells
+from simhub.simulate.streams import name_key, uniform
+
+
+class Timeline(NamedTuple):
+    """When each spell begins. Replication r has the rows from start[r] to start[r + 1], in order of time.
+
+    A spell that is on at time 0 began at a negative time. A first spell that is off has no row.
+    """
+
+    start: Ints
+    time: Floats
+    spell: Ints
+
+
+class Changes(NamedTuple):
+    """A timeline, effect by effect: from `time` on, `cause` holds its element at `value`."""
+
+    start: Ints
+    time: Floats
+    cause: Ints
+    value: Floats
+
+
+class Causes(NamedTuple):
+    """All processes' effects in a row. Process p has those from start[p] to start[p + 1]."""
+
+    start: Ints
+    element: Ints
+    key: Keys
+    low: Floats
+    high: Floats
+    chance: Floats
+
+
+def causes_of(processes: Sequence[Process]) -> Causes:
+    effects = [effect for process in processes for effect in process.effects]
+    return Causes(
+        np.cumsum([0, *(len(process.effects) for process in processes)]),
+        np.array([effect.element for effect in effects], dtype=np.int64),
+        np.array([name_key("site", effect.site) for effect in effects], dtype=np.uint64),
+        np.array([effect.low for effect in effects], dtype=np.float64),
+        np.array([effect.high for effect in effects], dtype=np.float64),
+        np.array([effect.chance for effect in effects], dtype=np.float64),
+    )
+
+
+def changes_of(timeline: Timeline, spells: Spells, causes: Causes) -> Changes:
+    widths = np.diff(causes.start)
+    room = len(timeline.time) if (widths == 1).all() else int(widths[spells.process[timeline.spell]].sum())
+    changes = Changes(np.empty_like(timeline.start), np.empty(room), np.empty(room, np.int32), np.empty(room))
+    count = _expand(timeline, spells.process, spells.mark, causes, changes)
+    return Changes(changes.start, changes.time[:count], changes.cause[:count], changes.value[:count])
+
+
+@kernel
+def _expand(timeline: Timeline, owner: Ints, marks: Keys, causes: Causes, changes: Changes) -> int:
+    first_row, begins, spell = timeline
+    first_cause, _, keys, low, high, chance = causes
+    start, time, changed, value = changes
+    held, count = np.empty(len(keys)), 0
+    for replication in range(len(start) - 1):
+        start[replication] = count
+        held.fill(UNHARMED)
+        for row in range(first_row[replication], first_row[replication + 1]):
+            process, mark = owner[spell[row]], marks[spell[row]]
+            for cause in range(first_cause[process], first_cause[process + 1]):
+                new = low[cause] if mark else UNHARMED
+                if (chance[cause] < 1 or low[cause] < high[cause]) and mark:
+                    key = mark ^ keys[cause]
+                    new += uniform(key, 1) * (high[cause] - low[cause])
+                    if uniform(key, 0) >= chance[cause]:
+                        new = UNHARMED
+                if new != held[cause]:
+                    time[count], changed[count], value[count], held[cause] = begins[row], cause, new, new
+                    count += 1
+    start[-1] = count
+    return count
