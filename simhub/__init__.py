@@ -1,0 +1,53 @@
+"""Design hub-and-spoke networks, and stress-test them with simulated disruptions.
+
+The names in `__all__` are the public API. Each is imported on first use, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from simhub.core.version import __version__
+
+if TYPE_CHECKING:
+    from simhub.api import design as design
+    from simhub.api import open_run as open_run
+    from simhub.api import run as run
+    from simhub.campaign.run import Run as Run
+    from simhub.core.design import Design as Design
+    from simhub.core.errors import InfeasibleError as InfeasibleError
+    from simhub.core.errors import InputError as InputError
+    from simhub.core.errors import SimhubError as SimhubError
+    from simhub.core.errors import SimhubWarning as SimhubWarning
+    from simhub.core.network import Network as Network
+    from simhub.study.design_file import read_design as read_design
+    from simhub.study.design_file import write_design as write_design
+    from simhub.study.study import Study as Study
+
+_HOMES = {
+    "Design": "core.design",
+    "InfeasibleError": "core.errors",
+    "InputError": "core.errors",
+    "Network": "core.network",
+    "Run": "campaign.run",
+    "SimhubError": "core.errors",
+    "SimhubWarning": "core.errors",
+    "Study": "study.study",
+    "design": "api",
+    "open_run": "api",
+    "read_design": "study.design_file",
+    "run": "api",
+    "write_design": "study.design_file",
+}
+
+__all__ = ["__version__"]
+__all__.extend(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'simhub' has no attribute {name!r}")
+    return getattr(import_module(f"simhub.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,3 @@
+from simhub.cli.app import main
+
+main()

@@ -1,0 +1,92 @@
+"""Compares the designs of one case, replication by replication."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+from simhub.analyze.constancy import constant_differences, constant_metrics
+from simhub.analyze.estimate import Estimate, Sample
+from simhub.analyze.tail import Tail
+from simhub.core.arrays import Floats
+from simhub.core.design import Design
+from simhub.core.metrics import REPLICATION_METRICS
+from simhub.core.world import World
+
+# The same replications for every design: [replication, metric], in the order of REPLICATION_METRICS.
+Block = Mapping[str, Floats]
+
+_TOTAL = REPLICATION_METRICS.index("total_cost")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Estimates are keyed by (design, metric). A difference is the design minus the baseline."""
+
+    case: int
+    world: World
+    designs: Mapping[str, Design]
+    baseline: str
+    replications: int
+    estimates: dict[tuple[str, str], Estimate]
+    differences: dict[tuple[str, str], Estimate]
+    cvar: dict[tuple[str, str], float]
+    cost_gaps: dict[tuple[str, str], Estimate]  # (one, other): one's total cost minus the other's
+
+    def share(self, estimate: Estimate) -> Estimate:
+        """A flow as a percentage of all that is offered."""
+        return estimate.scaled(100 / (self.world.instance.network.total_flow or 1))
+
+    def rows(self) -> list[dict[str, Any]]:
+        rows = []
+        for (design, metric), estimate in self.estimates.items():
+            difference = self.differences[design, metric]
+            rows.append(
+                {
+                    "case": self.case,
+                    "design": design,
+                    "metric": metric,
+                    "mean": estimate.mean,
+                    "ci_low": estimate.low,
+                    "ci_high": estimate.high,
+                    "cvar": self.cvar[design, metric],
+                    "difference": difference.mean,
+                    "difference_ci_low": difference.low,
+                    "difference_ci_high": difference.high,
+                    "trusted": estimate.trusted and difference.trusted,
+                }
+            )
+        return rows
+
+
+def compare_case(
+    case: int, world: World, designs: Mapping[str, Design], baseline: str, blocks: Iterable[Block], count: int
+) -> Comparison:
+    """`blocks` holds `count` replications in all, and is read once."""
+    own, paired = {name: Sample() for name in designs}, {name: Sample() for name in designs}
+    gaps = {pair: Sample() for pair in combinations(designs, 2)}
+    tails = {(name, metric): Tail(count) for name in designs for metric in REPLICATION_METRICS}
+    for block in blocks:
+        for name in designs:
+            own[name].add(block[name])
+            paired[name].add(block[name] - block[baseline])
+            for column, metric in enumerate(REPLICATION_METRICS):
+                tails[name, metric].add(block[name][:, column])
+        for (one, other), sample in gaps.items():
+            sample.add(block[one][:, [_TOTAL]] - block[other][:, [_TOTAL]])
+
+    constant = {name: constant_metrics(world, design) for name, design in designs.items()}
+
+    def agree(one: str, other: str) -> frozenset[str]:
+        return (constant[one] & constant[other]) | constant_differences(designs[one], designs[other])
+
+    estimates, differences, cost_gaps = {}, {}, {}
+    for name in designs:
+        for column, metric in enumerate(REPLICATION_METRICS):
+            estimates[name, metric] = own[name].estimate(column, metric in constant[name])
+            differences[name, metric] = paired[name].estimate(column, metric in agree(name, baseline))
+    for (one, other), sample in gaps.items():
+        cost_gaps[one, other] = sample.estimate(0, "total_cost" in agree(one, other))
+        cost_gaps[other, one] = cost_gaps[one, other].scaled(-1)
+    cvar = {key: tail.cvar() for key, tail in tails.items()}
+    return Comparison(case, world, designs, baseline, count, estimates, differences, cvar, cost_gaps)

@@ -1,0 +1,48 @@
+"""The Python counterparts of `simhub design`, `simhub run` and the commands that open a run."""
+
+import os
+from pathlib import Path
+
+from simhub.campaign.design_folder import check_design_folder, write_design_folder
+from simhub.campaign.designing import design_cases
+from simhub.campaign.reporter import Reporter
+from simhub.campaign.run import Run
+from simhub.campaign.runner import run_study
+from simhub.core.design import Design
+from simhub.core.errors import InputError
+from simhub.study.study import Study, as_study, cases_of
+
+PathLike = str | os.PathLike[str]
+
+
+def design(study: Study | PathLike, out: PathLike | None = None) -> dict[str, Design]:
+    """Optimise the study's designs, and write them to `out` if it is given.
+
+    In a sweep the keys are "CASE/NAME", like the files.
+    """
+    cases = cases_of(as_study(study))
+    swept = bool(cases[0].values)
+    if out is not None:
+        check_design_folder(Path(out))
+    designs = design_cases(cases, Reporter())
+    if out is not None:
+        write_design_folder(Path(out), designs, swept)
+    return {
+        f"{case}/{name}" if swept else name: found
+        for case, named in designs.items()
+        for name, found in named.items()
+    }
+
+
+def run(
+    study: Study | PathLike, out: PathLike, *, workers: int | None = None, scheduler: str | None = None
+) -> Run:
+    """Design and simulate the study into the folder `out`."""
+    if workers is not None and (not isinstance(workers, int) or workers < 1):
+        raise InputError(f"must be a whole number from 1 up, but is {workers!r}", "workers")
+    return run_study(as_study(study), Path(out), Reporter(), workers, scheduler)
+
+
+def open_run(path: PathLike) -> Run:
+    """Open a run folder. It needs none of the study's input files."""
+    return Run(path)

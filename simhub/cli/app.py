@@ -1,0 +1,59 @@
+"""The `simhub` command: gathers the subcommands, and turns expected failures into exit codes."""
+
+import os
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from simhub.cli import commands
+from simhub.cli.terminal import say_error
+from simhub.core.errors import SimhubError
+from simhub.core.version import __version__
+
+# The order of the help page, which is the order of use.
+_ORDER = ("init", "check", "fit", "design", "run", "compare", "report", "replay", "validate", "frontier")
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"simhub {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _simhub(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Design hub-and-spoke networks, stress-test them with simulated disruptions, and compare them."""
+
+
+for _name in sorted(
+    (module.name for module in pkgutil.iter_modules(commands.__path__)),
+    key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER),
+):
+    app.command(_name)(getattr(import_module(f"{commands.__name__}.{_name}"), _name))
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="simhub")
+    except SimhubError as error:
+        say_error(str(error))
+        sys.exit(error.exit_code)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

@@ -1,0 +1,27 @@
+from simhub.cli.options import Assignments, Out, StudyPath, Workers, load_study
+
+
+def design(study: StudyPath, out: Out, workers: Workers = None, assignments: Assignments = None) -> None:
+    """Optimise only, and write a JSON file per design."""
+    loaded = load_study(study, assignments)
+
+    from simhub.campaign.design_folder import check_design_folder, write_design_folder
+    from simhub.campaign.designing import design_cases, design_warnings
+    from simhub.cli.progress import TerminalReporter
+    from simhub.cli.results import describe_case, show_designs
+    from simhub.cli.terminal import say, say_aside, say_warning
+    from simhub.study.study import cases_of
+
+    cases = cases_of(loaded)
+    check_design_folder(out)
+    with TerminalReporter() as reporter:
+        designs = design_cases(cases, reporter, workers)
+    write_design_folder(out, designs, swept=bool(cases[0].values))
+    for case in cases:
+        if case.values:
+            say(describe_case(case.number, case.values))
+        show_designs(designs[case.number])
+        say(case.instance.tariff.describe_penalty())
+        for warning in (*case.warnings, *design_warnings(case, designs[case.number])):
+            say_warning(warning)
+    say_aside(f"The designs are in {out}")

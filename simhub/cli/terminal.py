@@ -1,0 +1,55 @@
+"""Prints for people. Everything passes through here, so that users' text is never read as markup or codes."""
+
+import json
+import sys
+import textwrap
+from collections.abc import Collection, Iterable, Sequence
+from shutil import get_terminal_size
+from typing import Any, TextIO
+
+from simhub.core.text import printable
+
+
+def say(text: str = "") -> None:
+    _write(text, sys.stdout)
+
+
+def say_aside(text: str) -> None:
+    """Progress and notes, which stay out of redirected results."""
+    _write(text, sys.stderr)
+
+
+def say_warning(text: str) -> None:
+    say_aside(f"Warning: {text}")
+
+
+def say_error(text: str) -> None:
+    say_aside(f"Error: {text}")
+
+
+def say_json(content: Any) -> None:
+    print(json.dumps(content, indent=2, allow_nan=False))
+
+
+def say_table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: Collection[int] = (0,)) -> None:
+    """Columns are aligned right, but for those in `left`. No number is ever cut or split over lines."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, header in enumerate(headers):
+        table.add_column(Text(printable(header)), justify="left" if index in left else "right")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    Console(width=10_000).print(table)
+
+
+def _write(text: str, stream: TextIO) -> None:
+    text = printable(text)
+    if stream.isatty():
+        text = textwrap.fill(
+            text, get_terminal_size().columns, break_long_words=False, break_on_hyphens=False
+        )
+    print(text, file=stream)

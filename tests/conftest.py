@@ -1,0 +1,38 @@
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import settings
+
+from simhub.cli.app import main
+from tests.toys import DATA
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public data sets, which are not part of the project."""
+    if not DATA.is_dir():
+        pytest.skip(f"the public data sets are not at {DATA}; set SIMHUB_DATA to their folder")
+    return DATA
+
+
+@dataclass
+class Finished:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command in this process. A traceback would fail the test."""
+
+    def call(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        return Finished(stopped.value.code or 0, *capsys.readouterr())
+
+    return call
