@@ -3,8 +3,8 @@ from dataclasses import dataclass
 import pytest
 from hypothesis import settings
 
+from analysis.common import DATA
 from simhub.cli.app import main
-from tests.toys import DATA
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 
 import simhub
-from tests.toys import ROOT
+from analysis.common import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'(<!-- not run: [^>]+ -->\n)?^```(\w*)(?: title="([^"]+)")?\n(.*?)^```$', re.M | re.S)

@@ -1,15 +1,9 @@
 """Small networks and designs that tests share."""
 
-import os
-from pathlib import Path
-
 import numpy as np
 
 from simhub import Design, Network
 from simhub.core.instance import HubValues, Instance, Tariff
-
-ROOT = Path(__file__).parent.parent
-DATA = Path(os.environ.get("SIMHUB_DATA", ROOT.parent / "shared" / "data")).absolute()
 
 
 def line_network(flows, positions):
@@ -51,22 +45,3 @@ def random_design(random, network, hubs, backbone="complete", allocation="single
         "any": [(a, b) for index, a in enumerate(chosen) for b in chosen[:index] if random.random() < 0.6],
     }[backbone]
     return Design(chosen, chains, allocation, links=links)
-
-
-def cab_settings(sites=25, transfer=0.2, **designs):
-    """The CAB data as the papers use it."""
-    return {
-        "network": {
-            "file": DATA / "cab/CAB25.txt",
-            "first": sites,
-            "cost_scale": 1e-4,
-            "normalize_flow": True,
-        },
-        "cost": {"transfer": transfer, "penalty_factor": 2},
-        "hub": {"failure_probability": DATA / "cab/failure-low.txt", "repair_time": 2},
-        "designs": designs,
-    }
-
-
-def ap_settings(file, **designs):
-    return {"network": {"file": DATA / "ap" / file, "cost_scale": 1e-3}, "designs": designs}
