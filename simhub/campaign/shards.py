@@ -13,7 +13,7 @@ from simhub.core.world import World
 from simhub.simulate.simulator import Simulator
 
 # About half a second's work for each engine, in changes of state.
-SHARD_CHANGES = {"simpy": 400_000, "compiled": 10_000_000}
+SHARD_CHANGES = {"simpy": 400_000, "compiled": 10_000_000, "snapshot": 10_000_000}
 MOST_REPLICATIONS = 50_000
 
 
@@ -35,7 +35,8 @@ def cut_shards(
     case: int, world: World, designs: Mapping[str, Design], engine: str, count: int, log_below: int
 ) -> list[Shard]:
     """The cuts depend on the case alone, never on the workers."""
-    changes = sum(Simulator(world, design, engine).expected_changes + 10 for design in designs.values())
+    simulators = [Simulator(world, design, engine) for design in designs.values()]
+    changes = sum(10 + (len(s.processes) if engine == "snapshot" else s.expected_changes) for s in simulators)
     size = min(max(int(SHARD_CHANGES[engine] / changes), 1), MOST_REPLICATIONS)
     ranges = [range(first, min(first + size, count)) for first in range(0, count, size)]
     return [Shard(case, replications, world, designs, engine, log_below) for replications in ranges]

@@ -4,14 +4,15 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from simhub.study.schema.base import Count, Positive, Seed, Table
+from simhub.study.schema.base import Amount, Count, Positive, Seed, Table
 from simhub.study.schema.hub import HubSettings
 
 
 class SimulationSettings(Table):
-    engine: Literal["simpy", "compiled"] = "simpy"
+    engine: Literal["simpy", "compiled", "snapshot"] = "simpy"
     horizon: Positive = 365.0
     replications: Count = 1000
     seed: Seed = 0
     log_replications: Annotated[int, Field(ge=0)] = 100
+    warmup: Amount | None = None
     hub: HubSettings = Field(default_factory=HubSettings)
