@@ -1,6 +1,7 @@
 """Keeps users' text harmless where it is shown."""
 
 import unicodedata
+from collections.abc import Sequence
 
 _DIRECTION_CONTROLS = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
 
@@ -22,3 +23,17 @@ def _is_control(letter: str) -> bool:
 def count_of(count: int, noun: str) -> str:
     """'1 hub', '1,200 sites'."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def shorten(text: str, limit: int) -> str:
+    """Cut from the middle, as names that are alike often differ at their ends."""
+    if len(text) <= limit:
+        return text
+    tail = limit // 3
+    return f"{text[: limit - tail - 1]}…{text[len(text) - tail :]}"
+
+
+def listing(items: Sequence[str], most: int = 12) -> str:
+    """'A', 'A and B', 'A, B and 3 more'."""
+    shown = list(items) if len(items) <= most else [*items[: most - 1], f"{len(items) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
