@@ -1,7 +1,7 @@
 """Compares the designs of one case, replication by replication."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
 
@@ -10,7 +10,7 @@ from simhub.analyze.estimate import Estimate, Sample
 from simhub.analyze.tail import Tail
 from simhub.core.arrays import Floats
 from simhub.core.design import Design
-from simhub.core.metrics import REPLICATION_METRICS
+from simhub.core.metrics import HISTORY_METRICS, REPLICATION_METRICS
 from simhub.core.world import World
 
 # The same replications for every design: [replication, metric], in the order of REPLICATION_METRICS.
@@ -32,6 +32,13 @@ class Comparison:
     differences: dict[tuple[str, str], Estimate]
     cvar: dict[tuple[str, str], float]
     cost_gaps: dict[tuple[str, str], Estimate]  # (one, other): one's total cost minus the other's
+    values: Mapping[str, Any] = field(default_factory=dict)  # the swept keys
+    engine: str = "simpy"
+
+    @property
+    def tail_of(self) -> str:
+        """What a replication is, and so what `cvar` is the tail of."""
+        return "single moments" if self.engine == "snapshot" else "averages over the horizon"
 
     def share(self, estimate: Estimate) -> Estimate:
         """A flow as a percentage of all that is offered."""
@@ -40,6 +47,8 @@ class Comparison:
     def rows(self) -> list[dict[str, Any]]:
         rows = []
         for (design, metric), estimate in self.estimates.items():
+            if self.engine == "snapshot" and metric in HISTORY_METRICS:
+                continue
             difference = self.differences[design, metric]
             rows.append(
                 {
@@ -54,6 +63,8 @@ class Comparison:
                     "difference_ci_low": difference.low,
                     "difference_ci_high": difference.high,
                     "trusted": estimate.trusted and difference.trusted,
+                    "cvar_of": self.tail_of,
+                    **self.values,
                 }
             )
         return rows

@@ -2,6 +2,7 @@
 
 from simhub.analyze.comparison import Comparison
 from simhub.analyze.estimate import Estimate
+from simhub.analyze.tail import TAIL
 from simhub.core.text import count_of
 
 
@@ -37,9 +38,25 @@ def verdict(comparison: Comparison) -> str:
     )
 
 
-def cautions(comparison: Comparison) -> list[str]:
-    """Why some of the headline intervals should not be leant on."""
-    shaky = [
+def describe_sample(comparison: Comparison) -> str:
+    """What the estimates are means of."""
+    world = comparison.world
+    if comparison.engine == "snapshot":
+        return f"Costs are per unit of time, over {count_of(comparison.replications, 'independent moment')}."
+    warmup = f", after a warm-up of {world.warmup:g}," if world.warmup else ""
+    return (
+        f"Costs are per unit of time, averaged over a horizon of {world.horizon:g}{warmup} "
+        f"in {count_of(comparison.replications, 'replication')}."
+    )
+
+
+def describe_tail(comparison: Comparison) -> str:
+    return f"CVaR is the mean of the worst {TAIL:.0%} of {comparison.tail_of}."
+
+
+def shaky_designs(comparison: Comparison) -> list[str]:
+    """The designs whose headline intervals should not be leant on."""
+    return [
         name
         for name in comparison.designs
         if not all(
@@ -48,11 +65,16 @@ def cautions(comparison: Comparison) -> list[str]:
             for metric in ("unserved_flow", "total_cost")
         )
     ]
-    if not shaky:
+
+
+def cautions(comparison: Comparison) -> list[str]:
+    """Why some of the headline intervals should not be leant on."""
+    if not (shaky := shaky_designs(comparison)):
         return []
+    longer = "" if comparison.engine == "snapshot" else " or simulation.horizon"
     return [
         f"Too few disruptions were seen in {count_of(comparison.replications, 'replication')} to trust the "
-        f"intervals of {', '.join(shaky)}. Raise simulation.replications or simulation.horizon."
+        f"intervals of {', '.join(shaky)}. Raise simulation.replications{longer}."
     ]
 
 

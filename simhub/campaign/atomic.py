@@ -1,17 +1,22 @@
 """Writes files whole or not at all."""
 
+import errno
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from simhub.core.errors import SimhubError
 
 
+def partial_path(path: Path) -> Path:
+    return path.with_name(f".{path.name}.partial")
+
+
 @contextmanager
 def writing(path: Path) -> Iterator[Path]:
     """A hidden path to write to, which takes the name `path` once the block has ended well."""
-    partial = path.with_name(f".{path.name}.partial")
+    partial = partial_path(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -20,10 +25,24 @@ def writing(path: Path) -> Iterator[Path]:
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else str(error)
-        raise SimhubError(f"cannot write: {reason}", str(path)) from None
+        raise write_failure(error, path) from None
+
+
+def write_failure(error: OSError, path: Path) -> SimhubError:
+    reason = os.strerror(error.errno) if error.errno else str(error)
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    fix = "Make room on the disk and run the same command again. What is done is kept." if full else None
+    return SimhubError(f"cannot write: {reason}", str(path), fix)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    """A file that holds this already is left alone."""
+    with suppress(OSError):
+        if path.stat().st_size == len(content) and path.read_bytes() == content:
+            return
+    with writing(path) as partial:
+        partial.write_bytes(content)
 
 
 def write_text(path: Path, text: str) -> None:
-    with writing(path) as partial:
-        partial.write_text(text, encoding="utf-8")
+    write_bytes(path, text.encode())

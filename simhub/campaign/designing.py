@@ -1,36 +1,114 @@
-"""Finds the designs of every case."""
+"""Finds the designs of every case, once for all the cases that share their inputs."""
 
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import NamedTuple
 
+from simhub.campaign.atomic import write_text
+from simhub.campaign.executors import core_count, processes
 from simhub.campaign.reporter import Reporter
+from simhub.campaign.stored_world import json_text, world_record
 from simhub.core.design import Design
 from simhub.core.errors import InputError, SimhubError
+from simhub.core.jit import working_clock
 from simhub.core.routing.router import Router
+from simhub.core.version import __version__
+from simhub.core.world import World
 from simhub.optimize.solve import solve
 from simhub.study.case import Case
+from simhub.study.design_file import design_text, read_design
+from simhub.study.schema.designs import ModelSettings
 
 CaseDesigns = dict[int, dict[str, Design]]
 
+# Starting workers takes about this long, so by default they start only once a job has proved longer.
+ALONE_SECONDS = 2.0
+_FAILURE_VALUES = ("failure_probability", "repair_time", "repair_cost")
 
-def design_cases(cases: Sequence[Case], reporter: Reporter, workers: int | None = None) -> CaseDesigns:
-    if not cases[0].designs:
-        fix = 'Add a table such as [designs.classical], with model = "classical" and hubs = 3.'
-        raise InputError("the study has no designs", cases[0].places(), fix)
-    reporter.begin("Designing", sum(len(case.designs) for case in cases))
-    designs: CaseDesigns = {}
+
+class Problem(NamedTuple):
+    key: str
+    world: World
+    settings: ModelSettings
+    place: str
+
+
+def design_cases(
+    cases: Sequence[Case],
+    reporter: Reporter,
+    workers: int | None = None,
+    store: Path | None = None,
+    known: Mapping[tuple[int, str], Design] | None = None,
+) -> CaseDesigns:
+    """`store` is a folder that keeps each design as it is found, for a later attempt. `known` ones stand."""
+    problems: dict[str, Problem] = {}
+    wanted: dict[int, dict[str, Design | str]] = {}
     for case in cases:
-        for name in case.designs:
-            designs.setdefault(case.number, {})[name] = _design(case, name)
-            reporter.advance(1)
-    return designs
+        if not case.designs:
+            fix = 'Add a table such as [designs.classical], with model = "classical" and hubs = 3.'
+            raise InputError("the study has no designs", case.places(), fix)
+        for name, asked in case.designs.items():
+            given = asked if isinstance(asked, Design) else (known or {}).get((case.number, name))
+            if given is None and isinstance(asked, ModelSettings):
+                problem = _problem(case, name, asked)
+                problems.setdefault(problem.key, problem)
+            wanted.setdefault(case.number, {})[name] = given or problem.key
+    found = _find(list(problems.values()), reporter, workers, store)
+    return {
+        number: {name: found[item] if isinstance(item, str) else item for name, item in named.items()}
+        for number, named in wanted.items()
+    }
 
 
-def _design(case: Case, name: str) -> Design:
-    wanted = case.designs[name]
+def _problem(case: Case, name: str, settings: ModelSettings) -> Problem:
+    """Problems have the same key if the model cannot tell them apart."""
+    seen = world_record(case.assumed_world)
+    if not settings.sees_disruptions:
+        seen = {part: seen[part] for part in ("network", "load", "tariff", "hub")}
+        if settings.model == "classical":
+            seen["hub"] = {key: value for key, value in seen["hub"].items() if key not in _FAILURE_VALUES}
+    key = hashlib.sha256(json_text([__version__, seen, settings.model_dump()]).encode()).hexdigest()[:24]
+    place = case.places("designs", name) + (f", case {case.number}" if case.values else "")
+    return Problem(key, case.assumed_world, settings, place)
+
+
+def _find(
+    problems: list[Problem], reporter: Reporter, workers: int | None, store: Path | None
+) -> dict[str, Design]:
+    found = {}
+    if store is not None:
+        for problem in problems:
+            with suppress(InputError):
+                found[problem.key] = read_design(store / f"{problem.key}.json")
+    if missing := [problem for problem in problems if problem.key not in found]:
+        reporter.begin("Designing", len(missing))
+        with closing(_solve_all(missing, workers)) as solved:
+            for problem, design in solved:
+                found[problem.key] = design
+                if store is not None:
+                    write_text(store / f"{problem.key}.json", design_text(design))
+                reporter.advance(1)
+    return found
+
+
+def _solve_all(problems: list[Problem], workers: int | None) -> Generator[tuple[Problem, Design], None, None]:
+    alone_until = working_clock() + (ALONE_SECONDS if workers is None else 0.0)
+    count = workers or core_count()
+    for index, problem in enumerate(problems):
+        if min(count, len(problems) - index) > 1 and working_clock() >= alone_until:
+            with processes(min(count, len(problems) - index)) as pool:
+                yield from pool.as_done(_solve, problems[index:])
+            return
+        yield problem, _solve(problem)
+
+
+def _solve(problem: Problem) -> Design:
     try:
-        return wanted if isinstance(wanted, Design) else solve(case.assumed_world, wanted)
+        return solve(problem.world, problem.settings)
     except SimhubError as error:
-        raise type(error)(error.cause, case.places("designs", name), error.fix) from None
+        raise type(error)(error.cause, problem.place, error.fix) from None
 
 
 def design_warnings(case: Case, designs: dict[str, Design]) -> list[str]:
@@ -43,3 +121,26 @@ def design_warnings(case: Case, designs: dict[str, Design]) -> list[str]:
             "a saving. Raise cost.penalty_factor or cost.penalty_per_unit, or give neither."
         )
     return warnings
+
+
+def study_warnings(cases: Sequence[Case], designs: CaseDesigns) -> list[str]:
+    """Each warning once, with its cases where it does not hold for them all."""
+    raised: dict[str, list[int]] = {}
+    for case in cases:
+        for text in dict.fromkeys((*case.warnings, *design_warnings(case, designs[case.number]))):
+            raised.setdefault(text, []).append(case.number)
+    return [
+        text if len(numbers) == len(cases) else f"In {name_cases(numbers)}: {text}"
+        for text, numbers in raised.items()
+    ]
+
+
+def name_cases(numbers: Sequence[int]) -> str:
+    """'case 3', 'cases 0-4, 7'."""
+    runs: list[list[int]] = []
+    for number in numbers:
+        if runs and runs[-1][-1] == number - 1:
+            runs[-1][1:] = [number]
+        else:
+            runs.append([number])
+    return f"case{'s' * (len(numbers) > 1)} " + ", ".join("-".join(map(str, run)) for run in runs)

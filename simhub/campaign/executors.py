@@ -1,24 +1,122 @@
 """Runs tasks in this process or in several."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Future, as_completed
+from contextlib import contextmanager
+from typing import Any, Protocol, TypeVar
+
+from simhub.core.errors import SimhubError
 
 Task = TypeVar("Task")
 Done = TypeVar("Done")
 
+# A worker's one job is all the parallelism there is; more threads in its libraries would only compete.
+_ONE_THREAD = {name: "1" for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")}
 
-def run_tasks(function: Callable[[Task], Done], tasks: Sequence[Task], workers: int | None) -> Iterator[Done]:
-    """Results in the order of the tasks. By default a short job stays here, and a long one uses every core."""
+
+class Executor(Protocol):
+    def in_order(
+        self, function: Callable[[Task], Done], tasks: Iterable[Task]
+    ) -> Iterator[tuple[Task, Done]]:
+        """Each task with its result. Only a few are under way at once, so that results never pile up."""
+
+
+def run_ahead(
+    submit: Callable[[Task], Any], wait: Callable[[Any], Done], tasks: Iterable[Task], room: Callable[[], int]
+) -> Iterator[tuple[Task, Done]]:
+    """Results in the order of the tasks, with up to `room()` tasks submitted."""
+    under_way: deque[tuple[Task, Any]] = deque()
+    for task in tasks:
+        under_way.append((task, submit(task)))
+        while len(under_way) >= room():
+            first, future = under_way.popleft()
+            yield first, wait(future)
+    while under_way:
+        first, future = under_way.popleft()
+        yield first, wait(future)
+
+
+def core_count() -> int:
+    """The cores that this process may use, which a container or a batch system can limit."""
     import loky
 
-    if workers is None:
-        workers = loky.cpu_count() if len(tasks) > 8 else 1
-    # The first task runs here, so that its kernels are compiled once and the workers load them from disk.
-    yield from map(function, tasks if workers == 1 else tasks[:1])
-    if workers > 1 and len(tasks) > 1:
-        # loky spawns its workers without importing __main__, so a script needs no guard.
-        pool = loky.ProcessPoolExecutor(min(workers, len(tasks) - 1))
-        try:
-            yield from pool.map(function, tasks[1:])
-        finally:
-            pool.shutdown(kill_workers=True)
+    return int(loky.cpu_count())
+
+
+class ThisProcess:
+    def in_order(
+        self, function: Callable[[Task], Done], tasks: Iterable[Task]
+    ) -> Iterator[tuple[Task, Done]]:
+        return ((task, function(task)) for task in tasks)
+
+
+class Processes:
+    def __init__(self, pool: Any, workers: int) -> None:
+        self._pool, self._workers = pool, workers
+
+    def in_order(
+        self, function: Callable[[Task], Done], tasks: Iterable[Task]
+    ) -> Iterator[tuple[Task, Done]]:
+        return run_ahead(
+            lambda task: self._submit(function, task), Future.result, tasks, lambda: 3 * self._workers
+        )
+
+    def as_done(self, function: Callable[[Task], Done], tasks: Iterable[Task]) -> Iterator[tuple[Task, Done]]:
+        """For tasks of very unequal length, whose results are small."""
+        futures = {self._submit(function, task): task for task in tasks}
+        return ((futures[future], future.result()) for future in as_completed(futures))
+
+    def _submit(self, function: Callable[[Task], Done], task: Task) -> Any:
+        with _interrupts_held():
+            return self._pool.submit(function, task)
+
+
+@contextmanager
+def processes(workers: int) -> Iterator[Processes]:
+    """Worker processes that end with the block, or with this process if it is killed."""
+    import loky
+
+    # loky spawns its workers without importing __main__, so a script needs no guard.
+    pool = loky.ProcessPoolExecutor(workers, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
+    try:
+        yield Processes(pool, workers)
+    except BrokenExecutor:
+        fix = "If memory ran out, use fewer workers. The same command carries on from here."
+        raise SimhubError("a worker process was killed", fix=fix) from None
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A worker that starts in this block inherits the mask, so Ctrl-C cannot break into its imports."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    # Starting the tracker lifts the mask, so it must be running before a worker asks for it.
+    resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _follow(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and exit as soon as it is gone."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()

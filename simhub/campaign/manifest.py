@@ -1,16 +1,20 @@
 """manifest.json: what a run was made from, and whether it is complete."""
 
+import hashlib
 import json
 import platform
-from collections.abc import Sequence
+from dataclasses import replace
 from importlib.metadata import version
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from simhub.campaign.atomic import write_text
-from simhub.campaign.stored_world import json_text
+from simhub.campaign.stored_world import json_text, world_record
+from simhub.core.design import Design
 from simhub.core.errors import InputError
 from simhub.core.version import __version__
+from simhub.study.design_file import design_text
 from simhub.study.study import Study, cases_of, input_hashes, settings_of
 
 FORMAT = 1
@@ -18,9 +22,10 @@ FILE = "manifest.json"
 _PACKAGES = ("numpy", "scipy", "numba", "simpy", "pyomo", "highspy", "pyarrow")
 
 
-def new_manifest(study: Study, warnings: Sequence[str]) -> dict[str, Any]:
+def new_manifest(study: Study) -> dict[str, Any]:
+    """All that is known before any design is found, as it would be read back."""
     cases = cases_of(study)
-    return {
+    manifest = {
         "format": FORMAT,
         "complete": False,
         "study": settings_of(study).model_dump(exclude_none=True),
@@ -32,16 +37,32 @@ def new_manifest(study: Study, warnings: Sequence[str]) -> dict[str, Any]:
                 "designs": list(case.designs),
                 "engine": case.settings.simulation.engine,
                 "replications": case.settings.simulation.replications,
+                "world_digest": _digest(json_text(world_record(case.world))),
+                "design_digests": {
+                    name: design_digest(given)
+                    for name, given in case.designs.items()
+                    if isinstance(given, Design)
+                },
             }
             for case in cases
         ],
-        "warnings": list(warnings),
+        "warnings": [],
         "versions": {
             "simhub": __version__,
             "python": platform.python_version(),
             **{package: version(package) for package in _PACKAGES},
         },
     }
+    return dict(json.loads(json_text(manifest)))
+
+
+def design_digest(design: Design) -> str:
+    """Equal for designs that simulate alike, however long they took to find."""
+    return _digest(design_text(replace(design, solve=None)))
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
@@ -57,6 +78,10 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     try:
         manifest = json.loads(path.read_text(encoding="utf-8"))
         stored, _ = manifest["format"], manifest["versions"]["simhub"]
+        if stored == FORMAT:
+            itemgetter("complete", "study", "inputs", "warnings")(manifest)
+            for record in manifest["cases"]:
+                itemgetter("values", "designs", "replications", "design_digests", "shard_sizes")(record)
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError("the file is damaged, or is not simhub's", str(path)) from None
     if stored != FORMAT:

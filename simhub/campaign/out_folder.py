@@ -10,15 +10,18 @@ from simhub.core.errors import InputError
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
-def require_free(folder: Path, ours: Collection[str] = ()) -> None:
-    """Refuse a folder that cannot be made or written, or that holds files besides `ours`. Writes nothing."""
+def require_writable(folder: Path) -> None:
+    """Refuse a folder that cannot be made or written."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():
         raise InputError(f"{nearest} is not a folder", str(folder), "Name a new or empty folder.")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"{nearest} cannot be written to", str(folder), "Name another folder.")
-    if nearest != folder:
-        return
+
+
+def require_free(folder: Path, ours: Collection[str] = ()) -> None:
+    """Refuse a folder that cannot be made or written, or that holds files besides `ours`. Writes nothing."""
+    require_writable(folder)
     held = (path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir())
     for name in held:
         if name not in ours and Path(name).name not in _LITTER:

@@ -1,24 +1,27 @@
 """A run folder, opened for reading."""
 
 import os
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from simhub.analyze.comparison import Block, Comparison, compare_case
+from simhub.analyze.constancy import constant_metrics
 from simhub.analyze.estimate import margins
+from simhub.campaign import ledger
 from simhub.campaign.design_folder import design_path
+from simhub.campaign.ledger import Entry
 from simhub.campaign.manifest import read_manifest
+from simhub.campaign.resuming import require_unedited
 from simhub.campaign.stored_world import read_world
-from simhub.campaign.tables import SCHEMAS
+from simhub.campaign.tables import SCHEMAS, block_of, decode
 from simhub.core.design import Design
-from simhub.core.errors import InputError, suggest
-from simhub.core.metrics import REPLICATION_METRICS
+from simhub.core.errors import InputError, SimhubWarning, suggest
 from simhub.core.moments import Moments
 from simhub.core.network import Network
 from simhub.core.world import World
@@ -34,6 +37,7 @@ class Run:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
         self.manifest = read_manifest(self.path)
+        self._ledger = ledger.Ledger(self.path)
         self._networks: dict[str, Network] = {}
 
     def __repr__(self) -> str:
@@ -44,18 +48,23 @@ class Run:
         return bool(self.manifest["complete"])
 
     def designs(self, case: int = 0) -> dict[str, Design]:
-        record, folder = case_record(self, case), self.path / "designs"
-        return {
-            name: read_design(design_path(folder, name, case, bool(record["values"])))
-            for name in record["designs"]
-        }
+        record, designs = case_record(self, case), {}
+        for name in record["designs"]:
+            path = design_path(self.path / "designs", name, case, bool(record["values"]))
+            designs[name] = read_design(path)
+            require_unedited(designs[name], record["design_digests"][name], path)
+        return designs
 
     def network(self, case: int = 0) -> Network:
         return world_of(self, case).instance.network
 
     def cases(self) -> "pd.DataFrame":
         """The swept values of each case."""
-        return _read(self.path / "cases.parquet").to_pandas()
+        path = self.path / "cases.parquet"
+        try:
+            return decode(path.read_bytes()).to_pandas()
+        except (OSError, pa.ArrowException):
+            raise InputError("the file is missing or damaged", str(path), ledger.REPAIR) from None
 
     def replications(self, case: int | None = None) -> "pd.DataFrame":
         """A row per case, design and replication."""
@@ -66,18 +75,22 @@ class Run:
         return _table(self, "events", case).to_pandas()
 
     def sites(self, case: int | None = None) -> "pd.DataFrame":
-        """The mean unserved flow from and to each site, with intervals."""
+        """The mean unserved flow from and to each site, with intervals. One that never varied has none."""
         return _merged(self, "sites", case)
 
     def hubs(self, case: int | None = None) -> "pd.DataFrame":
-        """Each hub's share of time down and overloaded, with intervals."""
+        """Each hub's share of time down and overloaded, with intervals. One that never varied has none."""
         return _merged(self, "hubs", case)
 
     def compare(self, baseline: str | None = None) -> "pd.DataFrame":
         """A row per case, design and metric: its estimate, and its paired difference from the baseline."""
         import pandas as pd
 
-        return pd.DataFrame([row for comparison in comparisons(self, baseline) for row in comparison.rows()])
+        _warn_if_unfinished(self)
+        frame = pd.DataFrame([row for comparison in comparisons(self, baseline) for row in comparison.rows()])
+        swept = self.cases().set_index("case") if len(frame) else {}
+        # From the typed table, because the manifest's JSON has no infinity.
+        return frame.assign(**{key: frame["case"].map(swept[key]) for key in swept})
 
 
 def case_record(run: Run, case: int) -> dict[str, Any]:
@@ -92,72 +105,99 @@ def world_of(run: Run, case: int) -> World:
     return read_world(run.path, case, run._networks)
 
 
-def comparisons(run: Run, baseline: str | None = None) -> Iterator[Comparison]:
-    """One for each case that has results."""
-    for record in run.manifest["cases"]:
-        case, names = record["case"], record["designs"]
+def comparisons(run: Run, baseline: str | None = None, case: int | None = None) -> Iterator[Comparison]:
+    """One for each case that has results, or for the one `case`."""
+    for number in _numbers(run, case):
+        record = case_record(run, number)
+        names = record["designs"]
         if baseline is not None and baseline not in names:
             raise InputError(f"the run has no design {baseline!r}", "--baseline", suggest(baseline, names))
-        if count := replication_count(run, case):
-            world, designs = world_of(run, case), run.designs(case)
-            yield compare_case(case, world, designs, baseline or names[0], blocks(run, case), count)
+        if count := replication_count(run, number):
+            world, designs = world_of(run, number), run.designs(number)
+            comparison = compare_case(
+                number, world, designs, baseline or names[0], blocks(run, number), count
+            )
+            yield replace(comparison, values=record["values"], engine=record["engine"])
 
 
 def replication_count(run: Run, case: int) -> int:
-    rows = sum(pq.read_metadata(path).num_rows for path in _files(run, "replications", case))
-    return rows // len(case_record(run, case)["designs"])
+    return sum(entry.stop - entry.start for entry in _entries(run, case))
 
 
 def blocks(run: Run, case: int) -> Iterator[Block]:
     """The case's replications in order, a shard at a time."""
     names = case_record(run, case)["designs"]
-    for path in _files(run, "replications", case):
-        table = _read(path)
-        parts = {name: table.filter(pc.equal(table["design"], name)) for name in names}
-        yield {
-            name: np.array([part[metric].to_numpy() for metric in REPLICATION_METRICS], dtype=float).T
-            for name, part in parts.items()
-        }
+    return (block_of(table, names) for table in shard_tables(run, "replications", case))
 
 
-def _files(run: Run, table: str, case: int | None) -> list[Path]:
-    return sorted((run.path / table).glob("part-*.parquet" if case is None else f"part-{case:05d}-*.parquet"))
+def shard_tables(run: Run, table: str, case: int) -> Iterator[pa.Table]:
+    """The case's part of a table in order, a shard at a time, each checked against its checksum."""
+    for entry in _entries(run, case):
+        if table in entry.checksums:
+            yield decode(run._ledger.read(entry, table))
 
 
-def _read(path: Path) -> pa.Table:
-    try:
-        return pq.ParquetFile(path).read()
-    except (OSError, pa.ArrowException):
-        raise InputError("the file is missing or damaged", str(path)) from None
+def _entries(run: Run, case: int) -> list[Entry]:
+    """The shards of a complete run, which must all be there, or those of an unfinished one up to a gap."""
+    expected, entries, reach = case_record(run, case)["replications"], [], 0
+    for entry in run._ledger.entries(case):
+        if entry.start != reach or not (
+            run.complete or (run.path / "replications" / entry.file_name).exists()
+        ):
+            break
+        entries.append(entry)
+        reach = entry.stop
+    if run.complete and reach != expected:
+        cause = (
+            f"case {case} should have {expected:,} replications, but only the first {reach:,} are recorded"
+        )
+        raise InputError(cause, str(run.path / ledger.FILE), ledger.REPAIR)
+    return entries
+
+
+def _numbers(run: Run, case: int | None) -> Sequence[int]:
+    return range(len(run.manifest["cases"])) if case is None else [case]
+
+
+def _warn_if_unfinished(run: Run) -> None:
+    if not run.complete:
+        warnings.warn("The run is unfinished, so these are the results so far.", SimhubWarning, stacklevel=3)
 
 
 def _table(run: Run, table: str, case: int | None) -> pa.Table:
-    return pa.concat_tables([SCHEMAS[table].empty_table(), *map(_read, _files(run, table, case))])
+    parts = (part for number in _numbers(run, case) for part in shard_tables(run, table, number))
+    return pa.concat_tables([SCHEMAS[table].empty_table(), *parts])
 
 
 def _merged(run: Run, table: str, case: int | None) -> "pd.DataFrame":
     import pandas as pd
 
     measures = [name.removesuffix("_squares") for name in SCHEMAS[table].names if name.endswith("_squares")]
-    frames = []
-    for number in range(len(run.manifest["cases"])) if case is None else [case]:
-        total = None
-        for path in _files(run, table, number):
-            shard = _read(path).to_pandas()
-            squares = shard[[f"{name}_squares" for name in measures]].to_numpy()
-            moments = Moments(int(shard["replications"].iloc[0]), shard[measures].to_numpy(), squares)
-            total = moments if total is None else total + moments
-        if total is not None:
-            frame, margin = shard[["case", "design", "site"]].copy(), margins(total)
-            for name, mean, half in zip(measures, total.mean.T, margin.T, strict=True):
-                frame[name], frame[f"{name}_ci_low"], frame[f"{name}_ci_high"] = (
-                    mean,
-                    mean - half,
-                    mean + half,
-                )
-            frames.append(frame)
-    return (
-        pd.concat(frames, ignore_index=True)
-        if frames
-        else pd.DataFrame(columns=["case", "design", "site", *measures])
-    )
+    frames = [
+        _merged_case(run, table, number, measures) for number in _numbers(run, case) if _entries(run, number)
+    ]
+    if frames:
+        return pd.concat(frames, ignore_index=True)
+    estimates = [name + part for name in measures for part in ("", "_ci_low", "_ci_high")]
+    return pd.DataFrame(columns=["case", "design", "site", *estimates])
+
+
+def _merged_case(run: Run, table: str, case: int, measures: list[str]) -> "pd.DataFrame":
+    total = None
+    for shard in shard_tables(run, table, case):
+        mean, squares = (np.array([shard[name + part] for name in measures]).T for part in ("", "_squares"))
+        moments = Moments(shard["replications"][0].as_py(), mean, squares)
+        total = moments if total is None else total + moments
+    assert total is not None
+    frame, world = shard.select(["case", "design", "site"]).to_pandas(), world_of(run, case)
+    fixed = [
+        name
+        for name, design in run.designs(case).items()
+        if "unserved_flow" in constant_metrics(world, design)
+    ]
+    # A figure that could have varied, and has not yet, gets no interval: one of no width would claim certainty.
+    margin = np.where(total.squares > 0, margins(total), np.nan)
+    margin[frame["design"].isin(fixed).to_numpy()] = 0.0
+    for name, mean, half in zip(measures, total.mean.T, margin.T, strict=True):
+        frame[name], frame[f"{name}_ci_low"], frame[f"{name}_ci_high"] = mean, mean - half, mean + half
+    return frame

@@ -1,22 +1,32 @@
-"""Designs, simulates and stores a whole study."""
+"""Designs, simulates and stores a whole study, or what an earlier attempt left undone."""
 
 import json
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from simhub.campaign import resuming
 from simhub.campaign.atomic import write_text, writing
+from simhub.campaign.case_run import CaseRun
+from simhub.campaign.cluster import cluster
 from simhub.campaign.design_folder import design_path
-from simhub.campaign.designing import design_cases, design_warnings
-from simhub.campaign.executors import run_tasks
-from simhub.campaign.manifest import new_manifest, write_manifest
-from simhub.campaign.out_folder import require_free
+from simhub.campaign.designing import CaseDesigns, design_cases, name_cases, study_warnings
+from simhub.campaign.executors import Executor, ThisProcess, core_count, processes
+from simhub.campaign.ledger import Ledger
+from simhub.campaign.lock import locked
+from simhub.campaign.manifest import design_digest, new_manifest, write_manifest
 from simhub.campaign.reporter import Reporter
+from simhub.campaign.resuming import Manifest
 from simhub.campaign.run import Run
-from simhub.campaign.shards import cut_shards, simulate_shard
-from simhub.campaign.stored_world import write_world
+from simhub.campaign.shards import Cuts, simulate_shard
+from simhub.campaign.stored_world import write_worlds
+from simhub.campaign.workload import Workload, announce
+from simhub.core.text import count_of
 from simhub.study.case import Case
 from simhub.study.design_file import design_text
 from simhub.study.study import Study, cases_of
@@ -25,44 +35,108 @@ from simhub.study.study import Study, cases_of
 def run_study(
     study: Study, folder: Path, reporter: Reporter, workers: int | None = None, scheduler: str | None = None
 ) -> Run:
-    cases = cases_of(study)
-    require_free(folder)
-    designs = design_cases(cases, reporter, workers)
-    found = (
-        text for case in cases for text in (*case.warnings, *design_warnings(case, designs[case.number]))
-    )
-    warnings = list(dict.fromkeys(found))
-    for warning in warnings:
-        reporter.warn(warning)
-    shards = []
-    for case in cases:
-        plan = case.settings.simulation
-        shards += cut_shards(
-            case.number,
-            case.world,
-            designs[case.number],
-            plan.engine,
-            plan.replications,
-            plan.log_replications,
-        )
+    """Designs are always found on this machine. With a `scheduler`, its workers do the simulating."""
+    cases, manifest = cases_of(study), new_manifest(study)
+    resuming.earlier_manifest(folder)  # so that not even a lock is written among other people's files
+    with ExitStack() as stack:
+        remote = None if scheduler is None else stack.enter_context(cluster(scheduler, reporter))
+        stack.enter_context(locked(folder, reporter))
+        earlier, ledger = resuming.earlier_manifest(folder), Ledger(folder)
+        if earlier:
+            resuming.require_same_study(folder, earlier, manifest, ledger)
+        designs = _designs(cases, folder, earlier, reporter, workers)
+        loads = [Workload.of(case, designs[case.number]) for case in cases]
+        _record_plan(manifest, earlier, loads, designs)
+        for warning in manifest["warnings"]:
+            reporter.warn(warning)
+        _lay_out(folder, manifest, cases, designs)
+        runs = _case_runs(cases, designs, manifest, ledger, reporter)
+        is_long = announce(loads, [run.plan.replications - run.left for run in runs], folder, reporter)
+        count = workers or (core_count() if is_long else 1)
+        _simulate(runs, remote or stack.enter_context(_local_executor(runs, count)), reporter)
+        _finish(folder, manifest, runs, reporter)
+        return Run(folder)
 
-    manifest = new_manifest(study, warnings)
+
+def _designs(
+    cases: Sequence[Case], folder: Path, earlier: Manifest | None, reporter: Reporter, workers: int | None
+) -> CaseDesigns:
+    known = resuming.stored_designs(folder, earlier) if earlier else {}
+    designs = design_cases(cases, reporter, workers, folder / resuming.DESIGN_STORE, known)
+    if earlier:
+        resuming.require_same_designs(folder, earlier, designs)
+    return designs
+
+
+def _record_plan(
+    manifest: Manifest, earlier: Manifest | None, loads: Sequence[Workload], designs: CaseDesigns
+) -> None:
+    manifest["warnings"] = study_warnings([load.case for load in loads], designs)
+    for number, (record, load) in enumerate(zip(manifest["cases"], loads, strict=True)):
+        record["design_digests"] = {name: design_digest(design) for name, design in designs[number].items()}
+        record["shard_sizes"] = earlier["cases"][number]["shard_sizes"] if earlier else list(load.cuts())
+
+
+def _lay_out(folder: Path, manifest: Manifest, cases: Sequence[Case], designs: CaseDesigns) -> None:
+    """The manifest comes first, as it marks all the rest as simhub's."""
     write_manifest(folder, manifest)
     _write_cases(folder, cases)
+    write_worlds(folder, [case.world for case in cases])
     for case in cases:
-        write_world(folder, case.number, case.world)
         for name, design in designs[case.number].items():
             write_text(
                 design_path(folder / "designs", name, case.number, bool(case.values)), design_text(design)
             )
-    reporter.begin("Simulating", sum(len(shard.replications) for shard in shards))
-    for shard, files in zip(shards, run_tasks(simulate_shard, shards, workers), strict=True):
-        for table, content in files.items():
-            with writing(folder / table / shard.file_name) as partial:
-                partial.write_bytes(content)
-        reporter.advance(len(shard.replications))
+
+
+def _case_runs(
+    cases: Sequence[Case], designs: CaseDesigns, manifest: Manifest, ledger: Ledger, reporter: Reporter
+) -> list[CaseRun]:
+    floors = [ledger.reach(case.number) for case in cases]
+    if damaged := ledger.discard_damaged():
+        reporter.note(f"Found {count_of(damaged, 'shard')} missing or damaged, to be done again.")
+    runs = [
+        CaseRun(case, designs[case.number], Cuts(*record["shard_sizes"]), ledger, floor)
+        for case, record, floor in zip(cases, manifest["cases"], floors, strict=True)
+    ]
+    if any(floors):
+        left = sum(run.left for run in runs)
+        reporter.note(
+            f"Resuming, with {count_of(left, 'replication')} left."
+            if left
+            else "Nothing is left to simulate."
+        )
+    return runs
+
+
+def _local_executor(runs: Sequence[CaseRun], workers: int) -> AbstractContextManager[Executor]:
+    first = list(islice(chain.from_iterable(run.shards() for run in runs), workers))
+    if len(first) < 2:
+        return nullcontext(ThisProcess())
+    # One replication here compiles the kernels once, and the workers load them from disk.
+    simulate_shard(replace(first[0], replications=range(1)))
+    return processes(len(first))
+
+
+def _simulate(runs: Sequence[CaseRun], executor: Executor, reporter: Reporter) -> None:
+    if left := sum(run.left for run in runs):
+        reporter.begin("Simulating", left)
+        shards = chain.from_iterable(run.shards() for run in runs)
+        for shard, files in executor.in_order(simulate_shard, shards):
+            reporter.advance(runs[shard.case].accept(shard, files))
+
+
+def _finish(folder: Path, manifest: Manifest, runs: Sequence[CaseRun], reporter: Reporter) -> None:
+    for record, run in zip(manifest["cases"], runs, strict=True):
+        record["replications"] = run.count
+    if short := [run.case.number for run in runs if run.plan.precision and not run.precise]:
+        where = f" in {name_cases(short)}" if len(runs) > 1 else ""
+        manifest["warnings"].append(
+            f"The replications ran out before simulation.precision was reached{where}. "
+            "Raise simulation.replications and run again to extend the run."
+        )
+        reporter.warn(manifest["warnings"][-1])
     write_manifest(folder, manifest | {"complete": True})
-    return Run(folder)
 
 
 def _write_cases(folder: Path, cases: Sequence[Case]) -> None:

@@ -1,8 +1,8 @@
 """A shard is a range of one case's replications, for all its designs: the unit of work and of storage."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,8 @@ from simhub.core.moments import Moments
 from simhub.core.world import World
 from simhub.simulate.simulator import Simulator
 
-# About half a second's work for each engine, in changes of state.
-SHARD_CHANGES = {"simpy": 400_000, "compiled": 10_000_000, "snapshot": 10_000_000}
-MOST_REPLICATIONS = 50_000
+# Where a run may stop early, its shards start this small and grow, so that it overshoots by a fifth at most.
+FIRST_CHECK = 100
 
 
 @dataclass(frozen=True)
@@ -26,20 +25,21 @@ class Shard:
     engine: str
     log_below: int
 
-    @property
-    def file_name(self) -> str:
-        return f"part-{self.case:05d}-{self.replications.start:010d}.parquet"
 
+class Cuts(NamedTuple):
+    """Where a case's shards end. That depends on the case alone, never on the workers or the total."""
 
-def cut_shards(
-    case: int, world: World, designs: Mapping[str, Design], engine: str, count: int, log_below: int
-) -> list[Shard]:
-    """The cuts depend on the case alone, never on the workers."""
-    simulators = [Simulator(world, design, engine) for design in designs.values()]
-    changes = sum(10 + (len(s.processes) if engine == "snapshot" else s.expected_changes) for s in simulators)
-    size = min(max(int(SHARD_CHANGES[engine] / changes), 1), MOST_REPLICATIONS)
-    ranges = [range(first, min(first + size, count)) for first in range(0, count, size)]
-    return [Shard(case, replications, world, designs, engine, log_below) for replications in ranges]
+    smallest: int
+    largest: int
+
+    def range_from(self, start: int, count: int) -> range:
+        return range(start, min(start + min(max(start // 5, self.smallest), self.largest), count))
+
+    def ranges(self, count: int) -> Iterator[range]:
+        start = 0
+        while start < count:
+            yield (part := self.range_from(start, count))
+            start = part.stop
 
 
 def simulate_shard(shard: Shard) -> dict[str, bytes]:

@@ -3,6 +3,7 @@
 import json
 import math
 import zipfile
+from collections.abc import Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from simhub.campaign.atomic import write_text, writing
+from simhub.campaign.ledger import REPAIR
 from simhub.core.errors import InputError
 from simhub.core.instance import HubValues, Instance, Tariff
 from simhub.core.network import Network
@@ -45,19 +47,21 @@ def world_record(world: World) -> dict[str, Any]:
     }
 
 
-def write_world(folder: Path, case: int, world: World) -> None:
-    record, network = world_record(world), world.instance.network
-    path = folder / "networks" / f"{record['network']}.npz"
-    if not path.exists():
+def write_worlds(folder: Path, worlds: Sequence[World]) -> None:
+    """The world of each case in turn. A network that cases share is stored once."""
+    for digest, network in {
+        world.instance.network.digest: world.instance.network for world in worlds
+    }.items():
         labels = json.dumps(
             {"sites": network.sites, "names": network.names, "geographic": network.geographic}
         )
         arrays: dict[str, Any] = {"flow": network.flow, "cost": network.cost, "labels": np.array(labels)}
         if network.coordinates is not None:
             arrays["coordinates"] = network.coordinates
-        with writing(path) as partial, partial.open("wb") as file:
+        with writing(folder / "networks" / f"{digest[:16]}.npz") as partial, partial.open("wb") as file:
             np.savez(file, **arrays)
-    write_text(folder / "worlds" / f"{case}.json", json_text(record))
+    for case, world in enumerate(worlds):
+        write_text(folder / "worlds" / f"{case}.json", json_text(world_record(world)))
 
 
 def read_world(folder: Path, case: int, networks: dict[str, Network]) -> World:
@@ -83,7 +87,7 @@ def read_world(folder: Path, case: int, networks: dict[str, Network]) -> World:
             if name in record
         }
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(f"the file is missing or damaged ({error})", str(path)) from None
+        raise InputError(f"the file is missing or damaged ({error})", str(path), REPAIR) from None
     return World(instance, **plain)
 
 

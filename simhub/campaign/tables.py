@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from simhub.core.metrics import METRICS
+from simhub.core.arrays import Floats
+from simhub.core.metrics import METRICS, REPLICATION_METRICS
 
 _KEYS = [("case", pa.int64()), ("design", pa.string())]
 
@@ -61,3 +62,13 @@ def encode(table: str, case: int, parts: Sequence[tuple[str, Mapping[str, Any]]]
     repetitive = ["case", "design", "event", "site", "detail", "offered_flow", "fixed_cost"]
     pq.write_table(pa.Table.from_batches(batches, schema), sink, use_dictionary=repetitive)
     return bytes(sink.getvalue())
+
+
+def decode(content: bytes) -> pa.Table:
+    return pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
+
+
+def block_of(table: pa.Table, designs: Sequence[str]) -> dict[str, Floats]:
+    """A shard of `replications` as [replication, metric] for each design, which it holds in turn."""
+    columns = np.array([table[metric].to_numpy() for metric in REPLICATION_METRICS], dtype=float)
+    return dict(zip(designs, np.split(columns.T, len(designs)), strict=True))

@@ -3,12 +3,14 @@
 import os
 import pkgutil
 import sys
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from simhub.cli import commands
+from simhub.cli.interrupt import INTERRUPTED, prompt_interrupt
 from simhub.cli.terminal import say_error
 from simhub.core.errors import SimhubError
 from simhub.core.version import __version__
@@ -48,12 +50,14 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="simhub")
+        # A caller that passes arguments has a process of its own, which is not ours to end.
+        with prompt_interrupt() if arguments is None else nullcontext():
+            app(arguments, prog_name="simhub")
     except SimhubError as error:
         say_error(str(error))
         sys.exit(error.exit_code)
     except KeyboardInterrupt:
-        sys.exit(130)
+        sys.exit(INTERRUPTED)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)

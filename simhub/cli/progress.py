@@ -1,5 +1,6 @@
 """Shows a job's progress on standard error."""
 
+import time
 from types import TracebackType
 from typing import Self
 
@@ -9,9 +10,11 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from simhub.campaign.reporter import Reporter
 from simhub.cli.terminal import say_aside, say_warning
 
+LOG_SECONDS = 30.0
+
 
 class TerminalReporter(Reporter):
-    """A bar per stage on a terminal, and a line per stage in a log."""
+    """A bar per stage on a terminal, and in a log a line per stage and another now and then."""
 
     def __init__(self) -> None:
         console = Console(stderr=True)
@@ -36,8 +39,12 @@ class TerminalReporter(Reporter):
 
     def begin(self, task: str, total: int) -> None:
         self._task = self._bars.add_task(task, total=total)
+        self._logged = time.monotonic()
         if self._bars.disable:
             say_aside(f"{task} ({total:,})...")
 
     def advance(self, steps: int) -> None:
         self._bars.advance(self._task, steps)
+        if self._bars.disable and time.monotonic() - self._logged > LOG_SECONDS:
+            stage, self._logged = self._bars.tasks[-1], time.monotonic()
+            say_aside(f"{stage.description}: {stage.completed:,.0f} of {stage.total:,.0f}")

@@ -5,15 +5,19 @@ from typing import Any
 
 from simhub.analyze.comparison import Comparison
 from simhub.analyze.estimate import Estimate
-from simhub.analyze.verdict import cautions, fortification_notes, verdict
-from simhub.campaign.run import Run, case_record, comparisons
+from simhub.analyze.verdict import cautions, describe_sample, describe_tail, fortification_notes, verdict
+from simhub.campaign.run import Run, comparisons
+from simhub.cli.sweep_table import cell, show_sweep
 from simhub.cli.terminal import say, say_table, say_warning
 from simhub.core.design import Design
 from simhub.core.text import count_of
 
+# A sweep with more cases gets a line for each.
+MOST_IN_FULL = 3
+
 
 def describe_case(number: int, values: Mapping[str, Any]) -> str:
-    return f"Case {number}: " + ", ".join(f"{key} = {value}" for key, value in values.items())
+    return f"Case {number}: " + ", ".join(f"{key} = {cell(value)}" for key, value in values.items())
 
 
 def show_designs(designs: Mapping[str, Design]) -> None:
@@ -28,15 +32,27 @@ def show_designs(designs: Mapping[str, Design]) -> None:
     say_table(("Design", "Hubs", "Model", "Objective", "Status"), rows, left=(0, 1, 2, 4))
 
 
-def show_run(run: Run, baseline: str | None = None) -> None:
-    for comparison in comparisons(run, baseline):
-        record = case_record(run, comparison.case)
-        if record["values"]:
-            say(describe_case(comparison.case, record["values"]))
-        show_designs(comparison.designs)
-        say()
-        _show_comparison(comparison)
-        say()
+def show_run(run: Run, baseline: str | None = None, case: int | None = None) -> None:
+    """Every case is read before anything is printed, so that a damaged run shows no partial results."""
+    found = list(comparisons(run, baseline, case))
+    if not found:
+        say("No replication has finished yet.")
+    elif len(found) > MOST_IN_FULL:
+        show_sweep(found)
+    else:
+        for comparison in found:
+            if comparison.values:
+                say(describe_case(comparison.case, comparison.values))
+            show_designs(comparison.designs)
+            say()
+            _show_comparison(comparison)
+            say()
+
+
+def _tail(comparison: Comparison, name: str) -> str:
+    """Two digits, as a tail is known far less well than a mean."""
+    percent = comparison.share(Estimate(comparison.cvar[name, "unserved_flow"], None)).mean
+    return Estimate(float(f"{percent:.2g}"), 0).text("%")
 
 
 def _show_comparison(comparison: Comparison) -> None:
@@ -49,16 +65,17 @@ def _show_comparison(comparison: Comparison) -> None:
         ]
 
     headers = ("Unserved flow", "Rerouting cost", "Total cost")
-    say_table(("Design", *headers), (row(name, comparison.estimates, False) for name in comparison.designs))
+    say_table(
+        ("Design", *headers, "CVaR unserved"),
+        ([*row(name, comparison.estimates, False), _tail(comparison, name)] for name in comparison.designs),
+    )
     if others := [name for name in comparison.designs if name != comparison.baseline]:
         say()
         rows = (row(name, comparison.differences, True) for name in others)
         say_table((f"Minus {comparison.baseline}", *headers), rows)
     say()
-    say(
-        f"Costs are per unit of time, averaged over a horizon of {comparison.world.horizon:g} in "
-        f"{count_of(comparison.replications, 'replication')}. ± gives a 95% interval; a figure without is exact."
-    )
+    say(f"{describe_sample(comparison)} ± gives a 95% interval; a mean without is exact.")
+    say(f"{describe_tail(comparison)} It has no interval.")
     say(comparison.world.instance.tariff.describe_penalty())
     for note in fortification_notes(comparison):
         say(note)

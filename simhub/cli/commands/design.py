@@ -6,7 +6,7 @@ def design(study: StudyPath, out: Out, workers: Workers = None, assignments: Ass
     loaded = load_study(study, assignments)
 
     from simhub.campaign.design_folder import check_design_folder, write_design_folder
-    from simhub.campaign.designing import design_cases, design_warnings
+    from simhub.campaign.designing import design_cases, study_warnings
     from simhub.cli.progress import TerminalReporter
     from simhub.cli.results import describe_case, show_designs
     from simhub.cli.terminal import say, say_aside, say_warning
@@ -21,7 +21,9 @@ def design(study: StudyPath, out: Out, workers: Workers = None, assignments: Ass
         if case.values:
             say(describe_case(case.number, case.values))
         show_designs(designs[case.number])
-        say(case.instance.tariff.describe_penalty())
-        for warning in (*case.warnings, *design_warnings(case, designs[case.number])):
-            say_warning(warning)
+        say()
+    for penalty in dict.fromkeys(case.instance.tariff.describe_penalty() for case in cases):
+        say(penalty)
+    for warning in study_warnings(cases, designs):
+        say_warning(warning)
     say_aside(f"The designs are in {out}")

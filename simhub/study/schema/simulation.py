@@ -14,5 +14,6 @@ class SimulationSettings(Table):
     replications: Count = 1000
     seed: Seed = 0
     log_replications: Annotated[int, Field(ge=0)] = 100
+    precision: Annotated[float, Field(gt=0, lt=1)] | None = None
     warmup: Amount | None = None
     hub: HubSettings = Field(default_factory=HubSettings)
