@@ -60,11 +60,11 @@ class Tail:
         edge, reach = TAIL * self._seen, DEVIATIONS * math.sqrt(TAIL * self._seen)
         first, last = np.searchsorted(ranks, [edge - reach, edge + reach]).clip(max=len(values) - 1)
         if first > 0:
-            self._high = values[first]
+            self._high = float(values[first])
             self._above += int(counts[:first].sum())
             self._above_sum += float((counts[:first] * values[:first]).sum())
         if last < len(values) - 1:
-            self._low = values[last]
+            self._low = float(values[last])
         self._values, self._counts = (
             values[first : last + 1].copy(),
             counts[first : last + 1].astype(np.int64),

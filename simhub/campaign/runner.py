@@ -101,11 +101,7 @@ def _case_runs(
     ]
     if any(floors):
         left = sum(run.left for run in runs)
-        reporter.note(
-            f"Resuming, with {count_of(left, 'replication')} left."
-            if left
-            else "Nothing is left to simulate."
-        )
+        reporter.note(f"Resuming, with {count_of(left, 'replication')} left to simulate.")
     return runs
 
 
