@@ -16,6 +16,8 @@ def constant_metrics(world: World, design: Design) -> frozenset[str]:
     if not random:
         return frozenset(REPLICATION_METRICS)
     constant = set(_ALWAYS)
+    if world.snapshot:
+        constant.add("longest_unserved_spell")
     falling = {effect.element for process in random for effect in process.effects if effect.low == DOWN}
     hubs = [element for element in falling if element < len(router.hubs)]
     if not hubs:

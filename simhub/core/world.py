@@ -1,9 +1,12 @@
 """What the simulator sees: an instance, the disruptions that reach it, and the operator's response."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from simhub.core.errors import InputError
 from simhub.core.instance import Instance
+from simhub.core.text import count_of
 
 
 @dataclass(frozen=True)
@@ -75,8 +78,43 @@ class World:
     spells: Spells = Spells()
     response: Response = Response()
     warmup: float = 0.0
+    snapshot: bool = False  # a replication is a single moment, and no time passes
 
     def exposed_sites(self) -> set[str]:
         """The sites that can be down without being hubs."""
         scripted = {outage.site for outage in self.outages if outage.capacity is None}
         return scripted.union(*(shock.sites for shock in self.shocks if shock.capacity_left == 0))
+
+    def keys_that_need_time(self) -> list[tuple[str, ...]]:
+        """The study keys in use whose effect no independent draw of a single moment can show."""
+        used = {
+            ("response", "repair_crews"): self.response.repair_crews,
+            ("response", "reroute_delay"): self.response.reroute_delay,
+            ("outage",): self.outages,
+        }
+        return [key for key, value in used.items() if value]
+
+    def require_engine(self, engine: str, place: Callable[..., str] = lambda *key: ".".join(key)) -> None:
+        """Refuse an engine that would leave part of this world out. `place` says where a key was given."""
+        for key in self.keys_that_need_time():
+            if engine == "snapshot" or (engine == "compiled" and key[0] == "response"):
+                raise InputError(
+                    f"the {engine} engine cannot simulate {'.'.join(key)}",
+                    place(*key),
+                    'Set simulation.engine = "simpy", or leave that out.',
+                )
+
+    def describe_replications(self, count: int) -> str:
+        """What the estimates are averages of."""
+        if self.snapshot:
+            return f"Costs are per unit of time, averaged over {count_of(count, 'independent moment')}."
+        warmup = f", each after a warm-up of {self.warmup:g}" if self.warmup else ""
+        return (
+            f"Costs are per unit of time, averaged over a horizon of {self.horizon:g} in "
+            f"{count_of(count, 'replication')}{warmup}."
+        )
+
+    def describe_tail(self) -> str:
+        """What `cvar` is the tail of."""
+        values = "single moments" if self.snapshot else f"averages over a horizon of {self.horizon:g}"
+        return f"cvar is the mean of the worst 5% of {values}."

@@ -94,7 +94,7 @@ def _repairable(
         math.inf if probability == 1 else float(repair_time),
         world.spells.down,
         world.spells.up,
-        needs_crew=not prefix,
+        needs_crew=not prefix and probability < 1,
     )
 
 
@@ -130,9 +130,8 @@ def _shocks(world: World, router: Router) -> Iterator[Process]:
                 Effect(router.site_element(site), site, value, value, shock.hit_probability, shock.name)
             )
         key = name_key(world.seed, "shock", shock.name)
-        yield Process(
-            ("shock_end", "shock"), key, tuple(effects), shock.probability, shock.duration, shock.spell
-        )
+        duration = math.inf if shock.probability == shock.hit_probability == 1 else shock.duration
+        yield Process(("shock_end", "shock"), key, tuple(effects), shock.probability, duration, shock.spell)
 
 
 def _outages(world: World, router: Router) -> Iterator[Process]:
@@ -140,8 +139,9 @@ def _outages(world: World, router: Router) -> Iterator[Process]:
         if outage.capacity is None or outage.site in router.hubs:
             value = DOWN if outage.capacity is None else outage.capacity
             effect = Effect(router.site_element(outage.site), outage.site, value, value)
+            start = world.warmup + outage.start
             yield Process(
-                ("outage_end", "outage"), np.uint64(0), (effect,), 1.0, outage.duration, start=outage.start
+                ("outage_end", "outage"), np.uint64(0), (effect,), 1.0, outage.duration, start=start
             )
 
 

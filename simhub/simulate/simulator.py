@@ -12,15 +12,16 @@ from simhub.core.errors import InputError
 from simhub.core.moments import Moments
 from simhub.core.routing.ration import empty_rationing
 from simhub.core.world import World
-from simhub.simulate.engines import compiled, simpy_model
+from simhub.simulate.engines import compiled, simpy_model, snapshot
 from simhub.simulate.event_log import Columns, event_columns
 from simhub.simulate.pricing import COLUMNS, FAILURES, LIMIT, LONGEST, PEAK, Priced, price_changes, wiring_of
 from simhub.simulate.processes import processes_of, router_for
 from simhub.simulate.spells import draw_spells, laws_of
 from simhub.simulate.state_cache import empty_cache
-from simhub.simulate.timeline import Changes, causes_of, changes_of
+from simhub.simulate.timeline import Changes, after_warmup, causes_of, changes_of
+from simhub.simulate.waiting import Waiting
 
-ENGINES = {"simpy": simpy_model.schedule, "compiled": compiled.schedule}
+ENGINES = {"simpy": simpy_model.schedule, "compiled": compiled.schedule, "snapshot": snapshot.schedule}
 
 # Replications are worked in blocks of about this many changes, whose arrays stay in the processor's cache.
 BLOCK_CHANGES = 30_000
@@ -38,9 +39,11 @@ class Outcome:
 class Simulator:
     def __init__(self, world: World, design: Design, engine: str = "simpy") -> None:
         self.world, self.router = world, router_for(world, design)
-        self.processes = processes_of(world, self.router)
+        world.require_engine(engine)
+        self._drawn, self._snapshot = processes_of(world, self.router), engine == "snapshot"
+        self._span = 0.0 if self._snapshot else float(world.warmup + world.horizon)
         self.expected_changes = sum(
-            process.expected_changes(world.horizon) * len(process.effects) for process in self.processes
+            process.expected_changes(self._span) * len(process.effects) for process in self._drawn
         )
         if self.expected_changes > MOST_CHANGES:
             raise InputError(
@@ -49,7 +52,10 @@ class Simulator:
                 "Are the horizon and the spells in the same unit? Or take more and shorter replications.",
             )
         self._schedule = ENGINES[engine]
-        self._laws, self._causes = laws_of(self.processes), causes_of(self.processes)
+        delay = world.response.reroute_delay
+        self._waiting = Waiting(self.router, self._drawn, delay) if delay else None
+        self.processes = [*self._drawn, self._waiting.process] if self._waiting else self._drawn
+        self._laws, self._causes = laws_of(self._drawn), causes_of(self.processes)
         rationed = bool(np.isfinite(self.router.capacity).any() or (self._causes.low >= 0).any())
         self._wiring = wiring_of(self._causes.element, self.router.elements, self.router.capacity, rationed)
 
@@ -84,9 +90,14 @@ class Simulator:
         )
 
     def changes(self, replications: range) -> Changes:
-        spells = draw_spells(self._laws, replications, float(self.world.horizon), self.expected_changes)
-        timeline = self._schedule(self.world, self.processes, spells, len(replications))
-        return changes_of(timeline, spells, self._causes)
+        spells = draw_spells(self._laws, replications, self._span, self.expected_changes)
+        timeline = self._schedule(self.world, self._drawn, spells, len(replications))
+        changes = changes_of(timeline, spells, self._causes)
+        if self._waiting:
+            changes = self._waiting.add_to(changes, self._span)
+        if self.world.warmup and not self._snapshot:
+            changes = after_warmup(changes, self.world.warmup, len(self._causes.element))
+        return changes
 
     def _blocks(self, replications: range, log_below: int) -> list[range]:
         size = max(1, int(BLOCK_CHANGES / (self.expected_changes + len(self.router.group_of) / 4)))
@@ -100,7 +111,7 @@ class Simulator:
             **self.router.metrics(rows),
             "failures": rows[:, FAILURES].astype(np.int64),
             "peak_unserved_flow": rows[:, PEAK],
-            "longest_unserved_spell": rows[:, LONGEST],
+            "longest_unserved_spell": np.zeros(len(rows)) if self._snapshot else rows[:, LONGEST],
         }
 
 

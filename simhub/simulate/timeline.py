@@ -86,3 +86,15 @@ def _expand(timeline: Timeline, owner: Ints, marks: Keys, causes: Causes, change
                     count += 1
     start[-1] = count
     return count
+
+
+def after_warmup(changes: Changes, warmup: float, causes: int) -> Changes:
+    """Move time 0 to the warm-up's end. Of the changes before it, only those that still hold are kept."""
+    time = changes.time - warmup
+    keep = time >= 0
+    replication = np.repeat(np.arange(len(changes.start) - 1), np.diff(changes.start))
+    early = np.flatnonzero(~keep)[::-1]
+    _, latest = np.unique(replication[early] * causes + changes.cause[early], return_index=True)
+    keep[early[latest]] = changes.value[early[latest]] != UNHARMED
+    start = np.concatenate([[0], np.cumsum(keep)])[changes.start]
+    return Changes(start, time[keep], changes.cause[keep], changes.value[keep])

@@ -1,39 +1,160 @@
 """Builds the world that a study's disruptions describe."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from simhub.core.arrays import Flags
+from simhub.core.design import Design
 from simhub.core.errors import InputError
+from simhub.core.geometry import distances
 from simhub.core.instance import Instance
-from simhub.core.world import Outage, World
+from simhub.core.network import Network
+from simhub.core.world import LinkValues, Outage, Response, Shock, Spells, SpellShape, World
 from simhub.study.keys import Places
+from simhub.study.schema.designs import GivenDesign
+from simhub.study.schema.disruptions import ShockSettings, SpellSettings, SpellsSettings
 from simhub.study.schema.study import StudySettings
 
 
 def build_world(settings: StudySettings, instance: Instance, places: Places) -> tuple[World, list[str]]:
     """The world, and warnings of settings that will have no effect in it."""
-    horizon, warnings = settings.simulation.horizon, []
-    _refuse_share_of_infinity(instance, settings, places)
+    simulation, network = settings.simulation, instance.network
+    engine: str = simulation.engine
     for index, outage in enumerate(settings.outage):
-        instance.network.position(outage.site, places("outage", index, "site"))
-        if outage.start >= horizon:
-            warnings.append(f"The outage of {outage.site!r} starts after the horizon ends, at {horizon:g}.")
-    hub = instance.hub
-    if hub.degraded_probability.any() and not (hub.degraded_probability * (1 - hub.capacity_floor)).any():
-        warnings.append("Degraded hubs keep their whole capacity, because capacity_floor is 1.")
-    if (hub.capacity_floor < 1).any() and not hub.degraded_probability.any():
-        warnings.append("No hub is ever degraded towards capacity_floor, because degraded_probability is 0.")
-    outages = tuple(Outage(**dict(outage)) for outage in settings.outage)
-    return World(instance, horizon, settings.simulation.seed, outages), warnings
+        network.position(outage.site, places("outage", index, "site"))
+    spells = Spells(**{key: _shape(spell) for key, spell in getattr(simulation, "spells", SpellsSettings())})
+    warmup = getattr(simulation, "warmup", None)
+    if warmup and engine == "snapshot":
+        cause = "the snapshot engine follows no time, so it takes no warm-up"
+        raise InputError(cause, places("simulation", "warmup"), "Leave it out.")
+    if warmup is None:
+        warmup = _queue_warmup(instance, spells) if settings.response.repair_crews else 0.0
+    world = World(
+        instance,
+        simulation.horizon,
+        simulation.seed,
+        outages=tuple(Outage(**dict(outage)) for outage in settings.outage),
+        shocks=tuple(_shocks(settings.shock, network, places)),
+        link=LinkValues(**dict(settings.link)),
+        spells=spells,
+        response=Response(
+            settings.response.repair_crews, settings.response.reroute_delay, settings.response.overflow
+        ),
+        warmup=warmup,
+        snapshot=engine == "snapshot",
+    )
+    world.require_engine(engine, places)
+    _refuse_share_of_infinity(world, _possible_hubs(settings, instance), settings, places)
+    for name, table in settings.designs.items():
+        _refuse_delay_without_chains(world, name, getattr(table, "allocation", "single"), places)
+    return world, list(_idle_settings(world, settings))
 
 
-def _refuse_share_of_infinity(instance: Instance, settings: StudySettings, places: Places) -> None:
-    hub = instance.hub
-    futile = (hub.degraded_probability > 0) & (hub.capacity_floor < 1) & np.isinf(hub.capacity)
-    if (futile := futile & hub.candidate).any():
-        table = ("hub",) if settings.simulation.hub.capacity_floor is None else ("simulation", "hub")
-        raise InputError(
-            f"site {instance.network.sites[futile.argmax()]!r} would be degraded to a share of an infinite "
-            "capacity, which changes nothing",
-            places(*table, "capacity_floor"),
-            "Give it a finite hub.capacity.",
+def check_given_design(
+    world: World, name: str, design: Design, settings: StudySettings, places: Places
+) -> None:
+    """The checks of `build_world` that depend on a design which was read, not optimised."""
+    _refuse_share_of_infinity(world, np.isin(world.instance.network.sites, design.hubs), settings, places)
+    _refuse_delay_without_chains(world, name, design.allocation, places)
+
+
+def _shape(spell: SpellSettings) -> SpellShape:
+    return SpellShape(spell.distribution, spell.cv or float(spell.distribution == "exponential"))
+
+
+def _shocks(tables: list[ShockSettings], network: Network, places: Places) -> Iterator[Shock]:
+    for index, shock in enumerate(tables):
+        if any(other.name == shock.name for other in tables[:index]):
+            fix = "Give each a name of its own, which keys its random history."
+            raise InputError(f"two shocks are named {shock.name!r}", places("shock", index, "name"), fix)
+        if shock.sites is None:
+            center = network.position(str(shock.center), places("shock", index, "center"))
+            where = network.coordinates
+            apart = network.cost if where is None else distances(where, network.geographic)
+            reached = [center, *np.flatnonzero(apart[center] <= (shock.radius or 0) * (1 + 1e-12))]
+        else:
+            reached = list(network.positions(shock.sites, places("shock", index, "sites")))
+        yield Shock(
+            shock.name,
+            tuple(network.sites[position] for position in sorted(set(reached))),
+            shock.probability,
+            shock.duration,
+            shock.hit_probability,
+            shock.capacity_left,
+            _shape(shock.spell),
         )
+
+
+def _queue_warmup(instance: Instance, spells: Spells) -> float:
+    """Five times the longest that the repair queue can take to settle, whichever sites are hubs.
+
+    It settles within one cycle of failure and repair, and within the time that one crew needs for every site.
+    Repairs that vary widely slow it down, as in the Pollaczek-Khinchine formula.
+    """
+    probability, repair_time = instance.hub.failure_probability, instance.hub.repair_time
+    failing = (probability > 0) & (probability < 1)
+    if failing.sum() < 2:
+        return 0.0
+    settling = min((repair_time[failing] / probability[failing]).max(), repair_time[failing].sum())
+    return float(f"{5 * settling * max(1.0, (1 + spells.down.cv**2) / 2):.2g}")
+
+
+def _possible_hubs(settings: StudySettings, instance: Instance) -> Flags:
+    possible = np.zeros(len(instance.network), np.bool_)
+    for table in settings.designs.values():
+        if not isinstance(table, GivenDesign):
+            hubs = table.hubs
+            possible |= (
+                np.isin(instance.network.sites, hubs) if isinstance(hubs, list) else instance.hub.candidate
+            )
+    return possible
+
+
+def _refuse_share_of_infinity(world: World, hubs: Flags, settings: StudySettings, places: Places) -> None:
+    hub, sites = world.instance.hub, world.instance.network.sites
+    table = ("hub",) if settings.simulation.hub.capacity_floor is None else ("simulation", "hub")
+    shares: dict[tuple[str | int, ...], Flags] = {
+        (*table, "capacity_floor"): (hub.degraded_probability > 0) & (hub.capacity_floor < 1)
+    }
+    for index, shock in enumerate(world.shocks):
+        if 0 < shock.capacity_left < 1:
+            shares["shock", index, "capacity_left"] = np.isin(sites, shock.sites)
+    for key, limited in shares.items():
+        if (futile := limited & hubs & np.isinf(hub.capacity)).any():
+            raise InputError(
+                f"site {sites[futile.argmax()]!r} would be left a share of an infinite capacity, which changes nothing",
+                places(*key),
+                "Give it a finite hub.capacity.",
+            )
+
+
+def _refuse_delay_without_chains(world: World, name: str, allocation: str, places: Places) -> None:
+    if world.response.reroute_delay and allocation == "multiple":
+        raise InputError(
+            f"a site waits for the next hub in its chain, but design {name!r} has multiple allocation and no chains",
+            places("response", "reroute_delay"),
+            "Use single allocation, or no delay.",
+        )
+
+
+def _idle_settings(world: World, settings: StudySettings) -> Iterator[str]:
+    hub = world.instance.hub
+    for outage in world.outages:
+        if outage.start >= world.horizon:
+            yield f"The outage of {outage.site!r} starts after the horizon ends, at {world.horizon:g}."
+    if hub.degraded_probability.any() and not (hub.degraded_probability * (1 - hub.capacity_floor)).any():
+        yield "Degraded hubs keep their whole capacity, because capacity_floor is 1."
+    if (hub.capacity_floor < 1).any() and not hub.degraded_probability.any():
+        yield "No hub is ever degraded towards capacity_floor, because degraded_probability is 0."
+    for shock in world.shocks:
+        if shock.capacity_left == 1:
+            yield f"The shock {shock.name!r} does no harm, because its capacity_left is 1."
+    if world.response.overflow == "backup":
+        if np.isinf(hub.capacity).all() and all(outage.capacity is None for outage in world.outages):
+            yield "Nothing ever overflows to a backup, because every hub's capacity is infinite."
+        for name, table in settings.designs.items():
+            if getattr(table, "allocation", "single") == "multiple":
+                yield f"Design {name!r} has multiple allocation and no chains, so it sheds what overflows."
+    if world.response.repair_crews and getattr(settings.simulation, "warmup", None) == 0:
+        yield "Without a warm-up the repair queue starts too short, so a short horizon understates the losses."

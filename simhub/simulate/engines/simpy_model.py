@@ -26,15 +26,43 @@ def schedule(world: World, processes: Sequence[Process], spells: Spells, replica
             note_time(env.now)
             note_spell(spell)
 
+    def fail_and_queue(
+        env: simpy.Environment, crews: simpy.Resource, spells: range, down: bool
+    ) -> Generator[simpy.Event, None, None]:
+        """A hub whose repair starts only when a crew is free. Its last spell outlasts the run."""
+        for spell in spells:
+            if down:
+                with crews.request() as crew:
+                    yield crew
+                    yield env.timeout(length[spell])
+            else:
+                yield env.timeout(length[spell])
+            if spell != spells[-1]:
+                times.append(env.now)
+                begun.append(spell + 1)
+            down = not down
+
+    crew_count = world.response.repair_crews
+    queueing = [number for number, process in enumerate(processes) if process.needs_crew]
+    if crew_count is None or crew_count >= len(queueing):
+        queueing = []
+    free = [number for number in range(len(processes)) if number not in queueing]
     for replication in range(replications):
-        streams = range(replication * len(processes), (replication + 1) * len(processes))
+        base = replication * len(processes)
+        streams = range(base, base + len(processes))
         for began, spell in sorted((-age[stream], first[stream]) for stream in streams if starts_on[stream]):
             times.append(began)
             begun.append(spell)
         env = simpy.Environment()
-        for stream in streams:
-            if first[stream + 1] - first[stream] > 1:
-                env.process(alternate(env, range(first[stream], first[stream + 1])))
-        env.run(until=world.horizon)
+        for number in free:
+            if len(own := range(first[base + number], first[base + number + 1])) > 1:
+                env.process(alternate(env, own))
+        if queueing:
+            crews = simpy.Resource(env, crew_count or 1)
+            # Of the hubs that start down, the one that failed first is first in the queue.
+            for stream in sorted((base + number for number in queueing), key=age.__getitem__, reverse=True):
+                own = range(first[stream], first[stream + 1])
+                env.process(fail_and_queue(env, crews, own, starts_on[stream]))
+        env.run(until=world.warmup + world.horizon)
         start.append(len(times))
     return Timeline(np.array(start), np.array(times, dtype=np.float64), np.array(begun, dtype=np.int64))

@@ -1,6 +1,40 @@
 """The tables that say what goes wrong and how the operator responds."""
 
-from simhub.study.schema.base import Amount, Positive, Site, Table
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from simhub.study.schema.base import Amount, Count, Positive, Share, Site, Table
+
+
+class SpellSettings(Table):
+    distribution: Literal["exponential", "lognormal", "weibull", "fixed"] = "exponential"
+    cv: Annotated[float, Field(ge=0.001, le=10)] | None = None
+
+    @model_validator(mode="after")
+    def _spread_where_free(self) -> Self:
+        free = self.distribution in ("lognormal", "weibull")
+        if free and self.cv is None:
+            raise ValueError(
+                f"{self.distribution} spells need a cv, their standard deviation over their mean. "
+                f'Write {{distribution = "{self.distribution}", cv = 2}}.'
+            )
+        if not free and self.cv is not None:
+            raise ValueError(f"{self.distribution} spells take no cv. Name lognormal or weibull, or drop it.")
+        return self
+
+
+def _named(value: Any) -> Any:
+    return {"distribution": value} if isinstance(value, str) else value
+
+
+Spell = Annotated[SpellSettings, BeforeValidator(_named)]
+
+
+class SpellsSettings(Table):
+    up: Spell = Field(default_factory=SpellSettings)
+    down: Spell = Field(default_factory=SpellSettings)
+    degraded: Spell = Field(default_factory=SpellSettings)
 
 
 class OutageSettings(Table):
@@ -8,3 +42,34 @@ class OutageSettings(Table):
     start: Amount
     duration: Positive
     capacity: Amount | None = None
+
+
+class ShockSettings(Table):
+    name: Annotated[str, Field(min_length=1)] = "shock"
+    sites: Annotated[list[Site], Field(min_length=1)] | None = None
+    center: Site | None = None
+    radius: Amount | None = None
+    probability: Share
+    duration: Positive = 1.0
+    hit_probability: Share = 1.0
+    capacity_left: Share = 0.0
+    spell: Spell = Field(default_factory=SpellSettings)
+
+    @model_validator(mode="after")
+    def _one_reach(self) -> Self:
+        given = [key for key in ("sites", "center", "radius") if getattr(self, key) is not None]
+        if given not in (["sites"], ["center", "radius"]):
+            found = " and ".join(given) or "none of them"
+            raise ValueError(f"a shock needs either sites, or center and radius, but has {found}")
+        return self
+
+
+class LinkSettings(Table):
+    failure_probability: Share = 0.0
+    repair_time: Positive = 1.0
+
+
+class ResponseSettings(Table):
+    repair_crews: Count | None = None
+    reroute_delay: Amount = 0.0
+    overflow: Literal["shed", "backup"] = "shed"

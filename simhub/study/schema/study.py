@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from simhub.study.schema.base import Table
 from simhub.study.schema.designs import DesignName, DesignSettings
-from simhub.study.schema.disruptions import OutageSettings
+from simhub.study.schema.disruptions import LinkSettings, OutageSettings, ResponseSettings, ShockSettings
 from simhub.study.schema.hub import HubSettings
 from simhub.study.schema.network import CostSettings, NetworkSettings
 from simhub.study.schema.simulation import SimulationSettings
@@ -18,7 +18,10 @@ class StudySettings(Table):
     hub: HubSettings = Field(default_factory=HubSettings)
     designs: dict[DesignName, DesignSettings] = Field(default_factory=dict)
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
+    link: LinkSettings = Field(default_factory=LinkSettings)
+    response: ResponseSettings = Field(default_factory=ResponseSettings)
     outage: list[OutageSettings] = Field(default_factory=list)
+    shock: list[ShockSettings] = Field(default_factory=list)
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
 
     @field_validator("designs")
