@@ -1,5 +1,6 @@
 """Dotted study keys: setting them from outside the file, and finding where they were given."""
 
+import copy
 import re
 import tomllib
 from collections.abc import Iterable, Sequence
@@ -9,6 +10,7 @@ from typing import Any
 from simhub.core.errors import InputError
 
 Key = tuple[str | int, ...]
+EVERY = "*"
 
 _PART = r"""\s*("(?:[^"\\]|\\.)*"|'[^']*'|[^\s."'=\[\]]+(?: +[^\s."'=\[\]]+)*)\s*"""
 
@@ -39,10 +41,24 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     return values
 
 
-def assign(settings: dict[str, Any], key: str, value: Any, place: str) -> Key:
-    """Set a key in raw settings. An entry of a list is picked by its number from 0, or by its `name`."""
-    node: Any = settings
+def assign(settings: dict[str, Any], key: str, value: Any, place: str) -> list[Key]:
+    """Set a key in raw settings, and return the keys that were set.
+
+    An entry of a list is picked by its number from 0, or by its `name`. `designs.*` is every design that has
+    a model.
+    """
     parts = split_key(key, place)
+    if parts[:2] != ("designs", EVERY):
+        return [_assign(settings, parts, value, place)]
+    designs = settings.get("designs")
+    tables = designs.items() if isinstance(designs, dict) else ()
+    names = [name for name, table in tables if isinstance(table, dict) and "model" in table]
+    if not names:
+        raise InputError("no design has a model, so designs.* stands for nothing", place)
+    return [_assign(settings, ("designs", name, *parts[2:]), copy.deepcopy(value), place) for name in names]
+
+
+def _assign(node: Any, parts: tuple[str, ...], value: Any, place: str) -> Key:
     path: list[str | int] = []
     for part in parts:
         if not isinstance(node, dict | list):
@@ -54,6 +70,9 @@ def assign(settings: dict[str, Any], key: str, value: Any, place: str) -> Key:
             container[step] = value
         else:
             node = container.setdefault(step, {}) if isinstance(node, dict) else container[step]
+            if path[:-1] in (["hub"], ["simulation", "hub"]) and isinstance(node, int | float):
+                # One site's value is set, and the number for all sites becomes the others' default.
+                node = container[step] = {"default": node}
     return tuple(path)
 
 

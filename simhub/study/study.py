@@ -15,6 +15,7 @@ from simhub.study.schema.base import plain
 from simhub.study.schema.designs import check_design_name
 from simhub.study.schema.explain import validate_settings
 from simhub.study.schema.study import StudySettings
+from simhub.study.sweep import sweep_axes
 
 if TYPE_CHECKING:
     from simhub.core.design import Design
@@ -81,8 +82,7 @@ class Study:
     ) -> None:
         self._raw, self._places = _override(raw, places, values, origin)
         if isinstance(sweep := self._raw.get("sweep"), dict):
-            # A key that is set by hand is no longer swept: the sweep would overrule it unseen.
-            self._raw["sweep"] = {key: swept for key, swept in _flatten(sweep).items() if key not in values}
+            self._raw["sweep"] = sweep_axes(sweep, values, self._places("sweep"))
         self._settings = validate_settings(self._raw, self._places)
         self._inputs, self._network, self._designs = Inputs(folder.absolute()), network, designs
         self._cases: list[Case] | None = None
@@ -140,13 +140,5 @@ def _override(
 ) -> tuple[dict[str, Any], Places]:
     raw, overrides = copy.deepcopy(raw), dict(places.overrides)
     for key, value in values.items():
-        overrides[assign(raw, key, plain(value), f"{origin} {key}")] = origin
+        overrides |= dict.fromkeys(assign(raw, key, plain(value), f"{origin} {key}"), origin)
     return raw, Places(places.source, places.text, overrides)
-
-
-def _flatten(sweep: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """TOML reads an unquoted dotted key as nested tables; in [sweep] both spellings mean the same."""
-    flat: dict[str, Any] = {}
-    for key, value in sweep.items():
-        flat |= _flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
-    return flat

@@ -73,9 +73,14 @@ def _suggest_key(key: Key) -> str:
         for name, field in StudySettings.model_fields.items()
         if name != "designs" and any(key[-1] in other.model_fields for other in _tables_in(field.annotation))
     ]
-    if homes and dotted(key[:-1]) not in homes:
-        return f"It belongs under [{homes[0]}]."
-    return suggest(str(key[-1]), table.model_fields, "The keys here are")
+    nearest = suggest(str(key[-1]), table.model_fields, "The keys here are")
+    if not homes or dotted(key[:-1]) in homes:
+        return nearest
+    return (
+        f"{nearest} Or does it belong under [{homes[0]}]?"
+        if nearest.endswith("?")
+        else f"It belongs under [{homes[0]}]."
+    )
 
 
 def _tables_in(annotation: Any) -> Iterator[type[BaseModel]]:

@@ -1,0 +1,42 @@
+"""The axes of a [sweep], and what happens where they meet one another or a key set by hand."""
+
+from collections.abc import Iterable
+from itertools import combinations
+from typing import Any
+
+from simhub.core.errors import InputError
+from simhub.study.keys import EVERY, split_key
+
+
+def sweep_axes(sweep: dict[str, Any], settled: Iterable[str], place: str) -> dict[str, Any]:
+    """The axes that remain once the keys in `settled` are set by hand. No value is ever overruled unseen."""
+    axes = _flatten(sweep)
+    for key in axes:
+        if split_key(key, place)[0] == "sweep":
+            raise InputError("a sweep cannot vary itself", place, f"Remove {key!r}.")
+    for one, other in combinations(axes, 2):
+        if _overlap(one, other):
+            raise InputError(f"{one!r} and {other!r} would overrule each other", place, "Sweep one of them.")
+    for key in settled:
+        for swept in [swept for swept in axes if _overlap(key, swept)]:
+            if not _covers(key, swept):
+                raise InputError(f"sweeping {swept!r} would overrule {key!r}", place, f"Set {swept} instead.")
+            del axes[swept]
+    return axes
+
+
+def _flatten(sweep: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """TOML reads an unquoted dotted key as nested tables; in [sweep] both spellings mean the same."""
+    flat: dict[str, Any] = {}
+    for key, value in sweep.items():
+        flat |= _flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
+
+
+def _overlap(one: str, other: str) -> bool:
+    return all(a == b or EVERY in (a, b) for a, b in zip(split_key(one), split_key(other), strict=False))
+
+
+def _covers(outer: str, inner: str) -> bool:
+    wide, narrow = split_key(outer), split_key(inner)
+    return len(wide) <= len(narrow) and all(a in (b, EVERY) for a, b in zip(wide, narrow, strict=False))
