@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+
+from simhub import Design
+from simhub.analyze.comparison import compare_case
+from simhub.analyze.estimate import Estimate, Sample
+from simhub.analyze.tail import Tail
+from simhub.analyze.verdict import verdict
+from simhub.core.metrics import REPLICATION_METRICS
+from simhub.core.world import World
+from tests.toys import random_instance
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [([0] * 97 + [100] * 3, 60), ([0] * 90 + [100] * 10, 100), (range(30), (29 + 14) / 1.5)],
+)
+def test_cvar_counts_ties_and_fractions_of_a_replication(values, expected):
+    tail = Tail(len(values))
+    for block in np.array_split(np.random.default_rng(0).permutation(np.array(values, float)), 7):
+        tail.add(block)
+    assert tail.cvar() == approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("estimate", "text"),
+    [
+        (Estimate(1234.567, 0.43), "1,234.6 ± 0.4"),
+        (Estimate(1234.567, 12.3), "1,235 ± 12"),
+        (Estimate(1234.567, 56), "1,230 ± 60"),
+        (Estimate(-0.001, 0.4), "0.0 ± 0.4"),
+        (Estimate(2.5, 0), "2.5"),
+    ],
+)
+def test_an_estimate_prints_the_digits_that_its_margin_supports(estimate, text):
+    assert str(estimate) == text
+
+
+def test_a_sample_gathered_in_blocks_gives_the_textbook_interval():
+    values, sample = np.random.default_rng(1).normal(1e9, 1, (50, 1)), Sample()
+    for block in np.array_split(values, 4):
+        sample.add(block)
+    interval = stats.ttest_1samp(values[:, 0], 0).confidence_interval()
+    assert (sample.estimate(0).low, sample.estimate(0).high) == approx(tuple(interval), abs=1e-5)
+
+
+def compared(**costs):
+    world = World(random_instance(np.random.default_rng(0), 3))
+    designs = {
+        name: Design([hub], {site: [hub] for site in "123"}) for name, hub in zip(costs, "123", strict=False)
+    }
+    block = {name: np.tile(cost[:, None], len(REPLICATION_METRICS)) for name, cost in costs.items()}
+    return compare_case(0, world, designs, next(iter(costs)), [block], 400)
+
+
+def test_pairing_finds_a_difference_that_the_common_noise_would_hide():
+    random = np.random.default_rng(2)
+    common = random.normal(1000, 100, 400)
+    comparison = compared(old=common, new=common + random.normal(-1, 1, 400))
+    assert comparison.estimates["old", "total_cost"].margin > 5
+    assert comparison.differences["new", "total_cost"].margin == approx(1.966 / 20, rel=0.1)
+    assert verdict(comparison).startswith("new has the lowest total cost")
+
+
+def test_no_design_is_called_cheapest_while_another_is_as_good():
+    noise = np.tile([1.0, -1.0], 200)
+    sentence = verdict(compared(old=200 + 3 * noise, one=100 + noise, other=100.01 - noise))
+    assert sentence.startswith("one and other") and "cannot tell them apart" in sentence
