@@ -18,6 +18,7 @@ import matplotlib as mpl
 from matplotlib.artist import Artist
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import Formatter, MaxNLocator
 
 from simhub.core.text import printable, shorten
@@ -32,14 +33,14 @@ _DASHES = ("-", (0, (5, 1.6)), (0, (1.4, 1.2)), (0, (6, 1.5, 1.2, 1.5)), (0, (3,
 # In inches: a column of a report or a paper, and still legible on a phone.
 WIDTH = 5.4
 
-_SETTINGS: dict[Any, Any] = {
+_SETTINGS: Any = {
     "font.family": ["sans-serif", "DejaVu Sans"],
     "font.sans-serif": ["Arial", "Liberation Sans", "DejaVu Sans"],
     "font.size": 10,
     "text.color": INK,
     "text.usetex": False,
     "text.parse_math": True,
-    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.facecolor": "white",
     "axes.edgecolor": FAINT,
     "axes.labelcolor": MUTED,
@@ -97,7 +98,7 @@ def literal(text: str, limit: int | None = None) -> str:
 def styled(**settings: Any) -> Iterator[None]:
     """Draw within this block, or decorate a function with it. It leaves matplotlib's settings as they were."""
     # Where our fonts lack a script, an SVG still holds the text, and its reader's fonts show it.
-    with mpl.rc_context({**_SETTINGS, **settings}), warnings.catch_warnings():
+    with mpl.rc_context(_SETTINGS | settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+|Matplotlib currently does not support")
         yield
 
