@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from simhub.study.schema.base import Amount, Count, Positive, Seed, Table
+from simhub.study.schema.disruptions import SpellsSettings
 from simhub.study.schema.hub import HubSettings
 
 
@@ -16,4 +17,5 @@ class SimulationSettings(Table):
     log_replications: Annotated[int, Field(ge=0)] = 100
     precision: Annotated[float, Field(gt=0, lt=1)] | None = None
     warmup: Amount | None = None
+    spells: SpellsSettings = Field(default_factory=SpellsSettings)
     hub: HubSettings = Field(default_factory=HubSettings)
