@@ -13,18 +13,18 @@ from simhub.core.network import Network
 from simhub.core.world import LinkValues, Outage, Response, Shock, Spells, SpellShape, World
 from simhub.study.keys import Places
 from simhub.study.schema.designs import GivenDesign
-from simhub.study.schema.disruptions import ShockSettings, SpellSettings, SpellsSettings
+from simhub.study.schema.disruptions import ShockSettings, SpellSettings
 from simhub.study.schema.study import StudySettings
 
 
 def build_world(settings: StudySettings, instance: Instance, places: Places) -> tuple[World, list[str]]:
     """The world, and warnings of settings that will have no effect in it."""
     simulation, network = settings.simulation, instance.network
-    engine: str = simulation.engine
+    engine = simulation.engine
     for index, outage in enumerate(settings.outage):
         network.position(outage.site, places("outage", index, "site"))
-    spells = Spells(**{key: _shape(spell) for key, spell in getattr(simulation, "spells", SpellsSettings())})
-    warmup = getattr(simulation, "warmup", None)
+    spells = Spells(**{key: _shape(spell) for key, spell in simulation.spells})
+    warmup = simulation.warmup
     if warmup and engine == "snapshot":
         cause = "the snapshot engine follows no time, so it takes no warm-up"
         raise InputError(cause, places("simulation", "warmup"), "Leave it out.")
@@ -156,5 +156,5 @@ def _idle_settings(world: World, settings: StudySettings) -> Iterator[str]:
         for name, table in settings.designs.items():
             if getattr(table, "allocation", "single") == "multiple":
                 yield f"Design {name!r} has multiple allocation and no chains, so it sheds what overflows."
-    if world.response.repair_crews and getattr(settings.simulation, "warmup", None) == 0:
+    if world.response.repair_crews and settings.simulation.warmup == 0:
         yield "Without a warm-up the repair queue starts too short, so a short horizon understates the losses."

@@ -1,0 +1,81 @@
+"""Simulates one replication of a run again, and notes where every site was at each change."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from simhub.campaign.run import Run, case_record, replication_count, world_of
+from simhub.core.errors import InputError, SimhubWarning, suggest
+from simhub.core.metrics import REPLICATION_METRICS
+from simhub.core.world import World
+from simhub.simulate.history import Moment, moments_of
+from simhub.simulate.simulator import Simulator
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Replay:
+    world: World
+    events: "pd.DataFrame"  # the event log's rows and columns, whether or not it was kept
+    moments: list[Moment]  # one for each distinct time in `events`
+    row: dict[str, float]  # the replication's metrics
+    warnings: list[str]
+
+
+def replay(
+    run: Run | str | os.PathLike[str], design: str, replication: int, *, case: int = 0
+) -> "pd.DataFrame":
+    """One replication's event log, whether or not the run kept it.
+
+    Four more columns give the state that each row's moment leaves: the sites that are `down`, those that are
+    `cut_off` though up, the `overloaded` hubs, and in `moved` the backup that each displaced site is using.
+    """
+    found = replay_of(run if isinstance(run, Run) else Run(run), design, replication, case)
+    for warning in found.warnings:
+        warnings.warn(warning, SimhubWarning, stacklevel=2)
+    by_time = {moment.time: moment for moment in found.moments}
+    states = [by_time[time] for time in found.events["time"]]
+    names = ("down", "cut_off", "overloaded", "moved")
+    return found.events.assign(**{name: [getattr(state, name) for state in states] for name in names})
+
+
+def replay_of(run: Run, design: str, replication: int, case: int = 0) -> Replay:
+    import pandas as pd
+
+    record = case_record(run, case)
+    if design not in record["designs"]:
+        raise InputError(f"the run has no design {design!r}", "--design", suggest(design, record["designs"]))
+    count = replication_count(run, case)
+    if not isinstance(replication, int | np.integer) or not 0 <= replication < count:
+        fix = f"They are numbered from 0 to {count - 1}." if count else "This case has no results yet."
+        raise InputError(f"the run has no replication {replication!r}", "--replication", fix)
+    world, only = world_of(run, case), range(replication, replication + 1)
+    # Every engine that follows time gives the same history, and SimPy can give any.
+    simulator = Simulator(world, run.designs(case)[design], "snapshot" if world.snapshot else "simpy")
+    outcome = simulator.run(only, log_below=only.stop)
+    row = {metric: float(outcome.replications[metric][0]) for metric in REPLICATION_METRICS}
+    events = pd.DataFrame({"case": case, "design": design, **(outcome.events or {})})
+    differs = _differences(run, case, design, int(replication), row)
+    return Replay(world, events, moments_of(simulator, int(replication)), row, list(differs))
+
+
+def _differences(run: Run, case: int, design: str, replication: int, row: dict[str, Any]) -> Iterator[str]:
+    wanted = [("case", "=", case), ("design", "=", design), ("replication", "=", replication)]
+    try:
+        stored = pq.read_table(run.path / "replications", filters=wanted).to_pylist()
+    except (OSError, pa.ArrowException):
+        raise InputError("a file here is damaged", str(run.path / "replications")) from None
+    headline = ("unserved_flow", "total_cost")
+    if any(not np.isclose(old[name], row[name], rtol=1e-9, atol=0) for old in stored for name in headline):
+        yield (
+            "This story does not add up to the stored replication. The run's design or world was edited, "
+            "or another version of simhub wrote it."
+        )
