@@ -1,18 +1,21 @@
 """Which metrics cannot vary from one replication to the next. Only those are ever shown as exact."""
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
+from simhub.analyze.stationary import harmful_processes
 from simhub.core.design import Design
 from simhub.core.metrics import REPLICATION_METRICS
+from simhub.core.routing.router import Router
 from simhub.core.world import World
-from simhub.simulate.processes import DOWN, Process, processes_of, router_for
+from simhub.simulate.processes import DOWN, Process, router_for
 
 _ALWAYS = frozenset({"offered_flow", "fixed_cost"})
 
 
 def constant_metrics(world: World, design: Design) -> frozenset[str]:
     router = router_for(world, design)
-    random = [process for process in processes_of(world, router) if _is_random(process)]
+    random = [process for process in harmful_processes(world, router) if _is_random(process)]
     if not random:
         return frozenset(REPLICATION_METRICS)
     constant = set(_ALWAYS)
@@ -25,8 +28,7 @@ def constant_metrics(world: World, design: Design) -> frozenset[str]:
     if not router.layout.repair_cost[hubs].any():
         constant.add("repair_cost")
     has_backup = design.allocation == "multiple" or any(len(chain) > 1 for chain in design.chains.values())
-    has_detour = world.link.failure_probability > 0 or len(router.links) >= len(router.hubs) > 2
-    if not has_backup and not (has_detour and (design.links or world.link.failure_probability)):
+    if not has_backup and not _has_detour(world, router):
         constant |= {"rerouted_flow", "rerouting_cost"}
     if not np.any(world.instance.penalty):
         constant.add("penalty_cost")
@@ -45,3 +47,11 @@ def constant_differences(one: Design, other: Design) -> frozenset[str]:
 def _is_random(process: Process) -> bool:
     drawn = any(effect.low < effect.high or 0 < effect.chance < 1 for effect in process.effects)
     return process.probability < 1 or drawn
+
+
+def _has_detour(world: World, router: Router) -> bool:
+    """Flow can take another path between the same hubs only where the links form a cycle."""
+    if router.layout.complete and not world.link.failure_probability:
+        return False
+    parts, _ = connected_components(np.isfinite(router.layout.link_cost), directed=False)
+    return bool(len(router.links) > len(router.hubs) - parts)
