@@ -35,15 +35,15 @@ def replay(
 ) -> "pd.DataFrame":
     """One replication's event log, whether or not the run kept it.
 
-    Four more columns give the state that each row's moment leaves: the sites that are `down`, those that are
-    `cut_off` though up, the `overloaded` hubs, and in `moved` the backup that each displaced site is using.
+    Five more columns give the state that each row's moment leaves: the sites that are `down`, `waiting` to be
+    rerouted or `cut_off`, the `overloaded` hubs, and in `moved` the backup that each displaced site is using.
     """
     found = replay_of(run if isinstance(run, Run) else Run(run), design, replication, case)
     for warning in found.warnings:
         warnings.warn(warning, SimhubWarning, stacklevel=2)
     by_time = {moment.time: moment for moment in found.moments}
     states = [by_time[time] for time in found.events["time"]]
-    names = ("down", "cut_off", "overloaded", "moved")
+    names = ("down", "waiting", "cut_off", "overloaded", "moved")
     return found.events.assign(**{name: [getattr(state, name) for state in states] for name in names})
 
 
@@ -76,6 +76,6 @@ def _differences(run: Run, case: int, design: str, replication: int, row: dict[s
     headline = ("unserved_flow", "total_cost")
     if any(not np.isclose(old[name], row[name], rtol=1e-9, atol=0) for old in stored for name in headline):
         yield (
-            "This story does not add up to the stored replication. The run's design or world was edited, "
+            "This story does not add up to the stored replication. The run's files were edited, "
             "or another version of simhub wrote it."
         )

@@ -19,7 +19,8 @@ class Moment:
 
     time: float
     down: tuple[str, ...]
-    cut_off: tuple[str, ...]  # up, but waiting or without a working hub
+    waiting: tuple[str, ...]  # up, and sitting out the rerouting delay
+    cut_off: tuple[str, ...]  # up, but without a working hub
     moved: dict[str, str]  # the backup that each displaced site is using
     overloaded: tuple[str, ...]
 
@@ -47,14 +48,16 @@ def _moment(router: Router, time: float, struck: Floats, held: Floats) -> Moment
     routes = empty_routes(layout, 1, rationed=True)
     route_state(layout, held < 0, routes, 0, np.empty_like(layout.flow))
     capacity = np.clip(held[: len(hubs)], 0, router.capacity)
-    down, cut_off, moved = [], [], {}
+    down, waiting, cut_off, moved = [], [], [], {}
     for site, group in zip(router.instance.network.sites, router.group_of, strict=True):
         level = -int((held[: len(hubs)] < 0).all()) if layout.multiple else routes.level[0, group]
         if struck[group] < 0:
             down.append(site)
+        elif held[group] < 0:
+            waiting.append(site)
         elif level < 0:
             cut_off.append(site)
         elif level > 0:
             moved[site] = hubs[layout.chain[group, level]]
     overloaded = tuple(hubs[hub] for hub in np.flatnonzero(routes.load[0] > capacity * (1 + ROUNDING)))
-    return Moment(time, tuple(down), tuple(cut_off), moved, overloaded)
+    return Moment(time, tuple(down), tuple(waiting), tuple(cut_off), moved, overloaded)

@@ -1,0 +1,35 @@
+"""Disruptions too rare for a run to have seen. No statistic of the sample can reveal those."""
+
+from dataclasses import replace
+
+from simhub.analyze.estimate import Estimate
+from simhub.analyze.stationary import harmful_processes
+from simhub.core.design import Design
+from simhub.core.world import World
+from simhub.simulate.processes import router_for
+
+# With fewer spells to be expected in a whole run, it may well hold none or one.
+FEWEST_SPELLS = 5
+
+
+def unseen_effects(world: World, design: Design, count: int) -> dict[str, float]:
+    """About the most that the disruptions which `count` replications may miss can add to each mean."""
+    router, share = router_for(world, design), 0.0
+    for process in harmful_processes(world, router):
+        chance = process.probability * min(1.0, sum(effect.chance for effect in process.effects))
+        spells = count * chance * (1 + (0 if world.snapshot else world.horizon / process.on_time))
+        if process.start is None and chance < 1 and spells < FEWEST_SPELLS:
+            share += chance
+    penalty, repair = float(world.instance.penalty.sum()), float(router.layout.repair_cost.sum())
+    worst = {
+        "unserved_flow": world.instance.network.total_flow,
+        "penalty_cost": penalty,
+        "repair_cost": repair,
+        "total_cost": penalty + repair,
+    }
+    return {metric: share * value for metric, value in worst.items()}
+
+
+def doubted(estimate: Estimate, unseen: float) -> Estimate:
+    """Not trusted, if what may have been missed exceeds half the margin."""
+    return replace(estimate, trusted=False) if estimate.margin and unseen > estimate.margin / 2 else estimate

@@ -1,0 +1,20 @@
+from simhub.cli.options import Assignments, Json, StudyPath, load_study
+
+
+def validate(study: StudyPath, as_json: Json = False, assignments: Assignments = None) -> None:
+    """Check the papers' cost formulas against exact values and simulation."""
+    loaded = load_study(study, assignments)
+
+    from simhub.campaign.validation import explain_missing, rows_of, validate_study
+    from simhub.cli.progress import TerminalReporter
+    from simhub.cli.terminal import say_aside, say_json
+    from simhub.cli.validation_table import show_validations
+
+    with TerminalReporter() as reporter:
+        validated = validate_study(loaded, reporter, {})
+    if not as_json:
+        show_validations(validated)
+        return
+    for text in explain_missing(validated):
+        say_aside(text)
+    say_json(rows_of(validated))
