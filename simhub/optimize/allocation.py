@@ -4,18 +4,8 @@ import numpy as np
 
 from simhub.core.arrays import Flags, Floats, Ints
 from simhub.core.jit import kernel, vector_kernel
-from simhub.optimize.chain_model import ChainModel, Prices, Solution
-
-UNSET = -2
-
-
-def allocate(model: ChainModel, hubs: Ints, start: Ints | None = None) -> Solution:
-    """A local optimum from the chains `start`. A site whose first entry is UNSET begins near its hubs."""
-    size = len(model.instance.network), model.options.shape[1]
-    chains = np.full(size, UNSET) if start is None else start.copy()
-    hub_set = hubs[None]
-    cost = _descend(model.prices, hubs, model.states, model.weights(hub_set)[0], model.options, chains)
-    return Solution(hubs, chains, cost + float(model.constants(hub_set)[0]))
+from simhub.optimize.prices import Prices
+from simhub.optimize.solution import UNSET
 
 
 @kernel
@@ -32,11 +22,10 @@ def attachments(chains: Ints, states: Flags) -> Ints:
 
 
 @kernel
-def _descend(
-    prices: Prices, hubs: Ints, states: Flags, weights: Floats, options: Ints, chains: Ints
-) -> float:
+def descend(prices: Prices, hubs: Ints, states: Flags, weights: Floats, options: Ints, chains: Ints) -> float:
+    """Improve `chains` in place, and return their weighted cost over the states."""
     sites, places = len(chains), len(hubs)
-    free = _start_chains(prices, hubs, options, chains)
+    free = start_chains(prices, hubs, options, chains)
     attached, option_attached = attachments(chains, states), attachments(options, states)
     # What each site exchanges with the others, by state: see `_shift`.
     ledger = np.empty((len(states), 2 * places + 3, sites))
@@ -86,7 +75,7 @@ def _descend(
 
 
 @kernel
-def _start_chains(prices: Prices, hubs: Ints, options: Ints, chains: Ints) -> Flags:
+def start_chains(prices: Prices, hubs: Ints, options: Ints, chains: Ints) -> Flags:
     """Give hubs their own chain, and unset sites the option of nearest hubs. Returns who is free to move."""
     collect, deliver = prices.collect, prices.deliver
     free, distance = np.empty(len(chains), np.bool_), np.empty(len(hubs))

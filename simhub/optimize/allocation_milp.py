@@ -1,48 +1,104 @@
-"""Settles one hub set's allocation as a MILP, where message passing leaves a gap."""
+"""Tables of pair costs as a MILP: for one hub set, where message passing leaves a gap, or for all at once."""
 
+from collections.abc import Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from simhub.core.arrays import Flags, Ints
 from simhub.optimize.budget import Budget
+from simhub.optimize.chain_model import ChainModel, Choice
 from simhub.optimize.highs import objective_scale, solve_milp
 from simhub.optimize.pair_costs import PairCosts
 
 
 def solve_allocation(
-    costs: PairCosts, viable: Flags, scale_to: float, budget: Budget
+    costs: PairCosts, limits: Sequence[PairCosts], viable: Flags, scale_to: float, budget: Budget
 ) -> tuple[Ints | None, float]:
     """The best choice among the viable options, if one was found, and a bound on all of them."""
-    import pyomo.environ as pyo
-
-    options = [np.flatnonzero(row).tolist() for row in viable]
-    if not all(options):
+    if not viable.any(axis=1).all():
         return None, np.inf
-    milp = pyo.ConcreteModel()
-    milp.pick = pyo.Var(
-        [(node, option) for node, row in enumerate(options) for option in row], domain=pyo.Binary
-    )
-    milp.both, milp.rules = pyo.VarList(domain=pyo.NonNegativeReals), pyo.ConstraintList()
-    terms = [float(costs.node[index]) * milp.pick[index] for index in milp.pick]
-    for later, theirs in enumerate(options):
-        milp.rules.add(sum(milp.pick[later, option] for option in theirs) == 1)
-        for earlier, ours in enumerate(options[:later]):
-            if budget.seconds_left <= 0:
-                return None, -np.inf
-            table = costs.edge[later * (later - 1) // 2 + earlier]
-            both = {pair: milp.both.add() for pair in product(ours, theirs)}
-            terms += [float(table[pair]) * variable for pair, variable in both.items()]
-            for one in ours:
-                milp.rules.add(sum(both[one, other] for other in theirs) == milp.pick[earlier, one])
-            for other in theirs:
-                milp.rules.add(sum(both[one, other] for one in ours) == milp.pick[later, other])
-    scale = objective_scale(scale_to)
-    milp.cost = pyo.Objective(expr=scale * (costs.constant + pyo.quicksum(terms)))
-    solved, bound = solve_milp(milp, budget)
-    if not solved:
-        return None, bound / scale
-    picked = [
-        max((milp.pick[node, option].value, option) for option in row)[1] for node, row in enumerate(options)
-    ]
-    return np.array(picked), bound / scale
+    milp = _TableMilp(budget)
+    picks = milp.add(costs, limits, viable, 1)
+    solved, bound = milp.solve(scale_to)
+    return (_picked(picks) if solved else None), bound
+
+
+class SetChoiceMilp:
+    """A model's whole problem: a binary variable per hub set, which switches that set's allocation on."""
+
+    def __init__(self, model: ChainModel) -> None:
+        self.model = model
+
+    def solve(self, typical_cost: float, budget: Budget) -> tuple[Choice | None, float]:
+        milp, blocks = _TableMilp(budget), []
+        for batch in self.model.hub_sets(1000):
+            for hubs, fortified in zip(*batch, strict=True):
+                if budget.seconds_left <= 0:
+                    return None, -np.inf
+                costs, chosen = self.model.pair_costs(hubs, fortified), milp.model.binary.add()
+                limits = self.model.limits(hubs, fortified, costs)
+                picks = milp.add(costs, limits, np.ones(costs.node.shape, np.bool_), chosen)
+                blocks.append((chosen, hubs, fortified, costs, picks))
+        milp.model.rules.add(sum(block[0] for block in blocks) == 1)
+        solved, bound = milp.solve(typical_cost)
+        if not solved:
+            return None, bound
+        _, hubs, fortified, costs, picks = max(blocks, key=lambda block: block[0].value)
+        return (hubs, fortified, costs.chains(hubs, _picked(picks))), bound
+
+
+class _TableMilp:
+    def __init__(self, budget: Budget) -> None:
+        import pyomo.environ as pyo
+
+        self.budget, self.model = budget, pyo.ConcreteModel()
+        self.terms: list[Any] = []
+        self.model.binary = pyo.VarList(domain=pyo.Binary)
+        self.model.both, self.model.rules = pyo.VarList(domain=pyo.NonNegativeReals), pyo.ConstraintList()
+
+    def add(
+        self, costs: PairCosts, limits: Sequence[PairCosts], viable: Flags, chosen: Any
+    ) -> list[dict[int, Any]]:
+        """Each node picks one option if `chosen` is 1, and none if it is 0. Returns the picks' variables."""
+        require, pairs = self.model.rules.add, {}
+        picks = [
+            {option: self.model.binary.add() for option in np.flatnonzero(row).tolist()} for row in viable
+        ]
+        for later, theirs in enumerate(picks):
+            require(sum(theirs.values()) == chosen)
+            for earlier, ours in enumerate(picks[:later]):
+                if self.budget.seconds_left <= 0:
+                    return picks
+                both = {pair: self.model.both.add() for pair in product(ours, theirs)}
+                pairs[later * (later - 1) // 2 + earlier] = both
+                for one in ours:
+                    require(sum(both[one, other] for other in theirs) == ours[one])
+                for other in theirs:
+                    require(sum(both[one, other] for one in ours) == theirs[other])
+
+        def total(table: PairCosts, scale: float = 1.0) -> Any:
+            terms = [(table.node[node, key], row[key]) for node, row in enumerate(picks) for key in row]
+            terms += [(table.edge[edge][key], row[key]) for edge, row in pairs.items() for key in row]
+            variable = sum(float(scale * factor) * variable for factor, variable in terms if factor)
+            return variable + scale * table.constant * chosen
+
+        self.terms.append(total(costs))
+        for limit in limits:
+            # HiGHS's tolerances are absolute, and flows come in any unit.
+            size = abs(limit.constant) + np.abs(limit.node).max(axis=1, initial=0).sum()
+            require(total(limit, objective_scale(float(size))) + self.model.both.add() == 0)
+        return picks
+
+    def solve(self, typical_cost: float) -> tuple[bool, float]:
+        import pyomo.environ as pyo
+
+        scale = objective_scale(typical_cost)
+        self.model.cost = pyo.Objective(expr=scale * pyo.quicksum(self.terms))
+        solved, bound = solve_milp(self.model, self.budget)
+        return solved, bound / scale
+
+
+def _picked(picks: list[dict[int, Any]]) -> Ints:
+    return np.array([max(row, key=lambda option: row[option].value) for row in picks], np.int64)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from simhub.core.jit import working_clock
-from simhub.optimize.chain_model import Solution
+from simhub.optimize.solution import Solution
 
 
 @dataclass
@@ -27,8 +27,12 @@ class Budget:
     def spent(self) -> bool:
         return self.evaluations <= 0 or self.seconds_left <= 0
 
+    def part(self, share: float) -> "Budget":
+        """A share of the time that is left, with a count of evaluations of its own."""
+        return Budget(self.deadline - (1 - share) * self.seconds_left, share * self.evaluations)
+
 
 class Result(NamedTuple):
     method: str
     solution: Solution
-    bound: float | None = None
+    bound: float | None = None  # infinite if it is proven that no design meets the constraint

@@ -1,131 +1,190 @@
 """What a chain model gives the search methods."""
 
+import copy
+import itertools
+import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import cached_property
-from itertools import compress
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from simhub.core.arrays import Flags, Floats, Ints
 from simhub.core.design import Design
-from simhub.core.errors import InfeasibleError
-from simhub.core.instance import Instance
-from simhub.core.routing.router import Router
+from simhub.core.errors import InfeasibleError, InputError
 from simhub.core.text import count_of
+from simhub.core.world import World
+from simhub.optimize.budget import Budget
+from simhub.optimize.pair_costs import PairCosts
+from simhub.optimize.prices import SLACK, prices_of
+from simhub.optimize.solution import Solution
 from simhub.study.schema.designs import ModelSettings
 
-if TYPE_CHECKING:
-    from simhub.optimize.formulation import Formulation
+Choice = tuple[Ints, Flags, Ints]  # hubs, which of them are fortified, and chains
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """A design as arrays. Hubs are sites' positions; chains hold places in `hubs`, padded with -1."""
-
-    hubs: Ints
-    chains: Ints
-    cost: float
-
-
-class Prices(NamedTuple):
-    """An instance as the kernels read it. Transposed copies keep their inner loops on adjacent memory."""
-
-    flow: Floats  # [origin, destination]
-    inflow: Floats  # [destination, origin]
-    penalty: Floats  # [site, site]: the cost of losing the flow both ways, or a site's flow to itself
-    collect: Floats  # [hub's site, site]
-    transfer: Floats  # [hub's site, hub's site]
-    deliver: Floats  # [hub's site, site]
+class Milp(Protocol):
+    def solve(self, typical_cost: float, budget: Budget) -> tuple[Choice | None, float]:
+        """The best solution, if there is one, and the solver's bound."""
 
 
 class ChainModel(ABC):
-    """An objective of the form: a constant of the hubs, plus a weighted sum of `cost(S)` over states S.
+    """A choice of hubs, of some to fortify, and of a chain for each other site. A hub's chain is itself.
 
-    `cost(S)` is transport and penalty cost with the hubs S down. Each site that is no hub picks one of
-    `options`; a hub's chain is itself.
+    Local search needs `allocate` and `random_chain`. The exact method also needs `floors` and `pair_costs`.
     """
 
-    def __init__(self, instance: Instance, settings: ModelSettings) -> None:
-        self.instance, self.settings = instance, settings
-        if isinstance(settings.hubs, list):
-            self.candidates = np.sort(instance.network.positions(settings.hubs))
-            self.hub_count = len(settings.hubs)
-        else:
-            self.candidates, self.hub_count = np.flatnonzero(instance.hub.candidate), settings.hubs
-        barred = [
-            instance.network.sites[site] for site in self.candidates if not instance.hub.candidate[site]
-        ]
-        if barred:
-            raise InfeasibleError(f"site {barred[0]!r} must be a hub, but hub.candidate rules it out")
-        if self.hub_count > len(self.candidates):
-            allowed = count_of(len(self.candidates), "site")
-            raise InfeasibleError(
-                f"no design has {count_of(self.hub_count, 'hub')}, as hub.candidate allows only {allowed}",
-                fix="Ask for fewer hubs, or allow more candidates.",
-            )
+    levels = 1  # the length of the longest chain
+    constraint: str | None = None  # what a design must do beyond having its hubs, as "keeps ... within ..."
+    fortify_budget: float | None = None  # None where nothing may be fortified
+    finalists = 0  # where `allocate` can be more thorough: how many of the best hub sets deserve that
+    proof_share = 0.5  # `auto` tries for a proof where its first stage takes less than this share of the time
+
+    def __init__(self, world: World, settings: ModelSettings) -> None:
+        self.world, self.instance, self.settings = world, world.instance, settings
+        self.candidates, self.counts = self._allowed_hubs()
+        self.hub_count = self.counts[0]
+        self.prices = prices_of(self.instance)
+        self.slack = SLACK * self.instance.network.total_flow
+        self._sized: dict[int, Any] = {self.hub_count: self}
+
+    @abstractmethod
+    def allocate(self, hubs: Ints, fortified: Flags, start: Ints | None, thorough: bool = False) -> Solution:
+        """Good chains for these hubs, from those of `start`. A site whose first entry is UNSET has none yet."""
+
+    @abstractmethod
+    def random_chain(self, random: np.random.Generator, fortified: Flags) -> Ints: ...
+
+    @abstractmethod
+    def floors(self, sets: Ints, fortified: Flags, cutoff: float) -> Floats:
+        """A floor under the cost of each hub set's feasible designs. Above `cutoff`, any such floor will do."""
+
+    @abstractmethod
+    def pair_costs(self, hubs: Ints, fortified: Flags) -> PairCosts:
+        """The objective of every choice of chains for these hubs."""
+
+    @abstractmethod
+    def recheck(self, design: Design) -> float:
+        """The design's objective, by code that shares nothing with the search."""
 
     @property
     @abstractmethod
-    def states(self) -> Flags:
-        """[state, place]: whether the hub in that place is down. The first state has all working."""
+    def option_count(self) -> int:
+        """How many chains a site can choose from, at most."""
 
     @property
     @abstractmethod
-    def options(self) -> Ints:
-        """[option, level]: the chains that a site may have, as places."""
+    def state_count(self) -> int:
+        """How many states `floors` goes through."""
 
-    @abstractmethod
-    def weights(self, hub_sets: Ints) -> Floats:
-        """[hub set, state]: each state's weight, which is never negative."""
+    def limits(self, hubs: Ints, fortified: Flags, costs: PairCosts) -> list[PairCosts]:
+        """The constraint, as tables like `costs` whose totals must not exceed 0."""
+        return []
 
-    @abstractmethod
-    def formulate(self) -> "Formulation":
-        """The whole problem as a MILP."""
+    def settle(
+        self, hubs: Ints, fortified: Flags, best: Solution, budget: Budget
+    ) -> tuple[Solution, float] | None:
+        """For a model that `pair_costs` cannot describe: the best design so far, and a floor for these hubs."""
+        return None
 
-    @abstractmethod
+    def starts(self, budget: Budget) -> Iterator[Choice]:
+        """Designs for a search to start from, besides its own."""
+        return iter(())
+
+    def count_floor(self, count: int) -> float:
+        """A floor under the cost of every design with that many hubs."""
+        return 0.0
+
+    def formulate(self) -> Milp:
+        raise NotImplementedError(f"{self.settings.model} has no MILP")
+
     def milp_size(self) -> int:
-        """Roughly how many variables that has."""
+        """Roughly how many variables `formulate` makes."""
+        raise NotImplementedError(f"{self.settings.model} has no MILP")
+
+    def shortfall(self, solution: Solution) -> str:
+        """How far a solution is from meeting the constraint, as a clause."""
+        return f"is over by {solution.excess:.4g} units of flow"
 
     def broken_rule(self, design: Design) -> str | None:
         """Which of the model's rules the design breaks, if any."""
-        hubs = self.instance.network.positions(design.hubs)
-        if len(hubs) != self.hub_count or not np.isin(hubs, self.candidates).all():
-            return f"it must have {self.hub_count} hubs, all of them candidates"
+        network = self.instance.network
+        hubs = network.positions(design.hubs)
+        if len(hubs) not in self.counts or not np.isin(hubs, self.candidates).all():
+            return "it must have the hubs asked for, all of them candidates"
+        if not self.affords(hubs, np.isin(hubs, network.positions(design.fortified))):
+            return "its fortification must be within the budget"
         return None
 
-    def recheck(self, design: Design) -> float:
-        """The design's objective by the routing code, which shares nothing with the search."""
-        router = Router(self.instance, design)
-        hub_set = router.hub_sites[None]
-        total = float(self.constants(hub_set)[0])
-        for state, weight in zip(self.states, self.weights(hub_set)[0], strict=True):
-            cost = router.price(compress(router.hubs, state), rationed=False)
-            total += float(weight) * (cost["transport_cost"] + cost["penalty_cost"])
-        return total
+    def sized(self, count: int) -> Self:
+        """This model with that many hubs, where their number is free."""
+        if count not in self._sized:
+            model = self._sized[count] = copy.copy(self)
+            for name in list(vars(model)):
+                if isinstance(getattr(type(self), name, None), cached_property):
+                    delattr(model, name)
+            model.hub_count = count
+        return self._sized[count]
 
-    def constants(self, hub_sets: Ints) -> Floats:
-        return self.instance.hub.fixed_cost[hub_sets].sum(axis=1)
+    def affords(self, hubs: Ints, fortified: Flags) -> Any:
+        """Whether the budget covers the fortification, for one hub set or a row of each for many."""
+        if self.fortify_budget is None:
+            return ~fortified.any(axis=-1)
+        spent = (self.instance.hub.fortification[hubs] * fortified).sum(axis=-1)
+        return spent <= self.fortify_budget * (1 + 1e-12)
+
+    @cached_property
+    def most_fortified(self) -> int:
+        if self.fortify_budget is None:
+            return 0
+        spent = np.sort(self.instance.hub.fortification[self.candidates]).cumsum()
+        return min(self.hub_count, int((spent <= self.fortify_budget * (1 + 1e-12)).sum()))
+
+    def set_count(self) -> int:
+        """At most how many rows `hub_sets` gives."""
+        ways = sum(math.comb(self.hub_count, count) for count in range(self.most_fortified + 1))
+        return math.comb(len(self.candidates), self.hub_count) * ways
+
+    def hub_sets(self, batch: int) -> Iterator[tuple[Ints, Flags]]:
+        """Every hub set with every fortification that the budget covers, in batches."""
+        places = range(self.hub_count)
+        shape: np.dtype[Any] = np.dtype((np.int64, (self.hub_count,)))
+        for count in range(self.most_fortified + 1):
+            for chosen in itertools.combinations(places, count):
+                combinations = itertools.combinations(self.candidates.tolist(), self.hub_count)
+                while len(sets := np.fromiter(itertools.islice(combinations, batch), shape)):
+                    fortified = np.tile(np.isin(places, chosen), (len(sets), 1))
+                    kept = self.affords(sets, fortified) if count else slice(None)
+                    yield sets[kept], fortified[kept]
 
     def design(self, solution: Solution) -> Design:
         sites = self.instance.network.sites
         hubs = [sites[site] for site in solution.hubs]
         chains = [[hubs[place] for place in chain if place >= 0] for chain in solution.chains]
-        return Design([sites[site] for site in sorted(solution.hubs)], dict(zip(sites, chains, strict=True)))
+        return Design(
+            [sites[site] for site in sorted(solution.hubs)],
+            dict(zip(sites, chains, strict=True)),
+            fortified=[sites[site] for site in sorted(solution.hubs[solution.fortified])],
+        )
 
-    @cached_property
-    def can_strand(self) -> bool:
-        """Whether some state leaves some option with no working hub."""
-        return any(state[self.options].all(axis=1, where=self.options >= 0).any() for state in self.states)
-
-    @cached_property
-    def prices(self) -> Prices:
-        network, tariff, penalty = self.instance.network, self.instance.tariff, self.instance.penalty
-        transfer = tariff.transfer * network.cost
-        np.fill_diagonal(transfer, 0.0)
-        both_ways = penalty + penalty.T
-        np.fill_diagonal(both_ways, penalty.diagonal())
-        collect, deliver = tariff.collection * network.cost.T, tariff.distribution * network.cost
-        arrays = network.flow, network.flow.T, both_ways, collect, transfer, deliver
-        return Prices(*map(np.ascontiguousarray, arrays))
+    def _allowed_hubs(self) -> tuple[Ints, range]:
+        """The candidates, and how many of them may be hubs."""
+        network, hub, wanted = self.instance.network, self.instance.hub, self.settings.hubs
+        candidates = np.flatnonzero(hub.candidate)
+        if isinstance(wanted, list):
+            candidates, wanted = np.sort(network.positions(wanted)), len(wanted)
+        if barred := [network.sites[site] for site in candidates if not hub.candidate[site]]:
+            raise InfeasibleError(f"site {barred[0]!r} must be a hub, but hub.candidate rules it out")
+        if (wanted or 1) > len(candidates):
+            allowed = count_of(len(candidates), "site")
+            raise InfeasibleError(
+                f"no design has {count_of(wanted or 1, 'hub')}, as hub.candidate allows only {allowed}",
+                fix="Ask for fewer hubs, or allow more candidates.",
+            )
+        if wanted is None and not hub.fixed_cost[candidates].any():
+            raise InputError(
+                "the key 'hubs' is missing, and there are no fixed costs to decide how many to open",
+                fix="Give hubs, or hub.fixed_cost.",
+            )
+        return candidates, range(wanted or 1, (wanted or len(candidates)) + 1)

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from simhub.core.arrays import Ints
 from simhub.optimize.budget import Budget
-from simhub.optimize.chain_model import ChainModel
+from simhub.optimize.chain_model import ChainModel, Choice
 from simhub.optimize.highs import objective_scale, solve_milp
 
 
@@ -28,7 +27,7 @@ class Formulation:
         milp.primary = self.primary = pyo.Var(self.sites, self.hubs, domain=pyo.Binary)
         self.require = milp.rules.add
         self.costs = [float(model.instance.hub.fixed_cost[hub]) * self.opened(hub) for hub in self.hubs]
-        self.require(sum(map(self.opened, self.hubs)) == model.hub_count)
+        self.require((model.counts[0], sum(map(self.opened, self.hubs)), model.counts[-1]))
         for site in self.sites:
             self.require(sum(self.primary[site, hub] for hub in self.hubs) == 1)
             for hub in self.hubs:
@@ -38,13 +37,17 @@ class Formulation:
     def opened(self, hub: int) -> Any:
         return self.primary[hub, hub]
 
-    def add_transport(self, weight: float, sites: Sequence[int], hubs: Sequence[int], on: Any) -> None:
+    def add_transport(
+        self, weight: float, sites: Sequence[int], hubs: Sequence[int], on: Any
+    ) -> dict[int, Any]:
         """Charge for the flow among `sites` in a state where `on[i, k]` puts site i on hub k.
 
         A variable is the share of one origin's flow that goes from one hub to another. Unlike the usual
         flow-balance form, this lets no flow relay through a third hub, so costs need not be metric.
+        Returns, by hub, the flow that it both collects and delivers.
         """
         flow, _, _, collect, transfer, deliver = self.model.prices
+        local: dict[int, Any] = dict.fromkeys(hubs, 0.0)
         for origin in sites:
             sent, received = flow[origin, sites].sum(), flow[sites, origin].sum()
             for hub in hubs:
@@ -58,18 +61,20 @@ class Formulation:
                 arriving = sum(float(flow[origin, site] / sent) * on[site, hub] for site in sites)
                 self.require(sum(share[hub, last] for last in hubs) == on[origin, hub])
                 self.require(sum(share[first, hub] for first in hubs) == arriving)
+                local[hub] += float(sent) * share[hub, hub]
+        return local
 
-    def solve(self, typical_cost: float, budget: Budget) -> tuple[tuple[Ints, Ints] | None, float]:
-        """The hubs and chains of the best solution, if there is one, and the solver's bound."""
+    def solve(self, typical_cost: float, budget: Budget) -> tuple[Choice | None, float]:
+        """The best solution, if there is one, and the solver's bound."""
         scale = objective_scale(typical_cost)
         self.milp.cost = pyo.Objective(expr=scale * pyo.quicksum(self.costs))
         solved, bound = solve_milp(self.milp, budget)
         if not solved:
             return None, bound / scale
         hubs = [hub for hub in self.hubs if self.opened(hub).value > 0.5]
-        chains = np.full((len(self.sites), self.model.options.shape[1]), -1)
+        chains = np.full((len(self.sites), self.model.levels), -1)
         for site in self.sites:
             primary = next(hub for hub in hubs if self.primary[site, hub].value > 0.5)
             chain = [primary, *self.backups(site, primary)]
             chains[site, : len(chain)] = [hubs.index(hub) for hub in chain]
-        return (np.array(hubs), chains), bound / scale
+        return (np.array(hubs), np.zeros(len(hubs), np.bool_), chains), bound / scale

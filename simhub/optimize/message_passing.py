@@ -4,6 +4,7 @@ Messages move cost between an edge and its two nodes without changing any design
 the sum of every table's least entry is therefore a floor under that total.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from simhub.optimize.budget import Budget
 from simhub.optimize.pair_costs import PairCosts
 
 MOST_SWEEPS = 400
+PRICE_STEPS = 15
 
 
 class Dual(NamedTuple):
@@ -22,17 +24,44 @@ class Dual(NamedTuple):
     message: Floats  # [edge, end, option]: cost moved from the edge to its earlier (0) or later (1) node
 
 
-def pass_messages(costs: PairCosts, cutoff: float, budget: Budget) -> Dual:
+def pass_messages(costs: PairCosts, cutoff: float, budget: Budget, sweeps: int = MOST_SWEEPS) -> Dual:
     """Sweep until the bound reaches `cutoff`, meets a design's cost, or stalls."""
     nodes, options = costs.node.shape
     message, choice = np.zeros((len(costs.edge), 2, options)), np.zeros(nodes, np.int64)
     bounds = [-np.inf]
-    for sweep in range(MOST_SWEEPS):
+    for sweep in range(sweeps):
         bounds.append(costs.constant + _sweep(costs.node, costs.edge, message, sweep % 2 == 0, choice))
         stalled = sweep >= 8 and bounds[-1] - bounds[-5] < 1e-9 * abs(bounds[-1])
         if bounds[-1] >= cutoff or stalled or budget.seconds_left <= 0:
             break
     return Dual(bounds[-1], choice, message)
+
+
+def price_limits(
+    costs: PairCosts, limits: Sequence[PairCosts], cutoff: float, budget: Budget
+) -> tuple[PairCosts, Dual]:
+    """Lagrangian relaxation: add the limits to the costs, at prices found by subgradient steps.
+
+    No design within the limits costs less than it does in the tables returned, so their bound holds for it.
+    """
+    if not limits:
+        return costs, pass_messages(costs, cutoff, budget)
+    relaxed, dual = best = costs, pass_messages(costs, cutoff, budget, 12)
+    price = np.zeros(len(limits))
+    for _ in range(PRICE_STEPS):
+        over = np.array([limit.cost(dual.choice) for limit in limits])
+        over[(over < 0) & (price == 0)] = 0
+        if dual.bound >= cutoff or not over.any() or budget.seconds_left <= 0:
+            break
+        # Aiming past the cutoff crosses it in a few steps, where aiming at it would only close in.
+        target = 1.01 * cutoff if cutoff < np.inf else 2 * abs(best[1].bound)
+        price, relaxed = np.maximum(price + (target - dual.bound) * over / (over @ over), 0), costs
+        for limit, factor in zip(limits, price, strict=True):
+            relaxed = relaxed.plus(limit, factor) if factor else relaxed
+        dual = pass_messages(relaxed, cutoff, budget, 12)
+        if dual.bound > best[1].bound:
+            best = relaxed, dual
+    return best
 
 
 def viable_options(costs: PairCosts, dual: Dual, cutoff: float) -> Flags:

@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simhub.core.arrays import Floats, Ints
+from simhub.core.arrays import Flags, Floats, Ints
 from simhub.core.jit import kernel, vector_kernel
 from simhub.optimize.allocation import attachments
-from simhub.optimize.chain_model import ChainModel, Prices, Solution
+from simhub.optimize.prices import Prices
 
 
 class PairCosts(NamedTuple):
     """Node a is the site `free[a]`. The edge between nodes a < b is number b·(b − 1)/2 + a."""
 
     free: Ints
+    options: Ints  # [option, level]
     constant: float
     node: Floats  # [node, option]
     edge: Floats  # [edge, a's option, b's option]
@@ -23,34 +24,39 @@ class PairCosts(NamedTuple):
         edges = self.edge[np.arange(len(later)), choice[earlier], choice[later]]
         return float(self.constant + self.node[np.arange(len(choice)), choice].sum() + edges.sum())
 
-    def solution(self, model: ChainModel, hubs: Ints, choice: Ints) -> Solution:
-        chains = np.empty((len(model.instance.network), model.options.shape[1]), np.int64)
-        chains[self.free], chains[hubs] = model.options[choice], _own_chains(model)
-        return Solution(hubs, chains, self.cost(choice))
+    def chains(self, hubs: Ints, choice: Ints) -> Ints:
+        chains = np.empty((len(self.free) + len(hubs), self.options.shape[1]), np.int64)
+        chains[self.free], chains[hubs] = self.options[choice], _own_chains(hubs, self.options)
+        return chains
+
+    def plus(self, other: "PairCosts", factor: float = 1.0) -> "PairCosts":
+        return self._replace(
+            constant=self.constant + factor * other.constant,
+            node=self.node + factor * other.node,
+            edge=self.edge + factor * other.edge if other.edge.any() else self.edge,
+        )
+
+    def shifted(self, amount: float) -> "PairCosts":
+        return self._replace(constant=self.constant + amount)
+
+    def per_site(self, constant: float, node: Floats) -> "PairCosts":
+        """Tables of the same shape, with no terms for pairs."""
+        return self._replace(constant=constant, node=node, edge=np.broadcast_to(0.0, self.edge.shape))
 
 
-def table_entries(model: ChainModel) -> int:
-    free = len(model.instance.network) - model.hub_count
-    return free * (free - 1) // 2 * len(model.options) ** 2
-
-
-def pair_costs(model: ChainModel, hubs: Ints) -> PairCosts:
-    is_free = np.ones(len(model.instance.network), np.bool_)
+def tabulate(prices: Prices, hubs: Ints, options: Ints, states: Flags, weights: Floats) -> PairCosts:
+    """The weighted cost of the states, for every choice of options."""
+    is_free = np.ones(len(prices.flow), np.bool_)
     is_free[hubs] = False
-    free, options = np.flatnonzero(is_free), len(model.options)
-    chains = np.concatenate([model.options, _own_chains(model)])
-    attached, weights = attachments(chains, model.states), model.weights(hubs[None])[0]
-    node, edge = (
-        np.empty((len(free), options)),
-        np.empty((len(free) * (len(free) - 1) // 2, options, options)),
-    )
-    constant = _tabulate(model.prices, hubs, free, attached, weights, node, edge)
-    return PairCosts(free, constant + float(model.constants(hubs[None])[0]), node, edge)
+    free, count = np.flatnonzero(is_free), len(options)
+    attached = attachments(np.concatenate([options, _own_chains(hubs, options)]), states)
+    node, edge = np.empty((len(free), count)), np.empty((len(free) * (len(free) - 1) // 2, count, count))
+    return PairCosts(free, options, _tabulate(prices, hubs, free, attached, weights, node, edge), node, edge)
 
 
-def _own_chains(model: ChainModel) -> Ints:
-    chains = np.full((model.hub_count, model.options.shape[1]), -1)
-    chains[:, 0] = np.arange(model.hub_count)
+def _own_chains(hubs: Ints, options: Ints) -> Ints:
+    chains = np.full((len(hubs), options.shape[1]), -1)
+    chains[:, 0] = np.arange(len(hubs))
     return chains
 
 

@@ -1,36 +1,17 @@
 """Bounds every hub set by letting each pair take its cheapest route in each state."""
 
-import itertools
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
 
 from simhub.core.arrays import Flags, Floats, Ints
 from simhub.core.jit import vector_kernel
-from simhub.optimize.chain_model import ChainModel, Prices
+from simhub.optimize.prices import Prices
 
 # Finite, so that a pair with no flow costs 0 and not NaN.
 _NO_ROUTE = 1e150
 
 
-def hub_sets(model: ChainModel, batch: int) -> Iterator[Ints]:
-    combinations = itertools.combinations(model.candidates.tolist(), model.hub_count)
-    shape: np.dtype[Any] = np.dtype((np.int64, (model.hub_count,)))
-    while len(sets := np.fromiter(itertools.islice(combinations, batch), shape)):
-        yield sets
-
-
-def bound_sets(model: ChainModel, sets: Ints, cutoff: float) -> Floats:
-    """A floor under each set's cost. Work on a set stops once its floor passes `cutoff`."""
-    bounds = model.constants(sets)
-    penalty, weights = model.instance.penalty, model.weights(sets)
-    _add_routes(model.prices, penalty, sets, model.states, weights, model.can_strand, cutoff, bounds)
-    return bounds
-
-
 @vector_kernel
-def _add_routes(
+def add_routes(
     prices: Prices,
     penalty: Floats,
     sets: Ints,
@@ -40,6 +21,7 @@ def _add_routes(
     cutoff: float,
     bounds: Floats,
 ) -> None:
+    """Add a floor under each set's weighted cost to `bounds`. Work on a set stops once it passes `cutoff`."""
     flow, _, _, collect, transfer, deliver = prices
     sites, places = len(flow), sets.shape[1]
     first_leg, last_leg = np.empty((places, sites)), np.empty((places, sites))

@@ -12,7 +12,6 @@ from simhub import Design, Network, Study
 from simhub.optimize.budget import Budget
 from simhub.optimize.message_passing import pass_messages
 from simhub.optimize.models.classical import Classical
-from simhub.optimize.pair_costs import pair_costs
 from simhub.study.study import cases_of
 from tests.core.plain_routing import plain_metrics
 from tests.toys import random_network
@@ -119,7 +118,7 @@ def test_a_gap_that_messages_cannot_close_is_closed_by_the_milp():
         study = Study({"cost": {"penalty_factor": 1}, "designs": {"it": design}}, network=Network(flow, cost))
         case = cases_of(study)[0]
         best = objective(case.instance, hubs, chains, False).min()
-        tables = pair_costs(Classical(case.instance, case.designs["it"]), hubs)
+        tables = Classical(case.assumed_world, case.designs["it"]).pair_costs(hubs, np.zeros(4, bool))
         floor = pass_messages(tables, np.inf, Budget.of(60)).bound
         assert floor <= best * (1 + 1e-12)
         gaps += floor < best * (1 - 1e-4)

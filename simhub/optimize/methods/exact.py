@@ -1,92 +1,111 @@
 """Proves an optimum by ruling out every hub set: by a quick bound, then by messages, then by a MILP."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from simhub.core.arrays import Floats, Ints
-from simhub.optimize.allocation import allocate
+from simhub.core.arrays import Flags, Floats, Ints
 from simhub.optimize.allocation_milp import solve_allocation
 from simhub.optimize.budget import Budget, Result
-from simhub.optimize.chain_model import ChainModel, Solution
-from simhub.optimize.message_passing import pass_messages, viable_options
-from simhub.optimize.methods.local_search import local_search
-from simhub.optimize.pair_costs import pair_costs, table_entries
-from simhub.optimize.set_bound import bound_sets, hub_sets
+from simhub.optimize.chain_model import ChainModel
+from simhub.optimize.message_passing import price_limits, viable_options
+from simhub.optimize.methods.local_search import PATIENCE, local_search
+from simhub.optimize.solution import Solution, best_of
 
 # A set within this share of the best cost cannot hold a design that is better by a margin that matters.
 TOLERANCE = 1e-8
 MOST_TABLE_ENTRIES = 40_000_000
+MOST_OPEN_SETS = 5_000_000
 STEPS_PER_SECOND = 2e9
 
 
 def exact(model: ChainModel, budget: Budget) -> Result:
     """If time runs out, the result has the best design found and whatever bound was reached."""
-    patience = 5 if bounding_seconds(model) < budget.seconds_left else 60
-    best = local_search(model, Budget(budget.deadline, budget.evaluations), patience).solution
-    if (survivors := _surviving_sets(model, best.cost, budget)) is None:
+    quick = bounding_seconds(model) < budget.seconds_left and not model.constraint
+    start = local_search(model, Budget(budget.deadline, budget.evaluations), 5 if quick else PATIENCE)
+    return prove(model, start.solution, budget)
+
+
+def prove(model: ChainModel, best: Solution, budget: Budget) -> Result:
+    """Improve on `best`, or show that nothing does."""
+    if bounding_seconds(model, best.cost_to_beat) > 20 * model.settings.time_limit:
         return Result("exact", best)
-    sets, floors = survivors
-    open_sets = []
-    for index in np.argsort(floors, kind="stable"):
-        if floors[index] >= _cutoff(best) or budget.seconds_left <= 0 or not fits_in_memory(model):
-            break
-        best, floor = _examine(model, sets[index], best, budget, with_milp=False)
-        floors[index] = max(floors[index], floor)
-        open_sets.append(index)
+    groups = []
+    for sized in _open_counts(model, best.cost_to_beat):
+        if (survivors := _surviving_sets(sized, best.cost_to_beat, budget)) is None:
+            return Result("exact", best)
+        groups.append((sized, *survivors))
     # The MILPs come last, when the best design is known and rules out the most.
-    for index in sorted(open_sets, key=floors.__getitem__):
-        if floors[index] < _cutoff(best) and budget.seconds_left > 0:
-            best, floor = _examine(model, sets[index], best, budget, with_milp=True)
-            floors[index] = max(floors[index], floor)
-    return Result("exact", best, float(floors.min(initial=best.cost)))
+    for with_milp in (False, True):
+        for sized, sets, fortified, floors in groups:
+            for index in np.argsort(floors, kind="stable"):
+                if floors[index] >= _cutoff(best) or budget.seconds_left <= 0 or not fits_in_memory(sized):
+                    break
+                best, floor = _examine(sized, sets[index], fortified[index], best, budget, with_milp)
+                floors[index] = max(floors[index], floor)
+    bound = min((float(floors.min(initial=math.inf)) for *_, floors in groups), default=math.inf)
+    return Result("exact", best, min(bound, best.cost_to_beat))
 
 
-def bounding_seconds(model: ChainModel) -> float:
+def bounding_seconds(model: ChainModel, cost: float = math.inf) -> float:
     """A rough time for the first stage. It is counted, not clocked, so that `auto` always chooses alike."""
-    sets = min(math.comb(len(model.candidates), model.hub_count), 10**30)
-    return sets * _steps_per_set(model) / STEPS_PER_SECOND
+    steps = sum(sized.set_count() * _steps_per_set(sized) for sized in _open_counts(model, cost))
+    return min(steps, 10**40) / STEPS_PER_SECOND
 
 
 def fits_in_memory(model: ChainModel) -> bool:
-    chains = len(model.options) + model.hub_count
-    return table_entries(model) + 3 * len(model.instance.network) * chains**2 <= MOST_TABLE_ENTRIES
+    sites, options = len(model.instance.network), model.option_count
+    free = sites - model.hub_count
+    entries = free * (free - 1) // 2 * options**2 + 3 * sites * (options + model.hub_count) ** 2
+    return entries * (model.hub_count + 3 if model.constraint else 1) <= MOST_TABLE_ENTRIES
+
+
+def _open_counts(model: ChainModel, cost: float) -> Iterator[ChainModel]:
+    """The model at each number of hubs that might cost less than `cost`."""
+    return (model.sized(count) for count in model.counts if model.count_floor(count) < cost)
 
 
 def _steps_per_set(model: ChainModel) -> int:
     sites, hubs = len(model.instance.network), model.hub_count
-    return len(model.states) * (sites + hubs + 10) * sites * (hubs + 1) + 500
+    return model.state_count * (sites + hubs + 10) * sites * (hubs + 1) + 500
 
 
 def _cutoff(best: Solution) -> float:
-    return best.cost * (1 - TOLERANCE)
+    return best.cost_to_beat * (1 - TOLERANCE)
 
 
-def _surviving_sets(model: ChainModel, cost: float, budget: Budget) -> tuple[Ints, Floats] | None:
-    """The hub sets whose quick bound is below `cost`, with those bounds. None if time ran out."""
-    kept_sets, kept_floors = [], []
-    for sets in hub_sets(model, batch=max(1, 10**8 // _steps_per_set(model))):
-        if budget.seconds_left <= 0:
+def _surviving_sets(model: ChainModel, cost: float, budget: Budget) -> tuple[Ints, Flags, Floats] | None:
+    """The hub sets whose quick bound is below `cost`, with those bounds. None if time or memory ran out."""
+    kept, count = [], 0
+    for sets, fortified in model.hub_sets(batch=max(1, 10**8 // _steps_per_set(model))):
+        if budget.seconds_left <= 0 or count > MOST_OPEN_SETS:
             return None
-        floors = bound_sets(model, sets, cost)
-        kept_sets.append(sets[floors < cost])
-        kept_floors.append(floors[floors < cost])
-    return np.concatenate(kept_sets), np.concatenate(kept_floors)
+        floors = model.floors(sets, fortified, cost)
+        kept.append([values[floors < cost] for values in (sets, fortified, floors)])
+        count += len(kept[-1][0])
+    sets, fortified, floors = map(np.concatenate, zip(*kept, strict=True))
+    return sets, fortified, floors
 
 
 def _examine(
-    model: ChainModel, hubs: Ints, best: Solution, budget: Budget, with_milp: bool
+    model: ChainModel, hubs: Ints, fortified: Flags, best: Solution, budget: Budget, with_milp: bool
 ) -> tuple[Solution, float]:
     """The best design so far, and a floor under this hub set's designs."""
-    costs = pair_costs(model, hubs)
-    dual = pass_messages(costs, _cutoff(best), budget)
+    if (settled := model.settle(hubs, fortified, best, budget)) is not None:
+        return settled
+    costs = model.pair_costs(hubs, fortified)
+    limits = [limit.shifted(-model.slack) for limit in model.limits(hubs, fortified, costs)]
+    relaxed, dual = price_limits(costs, limits, _cutoff(best), budget)
     floor = dual.bound
     if floor < _cutoff(best):
-        found = allocate(model, hubs, costs.solution(model, hubs, dual.choice).chains)
-        best = min(best, found, key=lambda solution: solution.cost)
+        best = best_of(best, found := model.allocate(hubs, fortified, costs.chains(hubs, dual.choice), True))
+        if not len(costs.free):
+            return best, found.cost_to_beat
     if floor < _cutoff(best) and with_milp:
-        choice, bound = solve_allocation(costs, viable_options(costs, dual, best.cost), best.cost, budget)
-        floor = max(floor, min(bound, best.cost))
+        viable = viable_options(relaxed, dual, best.cost_to_beat)
+        choice, bound = solve_allocation(costs, limits, viable, best.cost, budget)
+        floor = max(floor, min(bound, best.cost_to_beat))
         if choice is not None:
-            best = min(best, costs.solution(model, hubs, choice), key=lambda solution: solution.cost)
+            best = best_of(best, model.allocate(hubs, fortified, costs.chains(hubs, choice), True))
     return best, floor

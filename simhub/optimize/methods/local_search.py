@@ -1,36 +1,40 @@
-"""Iterated local search: swap a hub for a site near it, reallocate, and now and then jump."""
+"""Iterated local search: move a hub or its fortification, reallocate, and now and then jump."""
 
 import math
+from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
-from simhub.core.arrays import Ints
-from simhub.optimize.allocation import UNSET, allocate
+from simhub.core.arrays import Flags, Ints
 from simhub.optimize.budget import Budget, Result
-from simhub.optimize.chain_model import ChainModel, Solution
+from simhub.optimize.chain_model import ChainModel
+from simhub.optimize.solution import UNSET, Solution, best_of, better
 
 NEIGHBOURS = 15
 # Without a budget of evaluations, the search ends after this many jumps in a row that find nothing better.
 PATIENCE = 60
+# The share of the time that is kept for polishing the best design.
+POLISH_SHARE = 0.1
+
+_Move = tuple[Ints, Flags]  # the hubs, and which of them are fortified
 
 
 def local_search(model: ChainModel, budget: Budget, patience: int = PATIENCE) -> Result:
-    search = _Search(model, budget)
-    best = current = search.descend(search.first())
+    search = _Search(model, Budget(budget.part(1 - POLISH_SHARE).deadline, budget.evaluations))
+    starts = [search.evaluate(*start) for start in model.starts(search.budget)]
+    best = current = search.descend(best_of(search.first(), *starts))
     idle = 0
     limit = patience if budget.evaluations == math.inf else 100 * patience
-    while idle < limit and not budget.spent:
+    while idle < limit and not search.budget.spent:
         trial = search.descend(search.jump(current))
         idle += 1
-        if _better(trial, best):
+        if better(trial.rank, best.rank):
             best, idle = trial, 0
         # Going on from a slightly worse design lets the search cross ridges.
-        current = trial if trial.cost <= best.cost * 1.003 else current
+        current = trial if trial.rank <= (best.excess * 1.003, best.cost * 1.003) else current
+    search.budget.deadline = budget.deadline
     return Result("local-search", search.polish(best))
-
-
-def _better(solution: Solution, rival: Solution) -> bool:
-    return solution.cost < rival.cost * (1 - 1e-10)
 
 
 class _Search:
@@ -39,8 +43,9 @@ class _Search:
         self.random = np.random.default_rng(model.settings.seed)
         self.apart = model.instance.network.cost + model.instance.network.cost.T
         order = np.argsort(self.apart[:, model.candidates], axis=1, kind="stable")
-        self.nearest = model.candidates[order[:, : NEIGHBOURS + model.hub_count]].tolist()
-        self.seen: dict[frozenset[int], float] = {}
+        self.nearest = model.candidates[order]
+        self.seen: dict[frozenset[int], tuple[float, float]] = {}
+        self.finalists: dict[frozenset[int], Solution] = {}
 
     def first(self) -> Solution:
         """Add hubs greedily, each cutting the flow-weighted distance to the nearest hub the most."""
@@ -52,62 +57,133 @@ class _Search:
             score[chosen] = np.inf
             chosen.append(int(score.argmin()))
             reach = np.minimum(reach, self.apart[candidates[chosen[-1]]])
-        return self._evaluate(candidates[chosen], None)
+        return self.evaluate(candidates[chosen], np.zeros(len(chosen), np.bool_), None)
 
     def descend(self, solution: Solution) -> Solution:
-        """Take the first swap that pays, until none of any hub's does."""
-        count, place, unchanged = self.model.hub_count, int(self.random.integers(self.model.hub_count)), 0
-        while unchanged < count and not self.budget.spent:
-            place, unchanged = (place + 1) % count, unchanged + 1
-            hubs = solution.hubs.tolist()
-            others = frozenset(hubs) - {hubs[place]}
-            for site in [site for site in self.nearest[hubs[place]] if site not in hubs][:NEIGHBOURS]:
+        """Take the first move that pays, until none at any hub does."""
+        place, unchanged = int(self.random.integers(len(solution.hubs))), 0
+        while unchanged < len(solution.hubs) and not self.budget.spent:
+            place, unchanged = (place + 1) % len(solution.hubs), unchanged + 1
+            for move in self._moves(solution, place):
                 if self.budget.spent:
                     break
-                if self.seen.get(others | {site}, -math.inf) >= solution.cost * (1 - 1e-10):
+                known = self.seen.get(_key(*move))
+                if known is not None and not better(known, solution.rank):
                     continue
-                trial = self._swap(solution, [place], [site])
-                if _better(trial, solution):
+                trial = self._take(solution, *move)
+                if better(trial.rank, solution.rank):
                     solution, unchanged = trial, 0
                     break
         return solution
 
     def jump(self, solution: Solution) -> Solution:
-        """Move up to three hubs anywhere, and shake some sites' chains."""
-        outside = np.setdiff1d(self.model.candidates, solution.hubs)
-        count = min(int(self.random.integers(1, 4)), self.model.hub_count, len(outside))
-        places = self.random.choice(self.model.hub_count, count, replace=False)
-        return self._shake(
-            self._swap(solution, list(places), list(self.random.choice(outside, count, False)))
-        )
+        """Move up to three hubs anywhere, vary their number and fortification, and shake some sites' chains."""
+        hubs, fortified = solution.hubs.copy(), solution.fortified
+        outside = np.setdiff1d(self.model.candidates, hubs)
+        count = min(int(self.random.integers(1, 4)), len(hubs), len(outside))
+        places = self.random.choice(len(hubs), count, replace=False)
+        hubs[places] = self.random.choice(outside, count, replace=False)
+        if len(self.model.counts) > 1:
+            size = np.clip(len(hubs) + self.random.integers(-1, 2), 1, len(self.model.candidates))
+            spare = self.random.permutation(np.setdiff1d(self.model.candidates, hubs))
+            hubs, fortified = np.append(self.random.permutation(hubs), spare)[:size], np.zeros(size, np.bool_)
+        if self.model.most_fortified:
+            fortified = self._afford(hubs, self.random.permutation(len(hubs)))
+        return self._shake(self._take(solution, hubs, fortified))
 
-    def polish(self, solution: Solution) -> Solution:
-        for _ in range(50):
-            if self.budget.spent:
-                break
-            solution = self._shake(solution)
-        return solution
+    def polish(self, best: Solution) -> Solution:
+        """Try harder on the chains of the best design, and of those whose first allocation came close."""
+        for rival in sorted(self.finalists.values(), key=lambda solution: solution.rank):
+            best = best_of(best, self._refine(rival, 5))
+        best = self._refine(best, 50)
+        # Fortification that changes nothing is money wasted.
+        for place in np.flatnonzero(best.fortified):
+            if self.budget.seconds_left > 0:
+                plain = self._take(best, best.hubs, best.fortified & (np.arange(len(best.hubs)) != place))
+                best = best if better(best.rank, plain.rank) else plain
+        return best
 
-    def _shake(self, solution: Solution) -> Solution:
-        """Give some sites one chain at once: sites with heavy flow between them only gain by moving together."""
-        options, chains = self.model.options, solution.chains.copy()
-        moved = self.random.random(len(chains)) < self.random.random()
-        chains[moved] = options[self.random.integers(len(options))]
-        trial = self._evaluate(solution.hubs, chains)
-        return trial if _better(trial, solution) else solution
-
-    def _swap(self, solution: Solution, places: list[int], sites: list[int]) -> Solution:
-        hubs, chains = solution.hubs.copy(), solution.chains.copy()
-        chains[hubs[places], 0] = UNSET
-        for place in places:
-            chains[solution.chains[:, 0] == place, 0] = UNSET
-        hubs[places] = sites
-        return self._evaluate(hubs, chains)
-
-    def _evaluate(self, hubs: Ints, chains: Ints | None) -> Solution:
+    def evaluate(self, hubs: Ints, fortified: Flags, chains: Ints | None, thorough: bool = False) -> Solution:
         self.budget.evaluations -= 1
-        solution = allocate(self.model, hubs, chains)
+        solution = self.model.sized(len(hubs)).allocate(hubs, fortified, chains, thorough)
         if len(self.seen) > 200_000:
             self.seen.clear()
-        self.seen[frozenset(hubs.tolist())] = solution.cost
+        key = _key(hubs, fortified)
+        self.seen[key] = solution.rank
+        if self.model.finalists:
+            self.finalists[key] = best_of(self.finalists.get(key, solution), solution)
+            if len(self.finalists) > self.model.finalists:
+                del self.finalists[max(self.finalists, key=lambda key: self.finalists[key].rank)]
         return solution
+
+    def _refine(self, solution: Solution, shakes: int) -> Solution:
+        if self.model.finalists and self.budget.seconds_left > 0:
+            solution = best_of(
+                solution, self.evaluate(solution.hubs, solution.fortified, solution.chains, True)
+            )
+        for _ in range(shakes):
+            if self.budget.spent:
+                break
+            solution = self._shake(solution, thorough=True)
+        return solution
+
+    def _moves(self, solution: Solution, place: int) -> Iterator[_Move]:
+        hubs, fortified = solution.hubs, solution.fortified
+        taken = set(hubs.tolist())
+        near = self.nearest[hubs[place], : NEIGHBOURS + len(hubs)].tolist()
+        near = [site for site in near if site not in taken][:NEIGHBOURS]
+        if self.model.most_fortified:
+            yield from self._fortifications(hubs, fortified, place)
+        if len(hubs) - 1 in self.model.counts:
+            yield np.delete(hubs, place), fortified[1:]
+        if len(hubs) + 1 in self.model.counts:
+            yield from ((np.append(hubs, site), np.append(fortified, False)) for site in near[::-1])
+        for site in near:
+            moved = hubs.copy()
+            moved[place] = site
+            if self.model.most_fortified:
+                yield moved, self._afford(moved, [*np.flatnonzero(fortified), place])
+            else:
+                yield moved, fortified
+
+    def _fortifications(self, hubs: Ints, fortified: Flags, place: int) -> Iterator[_Move]:
+        """Stop fortifying this hub, for another's sake or not; or fortify it, at others' expense if need be."""
+        others = [other for other in np.flatnonzero(fortified).tolist() if other != place]
+        if fortified[place]:
+            yield hubs, self._afford(hubs, others)
+            yield from (
+                (hubs, self._afford(hubs, [*others, other])) for other in np.flatnonzero(~fortified).tolist()
+            )
+        else:
+            for turn, step in product(range(max(len(others), 1)), (1, -1)):
+                yield hubs, self._afford(hubs, [place, *(others[turn:] + others[:turn])[::step]])
+
+    def _afford(self, hubs: Ints, wanted: Ints | list[int]) -> Flags:
+        """Fortify the places in this order, passing over those that the budget no longer covers."""
+        fortified = np.zeros(len(hubs), np.bool_)
+        for place in wanted:
+            fortified[place] = True
+            fortified[place] = self.model.affords(hubs, fortified)
+        return fortified
+
+    def _shake(self, solution: Solution, thorough: bool = False) -> Solution:
+        """Give some sites one chain at once: sites with heavy flow between them only gain by moving together."""
+        chains = solution.chains.copy()
+        moved = self.random.random(len(chains)) < self.random.random()
+        chains[moved] = self.model.sized(len(solution.hubs)).random_chain(self.random, solution.fortified)
+        trial = self.evaluate(solution.hubs, solution.fortified, chains, thorough)
+        return trial if better(trial.rank, solution.rank) else solution
+
+    def _take(self, solution: Solution, hubs: Ints, fortified: Flags) -> Solution:
+        """Sites keep their chains, unless their primary hub has moved."""
+        if len(hubs) != len(solution.hubs):
+            return self.evaluate(hubs, fortified, None)
+        chains = solution.chains.copy()
+        chains[(hubs != solution.hubs)[chains[:, 0]], 0] = UNSET
+        return self.evaluate(hubs, fortified, chains)
+
+
+def _key(hubs: Ints, fortified: Flags) -> frozenset[int]:
+    return frozenset(
+        [~hub if flag else hub for hub, flag in zip(hubs.tolist(), fortified.tolist(), strict=True)]
+    )

@@ -3,10 +3,10 @@
 import math
 
 from simhub.core.errors import InputError
-from simhub.optimize.allocation import allocate
 from simhub.optimize.budget import Budget, Result
 from simhub.optimize.chain_model import ChainModel
 from simhub.optimize.methods.local_search import local_search
+from simhub.optimize.solution import best_of
 
 MOST_VARIABLES = 1_000_000
 
@@ -18,5 +18,5 @@ def milp(model: ChainModel, budget: Budget) -> Result:
     best = local_search(model, Budget(budget.deadline, budget.evaluations), patience=5).solution
     found, bound = model.formulate().solve(best.cost, budget)
     if found is not None:
-        best = min(allocate(model, *found), best, key=lambda solution: solution.cost)
-    return Result("milp", best, bound if math.isfinite(bound) else None)
+        best = best_of(model.sized(len(found[0])).allocate(*found, thorough=True), best)
+    return Result("milp", best, bound if bound > -math.inf else None)

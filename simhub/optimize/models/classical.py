@@ -1,22 +1,26 @@
-"""The p-hub median (O'Kelly 1987): the cheapest network for a day on which nothing fails."""
+"""The hub median (O'Kelly 1987): the cheapest network for a day on which nothing fails."""
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simhub.core.arrays import Flags, Floats, Ints
 from simhub.core.design import Design
-from simhub.optimize.chain_model import ChainModel, Solution
+from simhub.core.world import World
+from simhub.optimize.chain_model import Milp
+from simhub.optimize.solution import Solution
+from simhub.optimize.state_model import StateModel
 from simhub.study.schema.designs import ClassicalSettings
 
-if TYPE_CHECKING:
-    from simhub.optimize.formulation import Formulation
 
-
-class Classical(ChainModel):
+class Classical(StateModel):
     settings: ClassicalSettings
+
+    def __init__(self, world: World, settings: ClassicalSettings) -> None:
+        super().__init__(world, settings)
+        self._least_fixed = np.sort(self.instance.hub.fixed_cost[self.candidates]).cumsum()
+        self._least_transport = self._transport_with_all_open() if len(self.counts) > 1 else 0.0
 
     @cached_property
     def states(self) -> Flags:
@@ -29,10 +33,13 @@ class Classical(ChainModel):
     def weights(self, hub_sets: Ints) -> Floats:
         return np.ones((len(hub_sets), 1))
 
+    def count_floor(self, count: int) -> float:
+        return float(self._least_fixed[count - 1]) + self._least_transport
+
     def milp_size(self) -> int:
         return len(self.instance.network) * len(self.candidates) ** 2
 
-    def formulate(self) -> "Formulation":
+    def formulate(self) -> Milp:
         from simhub.optimize.formulation import Formulation
 
         milp = Formulation(self)
@@ -48,3 +55,12 @@ class Classical(ChainModel):
         backups = nearest[:, : min(self.settings.backups, len(hubs) - 1)]
         backups[hubs] = -1
         return super().design(replace(solution, chains=np.hstack([primary, backups])))
+
+    def _transport_with_all_open(self) -> float:
+        """Each pair on its cheapest route over all the candidates, which no design undercuts."""
+        flow, _, _, collect, transfer, deliver = self.prices
+        hubs, unit = self.candidates, np.full(flow.shape, np.inf)
+        for last in hubs:
+            reach = (collect[hubs] + transfer[hubs, last][:, None]).min(axis=0)
+            np.minimum(unit, reach[:, None] + deliver[last], out=unit)
+        return float((flow * unit).sum())

@@ -2,33 +2,31 @@
 
 from functools import cached_property
 from itertools import permutations
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simhub.core.arrays import Flags, Floats, Ints
 from simhub.core.design import Design
 from simhub.core.errors import InfeasibleError
-from simhub.core.instance import Instance
-from simhub.optimize.chain_model import ChainModel
+from simhub.core.world import World
+from simhub.optimize.chain_model import Milp
+from simhub.optimize.state_model import StateModel
 from simhub.study.schema.designs import SingleBackupSettings
 
-if TYPE_CHECKING:
-    from simhub.optimize.formulation import Formulation
 
-
-class SingleBackup(ChainModel):
+class SingleBackup(StateModel):
     """Minimises fixed cost + weight·cost(∅) + (1 − weight)·Σ failure_probability[k]·cost({k})."""
 
     settings: SingleBackupSettings
+    levels = 2
 
-    def __init__(self, instance: Instance, settings: SingleBackupSettings) -> None:
-        super().__init__(instance, settings)
+    def __init__(self, world: World, settings: SingleBackupSettings) -> None:
+        super().__init__(world, settings)
         if self.hub_count < 2:
             raise InfeasibleError(
                 "with one hub, no site can have a different backup", fix="Ask for two or more."
             )
-        self._failure_weight = (1 - settings.weight) * instance.hub.failure_probability
+        self.failure_weight = (1 - settings.weight) * self.instance.hub.failure_probability
 
     @cached_property
     def states(self) -> Flags:
@@ -40,7 +38,7 @@ class SingleBackup(ChainModel):
 
     def weights(self, hub_sets: Ints) -> Floats:
         weights = np.empty((len(hub_sets), self.hub_count + 1))
-        weights[:, 0], weights[:, 1:] = self.settings.weight, self._failure_weight[hub_sets]
+        weights[:, 0], weights[:, 1:] = self.settings.weight, self.failure_weight[hub_sets]
         return weights
 
     def broken_rule(self, design: Design) -> str | None:
@@ -51,7 +49,7 @@ class SingleBackup(ChainModel):
     def milp_size(self) -> int:
         return len(self.instance.network) * len(self.candidates) ** 2 * (len(self.candidates) + 3)
 
-    def formulate(self) -> "Formulation":
+    def formulate(self) -> Milp:
         """A copy of the flows for each hub's failure, which is all zero unless that hub is open."""
         import pyomo.environ as pyo
 
@@ -79,7 +77,7 @@ class SingleBackup(ChainModel):
                 for hub in working:
                     require(stays[lost, site, hub] <= primary[site, hub])
                     require(moves[lost, site, hub] == 0 if site == hub else on[site, hub] <= on[hub, hub])
-            weight = float(self._failure_weight[lost])
+            weight = float(self.failure_weight[lost])
             milp.add_transport(weight, others, working, on)
             milp.costs.append(weight * float(self.prices.penalty[lost].sum()) * milp.opened(lost))
         # Implied by whole numbers, but it tightens the relaxation: a site stays put when any other hub fails.

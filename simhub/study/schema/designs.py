@@ -1,9 +1,11 @@
 """The [designs.NAME] tables: a class per model, and one for a design that is given."""
 
+import operator
 import re
-from typing import Annotated, Any, ClassVar, Literal
+from functools import reduce
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Discriminator, Field, PlainValidator, Tag
+from pydantic import AfterValidator, Discriminator, Field, PlainValidator, Tag, model_validator
 
 from simhub.core.errors import suggest
 from simhub.study.schema.base import Count, Positive, Seed, Share, Table, site_id
@@ -21,6 +23,7 @@ def _hubs(value: Any) -> int | list[str]:
 
 
 Hubs = Annotated[Any, PlainValidator(_hubs)]
+Backups = Annotated[int, Field(ge=0)]
 
 
 class GivenDesign(Table):
@@ -41,17 +44,26 @@ class ModelSettings(Table):
 
 class ClassicalSettings(ModelSettings):
     model: Literal["classical"]
+    hubs: Hubs = None
     method: Literal["auto", "local-search", "exact", "milp"] = "auto"
-    allocation: Literal["single"] = "single"
-    backups: Annotated[int, Field(ge=0)] = 0
+    allocation: Literal["single", "multiple"] = "single"
+    backups: Backups = 0
+    capacitated: bool = False
+
+    @model_validator(mode="after")
+    def _backups_need_chains(self) -> Self:
+        if self.allocation == "multiple" and self.backups:
+            raise ValueError("multiple allocation uses every working hub already. Leave out 'backups'.")
+        return self
 
 
 class SingleBackupSettings(ModelSettings):
     model: Literal["single-backup"]
-    method: Literal["auto", "local-search", "exact", "milp"] = "auto"
+    method: Literal["auto", "local-search", "exact", "milp", "pso-v1", "pso-v2", "h-pso"] = "auto"
     weight: Share = 0.5
 
 
+# A new model needs a line here, and one in `simhub.optimize.solve.MODELS`.
 DESIGN_TABLES: dict[str, type[Table]] = {
     "file": GivenDesign,
     "classical": ClassicalSettings,
@@ -67,12 +79,11 @@ def _kind(table: Any) -> str | None:
     return str(table["model"]) if "model" in table else "file" if "file" in table else None
 
 
-DesignSettings = Annotated[
-    Annotated[GivenDesign, Tag("file")]
-    | Annotated[ClassicalSettings, Tag("classical")]
-    | Annotated[SingleBackupSettings, Tag("single-backup")],
-    Discriminator(_kind),
-]
+if TYPE_CHECKING:
+    DesignSettings = GivenDesign | ModelSettings
+else:
+    _TAGGED = (Annotated[table, Tag(name)] for name, table in DESIGN_TABLES.items())
+    DesignSettings = Annotated[reduce(operator.or_, _TAGGED), Discriminator(_kind)]
 
 
 def unknown_model(table: Any) -> str:

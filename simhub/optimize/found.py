@@ -1,0 +1,19 @@
+"""All that `solve` asks of a model, whatever its kind."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from simhub.core.design import Design
+from simhub.core.world import World
+from simhub.optimize.budget import Budget
+
+
+class Found(NamedTuple):
+    design: Design
+    method: str  # the one that ran, where the settings say "auto"
+    objective: float  # recomputed from the design, outside the search
+    bound: float | None = None
+
+
+# Takes the model's own settings. It raises InfeasibleError where it has no design to give.
+Solver = Callable[[World, Any, Budget], Found]
