@@ -9,10 +9,13 @@ from typing import TYPE_CHECKING, Any
 from simhub.core.version import __version__
 
 if TYPE_CHECKING:
+    from simhub.analyze.formulas import FormulaInputs as FormulaInputs
     from simhub.api import design as design
     from simhub.api import open_run as open_run
     from simhub.api import run as run
+    from simhub.campaign.replay import replay as replay
     from simhub.campaign.run import Run as Run
+    from simhub.campaign.validation import validate as validate
     from simhub.core.design import Design as Design
     from simhub.core.errors import InfeasibleError as InfeasibleError
     from simhub.core.errors import InputError as InputError
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Design": "core.design",
+    "FormulaInputs": "analyze.formulas",
     "InfeasibleError": "core.errors",
     "InputError": "core.errors",
     "Network": "core.network",
@@ -35,7 +39,9 @@ _HOMES = {
     "design": "api",
     "open_run": "api",
     "read_design": "study.design_file",
+    "replay": "campaign.replay",
     "run": "api",
+    "validate": "campaign.validation",
     "write_design": "study.design_file",
 }
 
