@@ -33,12 +33,11 @@ class Comparison:
     cvar: dict[tuple[str, str], float]
     cost_gaps: dict[tuple[str, str], Estimate]  # (one, other): one's total cost minus the other's
     values: Mapping[str, Any] = field(default_factory=dict)  # the swept keys
-    engine: str = "simpy"
 
     @property
     def tail_of(self) -> str:
         """What a replication is, and so what `cvar` is the tail of."""
-        return "single moments" if self.engine == "snapshot" else "averages over the horizon"
+        return "single moments" if self.world.snapshot else "averages over the horizon"
 
     def share(self, estimate: Estimate) -> Estimate:
         """A flow as a percentage of all that is offered."""
@@ -47,7 +46,7 @@ class Comparison:
     def rows(self) -> list[dict[str, Any]]:
         rows = []
         for (design, metric), estimate in self.estimates.items():
-            if self.engine == "snapshot" and metric in HISTORY_METRICS:
+            if self.world.snapshot and metric in HISTORY_METRICS:
                 continue
             difference = self.differences[design, metric]
             rows.append(

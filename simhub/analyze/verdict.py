@@ -2,7 +2,6 @@
 
 from simhub.analyze.comparison import Comparison
 from simhub.analyze.estimate import Estimate
-from simhub.analyze.tail import TAIL
 from simhub.core.text import count_of
 
 
@@ -38,22 +37,6 @@ def verdict(comparison: Comparison) -> str:
     )
 
 
-def describe_sample(comparison: Comparison) -> str:
-    """What the estimates are means of."""
-    world = comparison.world
-    if comparison.engine == "snapshot":
-        return f"Costs are per unit of time, over {count_of(comparison.replications, 'independent moment')}."
-    warmup = f", after a warm-up of {world.warmup:g}," if world.warmup else ""
-    return (
-        f"Costs are per unit of time, averaged over a horizon of {world.horizon:g}{warmup} "
-        f"in {count_of(comparison.replications, 'replication')}."
-    )
-
-
-def describe_tail(comparison: Comparison) -> str:
-    return f"CVaR is the mean of the worst {TAIL:.0%} of {comparison.tail_of}."
-
-
 def shaky_designs(comparison: Comparison) -> list[str]:
     """The designs whose headline intervals should not be leant on."""
     return [
@@ -71,7 +54,7 @@ def cautions(comparison: Comparison) -> list[str]:
     """Why some of the headline intervals should not be leant on."""
     if not (shaky := shaky_designs(comparison)):
         return []
-    longer = "" if comparison.engine == "snapshot" else " or simulation.horizon"
+    longer = "" if comparison.world.snapshot else " or simulation.horizon"
     return [
         f"Too few disruptions were seen in {count_of(comparison.replications, 'replication')} to trust the "
         f"intervals of {', '.join(shaky)}. Raise simulation.replications{longer}."

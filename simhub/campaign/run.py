@@ -68,6 +68,7 @@ class Run:
 
     def replications(self, case: int | None = None) -> "pd.DataFrame":
         """A row per case, design and replication."""
+        _warn_if_unfinished(self)
         return _table(self, "replications", case).to_pandas()
 
     def events(self, case: int | None = None) -> "pd.DataFrame":
@@ -117,7 +118,7 @@ def comparisons(run: Run, baseline: str | None = None, case: int | None = None) 
             comparison = compare_case(
                 number, world, designs, baseline or names[0], blocks(run, number), count
             )
-            yield replace(comparison, values=record["values"], engine=record["engine"])
+            yield replace(comparison, values=record["values"])
 
 
 def replication_count(run: Run, case: int) -> int:

@@ -13,7 +13,7 @@ from simhub.simulate.simulator import Simulator
 from simhub.study.case import Case
 
 # Rough costs. They size the shards and choose what to say; no result depends on them.
-EVENT_SECONDS = {"simpy": 1e-6, "compiled": 5e-8, "snapshot": 5e-8}
+EVENT_SECONDS = {"simpy": 1.5e-6, "compiled": 5e-8, "snapshot": 5e-8}
 ROW_BYTES, EVENT_BYTES = 70, 40
 
 SHARD_SECONDS, LONG_SECONDS = 0.5, 5.0
@@ -31,8 +31,7 @@ class Workload:
         """Also refuses what the case's engine cannot simulate."""
         engine = case.settings.simulation.engine
         simulators = [Simulator(case.world, design, engine) for design in designs.values()]
-        snapshot = engine == "snapshot"
-        return cls(case, sum(len(one.processes) if snapshot else one.expected_changes for one in simulators))
+        return cls(case, sum(one.expected_changes for one in simulators))
 
     @property
     def seconds(self) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 
 from simhub.analyze.comparison import Comparison
 from simhub.analyze.estimate import Estimate
-from simhub.analyze.verdict import cautions, describe_sample, describe_tail, fortification_notes, verdict
+from simhub.analyze.verdict import cautions, fortification_notes, verdict
 from simhub.campaign.run import Run, comparisons
 from simhub.cli.sweep_table import cell, show_sweep
 from simhub.cli.terminal import say, say_table, say_warning
@@ -66,7 +66,7 @@ def _show_comparison(comparison: Comparison) -> None:
 
     headers = ("Unserved flow", "Rerouting cost", "Total cost")
     say_table(
-        ("Design", *headers, "CVaR unserved"),
+        ("Design", *headers, "Unserved cvar"),
         ([*row(name, comparison.estimates, False), _tail(comparison, name)] for name in comparison.designs),
     )
     if others := [name for name in comparison.designs if name != comparison.baseline]:
@@ -74,8 +74,8 @@ def _show_comparison(comparison: Comparison) -> None:
         rows = (row(name, comparison.differences, True) for name in others)
         say_table((f"Minus {comparison.baseline}", *headers), rows)
     say()
-    say(f"{describe_sample(comparison)} ± gives a 95% interval; a mean without is exact.")
-    say(f"{describe_tail(comparison)} It has no interval.")
+    say(comparison.world.describe_replications(comparison.replications))
+    say(f"± gives a 95% interval; a mean without is exact. {comparison.world.describe_tail()}")
     say(comparison.world.instance.tariff.describe_penalty())
     for note in fortification_notes(comparison):
         say(note)

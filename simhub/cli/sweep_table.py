@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from simhub.analyze.comparison import Comparison
-from simhub.analyze.verdict import cheapest, describe_sample, fortification_notes, shaky_designs
+from simhub.analyze.verdict import cheapest, fortification_notes, shaky_designs
 from simhub.campaign.designing import name_cases
 from simhub.cli.terminal import say, say_table, say_warning
 from simhub.core.text import count_of
@@ -33,7 +33,7 @@ def show_sweep(comparisons: Sequence[Comparison]) -> None:
         f"The figures are the cheapest design's, and the baseline is {first.baseline}. "
         "A ? marks a case where another design cannot be told from it."
     )
-    samples = {describe_sample(comparison) for comparison in comparisons}
+    samples = {one.world.describe_replications(one.replications) for one in comparisons}
     say(f"{samples.pop() if len(samples) == 1 else 'Costs are per unit of time.'} ± gives a 95% interval.")
     penalties = {comparison.world.instance.tariff.describe_penalty() for comparison in comparisons}
     say(penalties.pop() if len(penalties) == 1 else "The charge for an unserved unit differs between cases.")

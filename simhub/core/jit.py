@@ -16,10 +16,18 @@ from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# A kernel would otherwise inherit `_nrt` from whichever caller compiled it first.
+_DEFAULTS: dict[str, Any] = {"_nrt": True, "no_cfunc_wrapper": True}
+
 
 def kernel(function: Function) -> Function:
     """Compile on first use, with arithmetic in the order written."""
     return _compile(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that makes no array, and so counts no references to the arrays that it is passed."""
+    return _compile(function, _nrt=False)
 
 
 def vector_kernel(function: Function) -> Function:
@@ -43,7 +51,8 @@ def _compile(function: Function, **options: Any) -> Function:
     if root is not None:
         config.CACHE_DIR = str(root / _fingerprint(function.__module__))
     try:
-        compiler = numba.njit(cache=root is not None, error_model="numpy", nogil=True, **options)
+        njit: Any = numba.njit
+        compiler = njit(cache=root is not None, error_model="numpy", nogil=True, **(_DEFAULTS | options))
         return cast(Function, compiler(function))
     finally:
         config.CACHE_DIR = previous

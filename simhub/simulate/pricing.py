@@ -4,15 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simhub.core.arrays import Floats, Ints
-from simhub.core.jit import kernel
-from simhub.core.routing.attach import add_site_loss, route_state
+from simhub.core.arrays import Flags, Floats, Ints, Keys
+from simhub.core.jit import lean_kernel
+from simhub.core.routing.attach import add_site_loss
 from simhub.core.routing.layout import ROUNDING, TOTALS, UNSERVED, Layout
 from simhub.core.routing.overflow import overflow
 from simhub.core.routing.ration import Rationing, shed
 from simhub.simulate.processes import UNHARMED
-from simhub.simulate.state_cache import StateCache
-from simhub.simulate.streams import branch
+from simhub.simulate.state_cache import StateCache, admit, book_visits, find_bucket
 from simhub.simulate.timeline import Changes
 
 # A replication's row has the routing totals, averaged over the horizon, and then these.
@@ -47,7 +46,19 @@ class Priced(NamedTuple):
     log: Floats
 
 
-@kernel
+class _Walk(NamedTuple):
+    """Where a replication stands."""
+
+    value: Floats  # [cause]
+    capacity: Floats  # [hub]
+    down: Flags  # [element]
+    was_down: Flags  # [hub]: before this moment
+    state: Keys  # `down` as bits
+    totals: Floats  # of the state at hand, where it is not settled
+    origin: Floats  # the totals at time 0
+    overflowed: Floats  # [group, group]: the time lost despite the backups
+
+
 def price_changes(
     layout: Layout,
     wiring: Wiring,
@@ -57,166 +68,171 @@ def price_changes(
     horizon: float,
     out: Priced,
 ) -> None:
-    """Changes before time 0 set the starting state. This is the innermost loop, so it is one function."""
-    element, rival_start, rival, full_capacity, rationed = wiring
+    """Changes before time 0 set the starting state."""
+    hubs = len(wiring.capacity)
+    walk = _Walk(
+        np.empty(len(wiring.element)),
+        np.empty(hubs),
+        np.empty(len(wiring.rival_start) - 1, np.bool_),
+        np.empty(hubs, np.bool_),
+        np.empty(cache.state.shape[1], np.uint64),
+        np.empty(TOTALS),
+        np.empty(TOTALS),
+        np.zeros_like(cache.scratch),
+    )
+    out.exposure.fill(0.0)
+    # numba compiles no branch that a None rules out, so a study pays only for the rationing that it has.
+    shedding = work if wiring.rationed else None
+    overflowing = True if wiring.rationed and layout.overflow else None
+    _walk(layout, wiring, cache, shedding, overflowing, changes, horizon, walk, out)
+    np.divide(out.exposure, horizon, out=out.exposure)
+
+
+@lean_kernel
+def _walk(
+    layout: Layout,
+    wiring: Wiring,
+    cache: StateCache,
+    work: Rationing | None,
+    overflowing: bool | None,
+    changes: Changes,
+    horizon: float,
+    walk: _Walk,
+    out: Priced,
+) -> None:
+    """The innermost loop, so it is one function. Its indices are unsigned, which spares a test on each."""
+    element, rival_start, rival, full_capacity, _ = wiring
     start, time, changed, new_value = changes
+    value, capacity, down, was_down, state, totals, origin, _ = walk
     rows, exposure, log = out
-    routes, bucket, states, used, dwell, shed_time, visited, scratch = cache
-    routed, load, share = routes.totals, routes.load, work.share
-    elements, hubs, words = len(rival_start) - 1, len(full_capacity), states.shape[1]
-    value, capacity = np.empty(len(element)), np.empty(hubs)
-    down, was_down, state = np.empty(elements, np.bool_), np.empty(hubs, np.bool_), np.empty(words, np.uint64)
-    totals, origin, drift = np.empty(TOTALS), np.empty(TOTALS), np.empty(TOTALS)
-    overflowed = np.empty(scratch.shape)
-    overloaded_from = exposure.shape[1] - hubs
+    bucket, states, settled, dwell, visited = (
+        cache.bucket,
+        cache.state,
+        cache.settled,
+        cache.dwell,
+        cache.visited,
+    )
+    load, hubs, one = cache.routes.load, np.uint64(len(capacity)), np.uint64(1)
+    overloaded_from = exposure.shape[1] - len(capacity)
 
     for replication in range(len(rows)):
-        for array in (exposure[replication], drift):
-            array.fill(0.0)
-        if layout.overflow:
-            overflowed.fill(0.0)
-        value.fill(UNHARMED)
-        down.fill(False)
-        state.fill(0)
-        for hub in range(hubs):
-            capacity[hub], was_down[hub] = full_capacity[hub], False
-        change, end = start[replication], start[replication + 1]
-        now, visits, failures, peak, longest, losing_since = 0.0, 0, 0, 0.0, 0.0, 0.0
+        _reset(walk, full_capacity)
+        change, end = np.uint64(start[replication]), np.uint64(start[replication + 1])
+        now, visits, failures, peak, longest, losing_since = 0.0, np.uint64(0), 0, 0.0, 0.0, 0.0
+        drift = rows[replication]
+        drift.fill(0.0)
 
         while now < horizon:
             moment = change
             while change < end and time[change] <= now:
-                cause = changed[change]
-                target, least = element[cause], UNHARMED
-                value[cause] = new_value[change]
-                for other in range(rival_start[target], rival_start[target + 1]):
-                    least = min(least, value[rival[other]])
-                state[target >> 6] ^= np.uint64(down[target] != (least < 0)) << np.uint64(target & 63)
+                cause = np.uint64(changed[change])
+                target = np.uint64(element[cause])
+                least = value[cause] = new_value[change]
+                if rival_start[target + one] - rival_start[target] > 1:
+                    for other in range(np.uint64(rival_start[target]), np.uint64(rival_start[target + one])):
+                        least = min(least, value[np.uint64(rival[other])])
+                state[target >> np.uint64(6)] ^= np.uint64(down[target] != (least < 0)) << (
+                    target & np.uint64(63)
+                )
                 down[target] = least < 0
                 if target < hubs:
                     capacity[target] = max(0.0, min(least, full_capacity[target]))
                     if time[change] < 0:
                         was_down[target] = down[target]
-                change += 1
+                change += one
             for index in range(moment, change):
-                target = element[changed[index]]
+                target = np.uint64(element[np.uint64(changed[index])])
                 if target < hubs:
-                    failures += down[target] and not was_down[target]
+                    failures += down[target] > was_down[target]
                     was_down[target] = down[target]
             until = min(time[change], horizon) if change < end else horizon
             span = until - now
 
-            digest = np.uint64(0)
-            for word in range(words):
-                digest = branch(digest ^ state[word], 0)
-            while True:
-                probe = np.int64(digest >> np.uint64(1)) & (len(bucket) - 1)
-                slot, same = bucket[probe], False
-                while slot >= 0 and not same:
-                    same = True
-                    for word in range(words):
-                        same &= states[slot, word] == state[word]
-                    if not same:
-                        probe = (probe + 1) & (len(bucket) - 1)
-                        slot = bucket[probe]
-                if same or used[0] < len(states):
-                    break
-                _book_visits(layout, cache, visits, exposure[replication])
-                bucket.fill(-1)
-                used[0] = visits = 0
-            if not same:
-                slot = bucket[probe] = used[0]
-                used[0] += 1
-                for word in range(words):
-                    states[slot, word] = state[word]
-                route_state(layout, down, routes, slot, scratch)
-            if dwell[slot] < 0:
-                dwell[slot], visited[visits] = 0.0, slot
-                visits += 1
-            dwell[slot] += span
+            found = bucket[find_bucket(bucket, states, state)]
+            if found < 0:
+                if cache.used[0] == len(states):
+                    book_visits(layout, full_capacity, cache, work, visits, exposure[replication])
+                    bucket.fill(-1)
+                    cache.used[0], visits = 0, np.uint64(0)
+                found = admit(layout, full_capacity, cache, work, overflowing, down, state)
+            slot = np.uint64(found)
+            visited[visits] = slot
+            visits += np.uint64(dwell[slot] < 0)
+            dwell[slot] = max(dwell[slot], 0.0) + span
 
-            overloaded = False
-            for hub in range(hubs if rationed else 0):
-                if load[slot, hub] > capacity[hub] * (1 + ROUNDING):
-                    overloaded = True
-                    exposure[replication, overloaded_from + hub] += span
-            if not overloaded:
-                for column in range(TOTALS):
-                    totals[column] = routed[slot, column]
-            else:
-                shed(layout, routes, slot, capacity, work, totals)
-                if layout.overflow:
-                    overflow(layout, routes, slot, down, work, totals, scratch)
-                    _add_scaled(overflowed.reshape(-1), span, scratch.reshape(-1))
+            current = settled[slot]
+            if work is not None:
+                # A lowered capacity matters if it binds, or if overflow may come to use the room that it took.
+                spills, unsettled = overflowing is not None, False
+                lowered = False
+                for hub in range(hubs):
+                    less = (capacity[hub] < full_capacity[hub]) & (not down[hub])
+                    lowered |= less
+                    unsettled |= less & (load[slot, hub] > capacity[hub] * (1 + ROUNDING))
+                if unsettled or (spills and lowered and cache.crowded[slot]):
+                    for hub in range(len(capacity)):
+                        if load[slot, hub] > capacity[hub] * (1 + ROUNDING):
+                            exposure[replication, overloaded_from + hub] += span
+                    _ration(layout, cache, np.int64(slot), work, overflowing, walk, span)
+                    current = totals
                 else:
-                    for bundle in range(len(share)):
-                        shed_time[slot, bundle] += span * (1 - share[bundle])
+                    cache.settled_time[slot] += span
 
             # Summed as departures from the first state, so that a metric that never moves is exact.
+            if now == 0:
+                for column in range(TOTALS):
+                    origin[column] = current[column]
             for column in range(TOTALS):
-                if now == 0:
-                    origin[column] = totals[column]
-                drift[column] += span * (totals[column] - origin[column])
-            peak = max(peak, totals[UNSERVED])
-            losing_since = losing_since if totals[UNSERVED] > 0 else until
+                drift[column] += span * (current[column] - origin[column])
+            peak = max(peak, current[UNSERVED])
+            losing_since = max(losing_since, until * (current[UNSERVED] <= 0))
             longest = max(longest, until - losing_since)
             if len(log):
-                for index in range(moment - (now == 0), change):
-                    _log_row(log[index + replication + 1], totals, capacity, element, changed, index, moment)
+                for entry in range(np.int64(moment) - (now == 0), np.int64(change)):
+                    hub_at = element[changed[entry]] if entry >= np.int64(moment) else len(capacity)
+                    for column in range(TOTALS):
+                        log[entry + replication + 1, column] = current[column]
+                    log[entry + replication + 1, LIMIT] = (
+                        capacity[hub_at] if hub_at < len(capacity) else np.nan
+                    )
             now = until
 
-        _book_visits(layout, cache, visits, exposure[replication])
-        if layout.overflow:
-            add_site_loss(layout, overflowed, exposure[replication])
-        for column in range(exposure.shape[1]):
-            exposure[replication, column] /= horizon
+        book_visits(layout, full_capacity, cache, work, visits, exposure[replication])
+        if overflowing is not None:
+            add_site_loss(layout, walk.overflowed, exposure[replication])
+            walk.overflowed.fill(0.0)
         for column in range(TOTALS):
-            rows[replication, column] = origin[column] + drift[column] / horizon
-        rows[replication, FAILURES], rows[replication, PEAK] = failures, peak
-        rows[replication, LONGEST] = longest
+            drift[column] = origin[column] + drift[column] / horizon
+        drift[FAILURES], drift[PEAK], drift[LONGEST] = failures, peak, longest
 
 
-@kernel
-def _book_visits(layout: Layout, cache: StateCache, visits: int, exposure: Floats) -> None:
-    """Credit sites and hubs with the time spent in each visited state: once a state, not once an event."""
-    routes, _, states, _, dwell, shed_time, visited, lost = cache
-    site_loss, bundle_of = routes.site_loss, routes.bundle_of
-    sites, hubs = site_loss.shape[1], routes.load.shape[1]
-    any_shed = False
-    for slot in visited[:visits]:
-        span, dwell[slot] = dwell[slot], -1.0
-        for column in range(sites):
-            exposure[column] += span * site_loss[slot, column]
-        for hub in range(hubs):
-            exposure[sites + hub] += span * ((states[slot, hub >> 6] >> np.uint64(hub & 63)) & np.uint64(1))
-        shed_here = False
-        for bundle in range(shed_time.shape[1]):
-            shed_here |= shed_time[slot, bundle] > 0
-        if shed_here:
-            if not any_shed:
-                lost.fill(0.0)
-            any_shed = True
-            for origin in range(len(lost)):
-                for destination in range(len(lost)):
-                    if bundle_of[slot, origin, destination] >= 0:
-                        lost[origin, destination] += shed_time[slot, bundle_of[slot, origin, destination]]
-            shed_time[slot].fill(0.0)
-    if any_shed:
-        add_site_loss(layout, lost, exposure)
+@lean_kernel
+def _reset(walk: _Walk, full_capacity: Floats) -> None:
+    walk.value.fill(UNHARMED)
+    walk.down.fill(False)
+    for word in range(len(walk.state)):
+        walk.state[word] = 0
+    for hub in range(len(full_capacity)):
+        walk.capacity[hub], walk.was_down[hub] = full_capacity[hub], False
 
 
-@kernel
-def _add_scaled(total: Floats, factor: float, values: Floats) -> None:
-    for index in range(len(total)):
-        total[index] += factor * values[index]
-
-
-@kernel
-def _log_row(
-    row: Floats, totals: Floats, capacity: Floats, element: Ints, changed: Ints, change: int, first: int
+@lean_kernel
+def _ration(
+    layout: Layout,
+    cache: StateCache,
+    slot: int,
+    work: Rationing,
+    overflowing: bool | None,
+    walk: _Walk,
+    span: float,
 ) -> None:
-    for column in range(TOTALS):
-        row[column] = totals[column]
-    row[LIMIT] = np.nan
-    if change >= first and element[changed[change]] < len(capacity):
-        row[LIMIT] = capacity[element[changed[change]]]
+    """Ration a state under lowered capacities into `walk.totals`, and note who loses for this span."""
+    shed(layout, cache.routes, slot, walk.capacity, work, walk.totals)
+    if overflowing is not None:
+        overflow(layout, cache.routes, slot, walk.down, work, walk.totals, cache.scratch)
+        for origin in range(len(cache.scratch)):
+            for destination in range(len(cache.scratch)):
+                walk.overflowed[origin, destination] += span * cache.scratch[origin, destination]
+    else:
+        for bundle in range(len(work.share)):
+            cache.shed_time[slot, bundle] += span * (1 - work.share[bundle])

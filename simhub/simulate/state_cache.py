@@ -4,11 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simhub.core.arrays import Floats, Ints, Keys
-from simhub.core.routing.layout import Layout, Routes, empty_routes
+from simhub.core.arrays import Flags, Floats, Ints, Keys
+from simhub.core.jit import lean_kernel
+from simhub.core.routing.attach import add_site_loss, route_state
+from simhub.core.routing.layout import ROUNDING, TOTALS, Layout, Routes, empty_routes
+from simhub.core.routing.overflow import overflow
+from simhub.core.routing.ration import Rationing, shed
 
 CACHE_BYTES = 64 * 2**20
 MOST_STATES = 2**16
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 class StateCache(NamedTuple):
@@ -17,9 +23,15 @@ class StateCache(NamedTuple):
     routes: Routes
     bucket: Ints  # a slot, or -1
     state: Keys  # [slot, word]: a bit per element
+    hub_down: Floats  # [slot, hub]: the hubs' bits again, as 0 or 1
     used: Ints  # one number: how many slots are taken
+    # A state with no capacity lowered is always rationed alike, so that too is done once.
+    settled: Floats  # [slot, column]: its totals
+    settled_loss: Floats  # [slot, 2·site]: what the rationing adds to `routes.site_loss`
+    crowded: Flags  # [slot]: whether it overloads a hub
     dwell: Floats  # [slot]: the time spent there in this replication; negative if not yet visited
-    shed_time: Floats  # [slot, bundle]: that time, weighted by the share shed
+    settled_time: Floats  # [slot]: the part of that time with the settled rationing
+    shed_time: Floats  # [slot, bundle]: the rest of that time, weighted by the share shed
     visited: Ints
     scratch: Floats  # [group, group]
 
@@ -27,14 +39,132 @@ class StateCache(NamedTuple):
 def empty_cache(layout: Layout, elements: int, rationed: bool) -> StateCache:
     one = empty_routes(layout, 1, rationed)
     size = sum(array.nbytes for array in (one if rationed else one[:3]))
+    size += one.totals.nbytes + (one.site_loss.nbytes + one.distance.nbytes if rationed else 0)
     slots = min(max(CACHE_BYTES // size, 2), MOST_STATES, 2 ** min(elements, 20) + 1)
     return StateCache(
         routes=empty_routes(layout, slots, rationed),
         bucket=np.full(4 << slots.bit_length(), -1, np.int32),
         state=np.empty((slots, (elements + 63) // 64), np.uint64),
+        hub_down=np.empty((slots, one.load.shape[1])),
         used=np.zeros(1, np.int64),
+        settled=np.empty((slots, TOTALS)),
+        settled_loss=np.empty((slots, one.site_loss.shape[1] if rationed else 0)),
+        crowded=np.empty(slots, np.bool_),
         dwell=np.full(slots, -1.0),
+        settled_time=np.zeros(slots),
         shed_time=np.zeros((slots, one.steps.shape[1] if rationed else 0)),
-        visited=np.empty(slots, np.int64),
+        visited=np.empty(slots + 1, np.int64),
         scratch=np.empty_like(layout.flow),
     )
+
+
+@lean_kernel
+def find_bucket(bucket: Ints, states: Keys, state: Keys) -> np.uint64:
+    """The bucket that holds the state, or the empty one where it belongs. Fibonacci hashing (Knuth 1973)."""
+    digest, mask = state[0] * _GOLDEN, np.uint64(len(bucket) - 1)
+    for word in range(1, len(state)):
+        digest = (digest ^ (digest >> np.uint64(29)) ^ state[word]) * _GOLDEN
+    probe = ((digest >> np.uint64(32)) * np.uint64(len(bucket))) >> np.uint64(32)
+    while bucket[probe] >= 0:
+        slot = np.uint64(bucket[probe])
+        same = states[slot, 0] == state[0]
+        for word in range(1, len(state)):
+            same &= states[slot, word] == state[word]
+        if same:
+            break
+        probe = (probe + np.uint64(1)) & mask
+    return probe
+
+
+@lean_kernel
+def admit(
+    layout: Layout,
+    capacity: Floats,
+    cache: StateCache,
+    work: Rationing | None,
+    overflowing: bool | None,
+    down: Flags,
+    state: Keys,
+) -> int:
+    """Route a state that the cache has not seen, and ration it at full capacities. Returns its slot."""
+    routes, slot, lost = cache.routes, cache.used[0], cache.scratch
+    cache.bucket[find_bucket(cache.bucket, cache.state, state)] = slot
+    cache.used[0] += 1
+    for word in range(len(state)):
+        cache.state[slot, word] = state[word]
+    for hub in range(len(capacity)):
+        cache.hub_down[slot, hub] = down[hub]
+    route_state(layout, down, routes, slot, lost)
+    for column in range(TOTALS):
+        cache.settled[slot, column] = routes.totals[slot, column]
+    cache.crowded[slot] = False
+    if work is not None:
+        for hub in range(len(capacity)):
+            cache.crowded[slot] |= routes.load[slot, hub] > capacity[hub] * (1 + ROUNDING)
+        if cache.crowded[slot]:
+            shed(layout, routes, slot, capacity, work, cache.settled[slot])
+            for origin in range(len(lost)):
+                for destination in range(len(lost)):
+                    bundle = routes.bundle_of[slot, origin, destination]
+                    lost[origin, destination] = 1 - work.share[bundle] if bundle >= 0 else 0.0
+            if overflowing is not None:
+                overflow(layout, routes, slot, down, work, cache.settled[slot], lost)
+            cache.settled_loss[slot].fill(0.0)
+            add_site_loss(layout, lost, cache.settled_loss[slot])
+    return slot
+
+
+@lean_kernel
+def book_visits(
+    layout: Layout,
+    capacity: Floats,
+    cache: StateCache,
+    work: Rationing | None,
+    visits: np.uint64,
+    exposure: Floats,
+) -> None:
+    """Credit sites and hubs with the time spent in each visited state: once a state, not once an event."""
+    site_loss, load = cache.routes.site_loss, cache.routes.load
+    sites, hubs = site_loss.shape[1], load.shape[1]
+    for visit in range(visits):
+        slot = np.uint64(cache.visited[visit])
+        span, cache.dwell[slot] = cache.dwell[slot], -1.0
+        _add_scaled(exposure, span, site_loss[slot])
+        _add_scaled(exposure[sites:], span, cache.hub_down[slot])
+        if work is not None:
+            span, cache.settled_time[slot] = cache.settled_time[slot], 0.0
+            if cache.crowded[slot]:
+                _add_scaled(exposure, span, cache.settled_loss[slot])
+                for hub in range(hubs):
+                    exposure[sites + hubs + hub] += span * (load[slot, hub] > capacity[hub] * (1 + ROUNDING))
+    if work is not None:
+        _book_shedding(layout, cache, visits, exposure)
+
+
+@lean_kernel
+def _add_scaled(total: Floats, factor: float, values: Floats) -> None:
+    for index in range(len(values)):
+        total[index] += factor * values[index]
+
+
+@lean_kernel
+def _book_shedding(layout: Layout, cache: StateCache, visits: np.uint64, exposure: Floats) -> None:
+    shed_time, bundle_of, lost = cache.shed_time, cache.routes.bundle_of, cache.scratch
+    any_shed = False
+    for visit in range(visits):
+        slot, shed_here = np.uint64(cache.visited[visit]), False
+        for bundle in range(shed_time.shape[1]):
+            shed_here |= shed_time[slot, bundle] > 0
+        if shed_here:
+            if not any_shed:
+                lost.fill(0.0)
+            any_shed = True
+            for origin in range(len(lost)):
+                for destination in range(len(lost)):
+                    if bundle_of[slot, origin, destination] >= 0:
+                        lost[origin, destination] += shed_time[
+                            slot, np.uint64(bundle_of[slot, origin, destination])
+                        ]
+            shed_time[slot].fill(0.0)
+    if any_shed:
+        add_site_loss(layout, lost, exposure)
