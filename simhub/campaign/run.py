@@ -73,6 +73,7 @@ class Run:
 
     def events(self, case: int | None = None) -> "pd.DataFrame":
         """A row per interval of each logged replication."""
+        _warn_if_unfinished(self)
         return _table(self, "events", case).to_pandas()
 
     def sites(self, case: int | None = None) -> "pd.DataFrame":

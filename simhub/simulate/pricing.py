@@ -173,7 +173,7 @@ def _walk(
                     for hub in range(len(capacity)):
                         if load[slot, hub] > capacity[hub] * (1 + ROUNDING):
                             exposure[replication, overloaded_from + hub] += span
-                    _ration(layout, cache, np.int64(slot), work, overflowing, walk, span)
+                    _ration(layout, cache, found, work, overflowing, walk, span)
                     current = totals
                 else:
                     cache.settled_time[slot] += span

@@ -33,7 +33,7 @@ def _order(spells: Spells, processes: int, span: float, timeline: Timeline) -> i
     """
     first, age, length, _, mark = spells
     start, time, begun = timeline
-    most, count = 0, 0
+    most, count = 0, np.int64(0)
     for replication in range(len(start) - 1):
         most = max(most, first[(replication + 1) * processes] - first[replication * processes])
     begins, spell = np.empty(most), np.empty(most, np.int64)
@@ -52,7 +52,7 @@ def _order(spells: Spells, processes: int, span: float, timeline: Timeline) -> i
         _scatter(begins[:size], spell, span, bin_of, place[: _BINS * size + 1], time[count:], begun[count:])
         count += size
     start[-1] = count
-    return count
+    return int(count)
 
 
 @lean_kernel
@@ -66,7 +66,7 @@ def _scatter(
         bin_of[row] = min(max(begins[row] * (last / span), 0.0), last)
     for row in range(len(begins)):
         place[bin_of[row]] += 1
-    taken = 0
+    taken = np.int64(0)
     for index in range(len(place)):
         place[index], taken = taken, taken + np.int64(place[index])
     for row in range(len(begins)):
@@ -74,7 +74,7 @@ def _scatter(
         time[at], begun[at], place[bin_of[row]] = begins[row], spell[row], at + 1
     for end in range(one, np.uint64(len(begins))):
         if time[end] < time[end - one]:
-            moment, moved, gap = time[end], begun[end], end
+            moment, moved, gap = time[end], begun[end], np.uint64(end)
             while gap > 0 and time[gap - one] > moment:
                 time[gap], begun[gap] = time[gap - one], begun[gap - one]
                 gap -= one
