@@ -53,6 +53,7 @@ class PlainModel:
         self.collect = tariff.collection * network.cost[:, hubs]
         self.deliver = tariff.distribution * network.cost[hubs].T
         self.transfer = tariff.transfer * network.cost[np.ix_(hubs, hubs)]
+        np.fill_diagonal(self.transfer, 0)
         self.regular = self.unit_costs(self.chains[:, 0])
 
     def unit_costs(self, hub_of):
