@@ -1,18 +1,25 @@
 """The Python counterparts of `simhub design`, `simhub run` and the commands that open a run."""
 
 import os
+import warnings
+from html import escape
 from pathlib import Path
 
 from simhub.campaign.design_folder import check_design_folder, write_design_folder
 from simhub.campaign.designing import design_cases
 from simhub.campaign.reporter import Reporter
-from simhub.campaign.run import Run
 from simhub.campaign.runner import run_study
 from simhub.core.design import Design
-from simhub.core.errors import InputError
+from simhub.core.errors import InputError, SimhubError, SimhubWarning
+from simhub.report.run import Run
 from simhub.study.study import Study, as_study, cases_of
 
 PathLike = str | os.PathLike[str]
+
+
+class _Designs(dict[str, Design]):
+    def _repr_html_(self) -> str:
+        return "".join(f"<h4>{escape(name)}</h4>{found._repr_html_()}" for name, found in self.items())
 
 
 def design(study: Study | PathLike, out: PathLike | None = None) -> dict[str, Design]:
@@ -27,20 +34,31 @@ def design(study: Study | PathLike, out: PathLike | None = None) -> dict[str, De
     designs = design_cases(cases, Reporter())
     if out is not None:
         write_design_folder(Path(out), designs, swept)
-    return {
-        f"{case}/{name}" if swept else name: found
+    return _Designs(
+        (f"{case}/{name}" if swept else name, found)
         for case, named in designs.items()
         for name, found in named.items()
-    }
+    )
 
 
 def run(
-    study: Study | PathLike, out: PathLike, *, workers: int | None = None, scheduler: str | None = None
+    study: Study | PathLike,
+    out: PathLike,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
 ) -> Run:
-    """Design and simulate the study into the folder `out`."""
+    """Design and simulate the study into the folder `out`, and write its report there."""
     if workers is not None and (not isinstance(workers, int) or workers < 1):
         raise InputError(f"must be a whole number from 1 up, but is {workers!r}", "workers")
-    return run_study(as_study(study), Path(out), Reporter(), workers, scheduler)
+    finished = Run(run_study(as_study(study), Path(out), Reporter(), workers, scheduler).path)
+    if report:
+        try:
+            finished.report()
+        except SimhubError as error:
+            warnings.warn(str(error), SimhubWarning, stacklevel=2)
+    return finished
 
 
 def open_run(path: PathLike) -> Run:

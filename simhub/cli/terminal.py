@@ -31,6 +31,13 @@ def say_json(content: Any) -> None:
     print(json.dumps(content, indent=2, allow_nan=False))
 
 
+def say_file(text: str) -> None:
+    """A file's whole content, in UTF-8 whatever the terminal's encoding, as it is meant to be redirected."""
+    sys.stdout.flush()
+    sys.stdout.buffer.write(text.encode())
+    sys.stdout.buffer.flush()
+
+
 def say_table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: Collection[int] = (0,)) -> None:
     """Columns are aligned right, but for those in `left`. No number is ever cut or split over lines."""
     from rich import box

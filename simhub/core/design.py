@@ -3,10 +3,12 @@
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from html import escape
 from typing import Literal
 
 from simhub.core.errors import InputError
 from simhub.core.network import Network
+from simhub.core.text import listing, printable
 
 OPTIMALITY_GAP = 1e-6
 
@@ -82,6 +84,42 @@ class Design:
                 f"{place}, chains",
                 "Give each site its hubs in order of preference, or [] to leave it unserved.",
             )
+
+    def _repr_html_(self) -> str:
+        """For notebooks: a row per hub, with the sites that use it."""
+
+        def row(tag: str, *cells: str) -> str:
+            return "".join(
+                f'<{tag} style="text-align:left">{escape(printable(cell))}</{tag}>' for cell in cells
+            )
+
+        def users(hub: str, levels: slice) -> str:
+            if self.allocation == "multiple":
+                return "any"
+            return listing(
+                [site for site, chain in self.chains.items() if hub in chain[levels] and site != hub]
+            )
+
+        rows = [row("th", "Hub", "Primary for", "Backup for")]
+        for hub in self.hubs:
+            name = f"{hub} (fortified)" if hub in self.fortified else hub
+            rows.append(row("td", name, users(hub, slice(1)), users(hub, slice(1, None))))
+        facts = [f"{self.allocation.capitalize()} allocation"]
+        if self.links is not None:
+            facts.append(f"links: {listing([' – '.join(link) for link in self.links]) or 'none'}")
+        if unserved := [
+            site for site, chain in self.chains.items() if not chain and self.allocation == "single"
+        ]:
+            facts.append(f"never served: {listing(unserved)}")
+        if self.solve:
+            facts.append(
+                f"{self.solve.model}, objective {self.solve.objective:,.6g}, {self.solve.describe()}"
+            )
+        # The classes keep a notebook from reading a dollar sign in a name as the start of a formula.
+        return (
+            f'<table class="tex2jax_ignore mathjax_ignore"><caption>{escape(printable("; ".join(facts)))}</caption>'
+            f"{''.join(f'<tr>{cells}</tr>' for cells in rows)}</table>"
+        )
 
     def _check_rules(self) -> None:
         if not self.hubs:

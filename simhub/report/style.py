@@ -17,6 +17,7 @@ from typing import Any, Self
 import matplotlib as mpl
 from matplotlib.artist import Artist
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import Formatter, MaxNLocator
@@ -26,7 +27,7 @@ from simhub.core.text import printable, shorten
 INK, MUTED, FAINT, GRID = "#1c2530", "#566270", "#9aa4af", "#e4e8ec"
 
 # Apart under each kind of colour blindness. The first three also differ in lightness, for grey print.
-COLOURS = ("#004488", "#ddaa33", "#11897b", "#88ccee", "#661133", "#cc5511", "#aa77dd", "#222222")
+COLOURS = ("#004488", "#ddaa33", "#11897b", "#88ccee", "#661133", "#cc5511", "#aa77dd", "#ddccbb")
 _MARKERS = ("o", "s", "D", "^", "v", "P", "X")
 _DASHES = ("-", (0, (5, 1.6)), (0, (1.4, 1.2)), (0, (6, 1.5, 1.2, 1.5)), (0, (3, 3)))
 
@@ -62,6 +63,9 @@ _SETTINGS: Any = {
     "lines.linewidth": 1.8,
     "lines.markersize": 5.5,
     "hatch.linewidth": 0.6,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+    "savefig.bbox": None,
     "figure.facecolor": "white",
     "savefig.dpi": 200,
     "svg.fonttype": "none",
@@ -109,6 +113,8 @@ class Chart(Figure):
     def __init__(self, finding: str = "", height: float = 3.2, width: float = WIDTH, note: str = "") -> None:
         super().__init__(figsize=(width, height), layout="constrained")
         self.finding, self.note = finding, note
+        self._laid_out: tuple[float, ...] = ()
+        FigureCanvasAgg(self)  # whose one renderer remembers the size of each text
 
     @styled()
     def titled(self) -> Self:
@@ -130,6 +136,12 @@ class Chart(Figure):
         legend = self.legend(handles, blank, loc="outside lower center", ncols=columns, **options)
         for text, label in zip(legend.get_texts(), shown, strict=True):
             text.set_text(label)
+
+    def lay_out(self) -> None:
+        """Fit the axes to their labels without drawing, unless that was done at this size."""
+        if (engine := self.get_layout_engine()) and self._laid_out != (size := tuple(self.get_size_inches())):
+            engine.execute(self)
+            self._laid_out = size
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()

@@ -3,6 +3,7 @@ from typing import Annotated
 import typer
 
 from simhub.cli.options import Json, RunPath
+from simhub.core.errors import InputError
 
 
 def compare(
@@ -10,25 +11,34 @@ def compare(
     baseline: Annotated[
         str | None, typer.Option(metavar="NAME", help="The design to subtract. By default, the first.")
     ] = None,
+    case: Annotated[int | None, typer.Option(metavar="N", help="Only this case of a sweep.")] = None,
     as_json: Json = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, at full precision.")] = False,
 ) -> None:
     """Show a run's estimates, and paired differences from a baseline."""
+    if as_json and as_csv:
+        raise InputError("cannot be given with --json", "--csv", "Choose one.")
+
     from simhub.analyze.verdict import cautions
     from simhub.campaign.run import Run, comparisons
     from simhub.cli.results import show_run
-    from simhub.cli.terminal import say_json, say_warning
+    from simhub.cli.terminal import say_file, say_json, say_warning
+    from simhub.report.export import csv_text
 
     opened = Run(run)
     if not opened.complete:
         say_warning("The run is unfinished, so these are the results so far.")
     for warning in opened.manifest["warnings"]:
         say_warning(warning)
-    if not as_json:
-        show_run(opened, baseline)
+    if not (as_json or as_csv):
+        show_run(opened, baseline, case)
         return
     rows = []
-    for comparison in comparisons(opened, baseline):
+    for comparison in comparisons(opened, baseline, case):
         rows += comparison.rows()
         for caution in cautions(comparison):
-            say_warning(caution)
-    say_json(rows)
+            say_warning(f"Case {comparison.case}: {caution}" if comparison.values else caution)
+    if as_csv:
+        say_file(csv_text(rows))
+    else:
+        say_json(rows)

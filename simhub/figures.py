@@ -1,0 +1,98 @@
+"""The report's figures, each as a function that returns a matplotlib figure.
+
+In a sweep, `case` picks the case to draw. By default it is the one in the middle, as in the report.
+"""
+
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+
+from simhub.core.errors import InputError, suggest
+from simhub.report.charts import costs, history, maps, risk, sweeps, weak_points
+from simhub.report.labels import METRIC_NAMES
+from simhub.report.results import results_of, swept_levels
+from simhub.report.run import Run
+from simhub.report.sweep import Sweep
+
+__all__ = [
+    "best_design",
+    "convergence",
+    "cost_split",
+    "design_map",
+    "differences",
+    "hub_failures",
+    "loss_tail",
+    "sweep",
+    "timeline",
+    "worst_sites",
+]
+
+
+def design_map(run: Run, design: str, *, case: int | None = None) -> Figure:
+    """The hubs, spokes and links of the design with this name."""
+    results = results_of(run, case)
+    if design not in results.names:
+        raise InputError(f"the run has no design {design!r}", "design", suggest(design, results.names))
+    return maps.design_map(results.routers[design], design, results.look(design).colour).titled()
+
+
+def differences(run: Run, *, case: int | None = None, baseline: str | None = None) -> Figure:
+    """Each design's paired difference from the baseline, in total cost and in flow lost."""
+    return costs.differences(results_of(run, case, baseline)).titled()
+
+
+def cost_split(run: Run, *, case: int | None = None) -> Figure:
+    """Each design's total cost, split into its parts."""
+    return costs.cost_split(results_of(run, case)).titled()
+
+
+def loss_tail(run: Run, *, case: int | None = None) -> Figure:
+    """The chance of losing more than each share of the flow, with the CVaR marked."""
+    return risk.loss_tail(results_of(run, case)).titled()
+
+
+def hub_failures(run: Run, *, case: int | None = None) -> Figure:
+    """What each hub's failure alone would lose."""
+    return weak_points.hub_failures(results_of(run, case)).titled()
+
+
+def worst_sites(run: Run, *, case: int | None = None) -> Figure:
+    """The sites that lose the most flow."""
+    return weak_points.worst_sites(results_of(run, case)).titled()
+
+
+def timeline(run: Run, replication: int | None = None, *, case: int | None = None) -> Figure:
+    """One logged replication for all designs: by default, the one in which they lose most."""
+    return history.timeline(results_of(run, case), replication).titled()
+
+
+def convergence(run: Run, *, case: int | None = None) -> Figure:
+    """The estimates as the replications grow."""
+    return risk.convergence(results_of(run, case)).titled()
+
+
+def sweep(
+    run: Run, key: str, metrics: str | Sequence[str] = sweeps.HEADLINE_METRICS, *, case: int | None = None
+) -> Figure:
+    """Metrics against one swept key, with the other keys held at their values in `case`."""
+    if key not in (levels := _levels(run)):
+        raise InputError(f"the run does not sweep {key!r}", "key", suggest(key, levels))
+    metrics = [metrics] if isinstance(metrics, str) else list(metrics)
+    for metric in metrics or [""]:
+        if metric not in METRIC_NAMES:
+            raise InputError(f"there is no metric {metric!r}", "metrics", suggest(metric, METRIC_NAMES))
+    centre = results_of(run, case).record["values"]
+    return sweeps.trend(Sweep(run), key, centre, metrics).titled()
+
+
+def best_design(run: Run, *, case: int | None = None) -> Figure:
+    """The cheapest design in each case of a sweep. Keys that do not fit are held as in `case`."""
+    _levels(run)
+    centre = results_of(run, case).record["values"]
+    return sweeps.best_design(Sweep(run), centre).titled()
+
+
+def _levels(run: Run) -> list[str]:
+    if not (levels := swept_levels(run)):
+        raise InputError("the run has no sweep", str(run.path), "Add a [sweep] table to the study.")
+    return list(levels)

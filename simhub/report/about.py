@@ -1,0 +1,177 @@
+"""The section "How it was made". A new model adds a function to `FACTS`, or a line to one of them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from simhub.core.arrays import Floats
+from simhub.core.text import count_of, listing, shorten
+from simhub.report.labels import number, percentage, value_text
+from simhub.report.results import Results
+
+Facts = Iterator[tuple[str, str]]
+
+_LOADS = {
+    "throughput": "all flow whose route includes it",
+    "collected": "what it collects from origins",
+    "inbound": "what reaches it from other hubs",
+}
+
+
+def _designs(results: Results) -> Facts:
+    for name, design in results.designs.items():
+        if (solve := design.solve) is None:
+            yield name, "Given, not optimised."
+            continue
+        status = "Proven optimal" if solve.status == "optimal" else "The best found"
+        gap = "with no bound on the gap" if solve.gap is None else f"with a gap of {solve.gap:.2%}"
+        yield (
+            name,
+            f"{status}, {gap}. Model {solve.model}, method {solve.method}, objective {number(solve.objective)}.",
+        )
+
+
+def _inputs(results: Results) -> Facts:
+    network, tariff = results.network, results.world.instance.tariff
+    example = results.setting("network", "example")
+    source = f" The built-in example {example}, whose flows are synthetic." if example else ""
+    yield (
+        "Network",
+        f"{count_of(len(network), 'site')}, with a total flow of {number(network.total_flow)}.{source}",
+    )
+    yield (
+        "Cost factors",
+        f"Collection {tariff.collection:g}, transfer {tariff.transfer:g}, distribution {tariff.distribution:g}.",
+    )
+    given = any(results.setting("cost", key) is not None for key in ("penalty_factor", "penalty_per_unit"))
+    default = (
+        ""
+        if given
+        else " The study gives none, so this is the default, which is at least the cost of any route over one hub link."
+    )
+    yield "Penalty", tariff.describe_penalty() + default
+    for name, digest in results.run.manifest["inputs"].items():
+        yield "File", f"{name}, SHA-256 {digest[:16]}…"
+
+
+def _assumptions(results: Results) -> Facts:
+    world, hub = results.world, results.world.instance.hub
+    at = results.network.positions({site for design in results.designs.values() for site in design.hubs})
+    if hub.failure_probability[at].any():
+        share, spell = _span(100 * hub.failure_probability[at], "%"), _span(hub.repair_time[at])
+        yield (
+            "Hub failures",
+            f"Each hub fails on its own: down {share} of the time, in spells of mean {spell}.",
+        )
+    else:
+        yield "Hub failures", "None."
+    if np.isfinite(hub.capacity[at]).any():
+        yield "Capacity", f"{_span(hub.capacity[at])} per hub, counting {_LOADS[world.instance.load]}."
+    if (degrading := at[(hub.degraded_probability[at] > 0) & (hub.capacity_floor[at] < 1)]).size:
+        yield (
+            "Degradation",
+            f"{_span(100 * hub.degraded_probability[degrading], '%')} of the time, in spells of mean "
+            f"{_span(hub.degraded_time[degrading])}, leaving at least "
+            f"{_span(100 * hub.capacity_floor[degrading], '%')} of the capacity.",
+        )
+    if (link := world.link).failure_probability:
+        share = number(100 * link.failure_probability)
+        yield (
+            "Link failures",
+            f"Each is down {share}% of the time, in spells of mean {number(link.repair_time)}.",
+        )
+    yield from _incidents(results)
+    if shaped := {
+        kind: one for kind, one in asdict(world.spells).items() if one["distribution"] != "exponential"
+    }:
+        shapes = "; ".join(f"{kind} spells are {one['distribution']}" for kind, one in shaped.items())
+        yield "Spell lengths", f"Exponential, but {shapes}."
+    elif results.timed:
+        yield "Spell lengths", "Exponential."
+    yield "Response", _response(results)
+
+
+def _incidents(results: Results) -> Facts:
+    for shock in results.world.shocks:
+        effect = (
+            f"leaves {number(100 * shock.capacity_left)}% of the capacity at"
+            if shock.capacity_left
+            else "closes"
+        )
+        chance = f", each with probability {shock.hit_probability:g}" if shock.hit_probability < 1 else ""
+        yield (
+            "Shock",
+            f"{shock.name}: {number(100 * shock.probability)}% of the time, in spells of mean "
+            f"{number(shock.duration)}, it {effect} {listing(shock.sites, 8)}{chance}.",
+        )
+    outages = [
+        f"{outage.site} {'down' if outage.capacity is None else f'limited to {number(outage.capacity)}'} "
+        f"from {number(outage.start)} for {number(outage.duration)}"
+        for outage in results.world.outages
+    ]
+    if outages:
+        yield "Scripted outages", f"{listing(outages, 8)}."
+
+
+def _response(results: Results) -> str:
+    response = results.world.response
+    when = f"after {number(response.reroute_delay)}" if response.reroute_delay else "at once"
+    full = "passes flow to backups" if response.overflow == "backup" else "sheds flow fairly"
+    crews = "Repairs never wait"
+    if response.repair_crews:
+        crews = f"Failed hubs queue for {count_of(response.repair_crews, 'repair crew')}"
+    return f"Sites move to a backup {when}. A full hub {full}. {crews}."
+
+
+def _simulation(results: Results) -> Facts:
+    world = results.world
+    sample = count_of(results.count, "replication" if results.timed else "independent moment")
+    span = f" over a horizon of {number(world.horizon)}" if results.timed else ""
+    warmup = f", each after a warm-up of {number(world.warmup)}" if world.warmup else ""
+    yield "Sample", f"{sample}{span}{warmup}."
+    yield "Engine", results.record["engine"]
+    yield "Seed", str(world.seed)
+    yield "Versions", ", ".join(" ".join(item) for item in results.run.manifest["versions"].items())
+
+
+FACTS: dict[str, Callable[[Results], Facts]] = {
+    "Designs": _designs,
+    "Inputs": _inputs,
+    "Assumptions": _assumptions,
+    "Simulation": _simulation,
+}
+
+
+def hub_rows(results: Results) -> Iterator[tuple[int, str, str, str, str]]:
+    """A row per design and hub: how many sites it serves and backs up, and its share of the flow."""
+    names = dict(zip(results.network.sites, results.network.names, strict=True))
+    for index, router in enumerate(results.routers.values()):
+        design, load = router.design, router.price().routed_load
+        for hub in design.hubs:
+            label = hub if names[hub] in (hub, "") else f"{names[hub]} ({hub})"
+            counts = [
+                "any"
+                if design.allocation == "multiple"
+                else str(sum(hub in chain[part] for chain in design.chains.values()))
+                for part in (slice(1), slice(1, None))
+            ]
+            share = percentage(load[hub] * results.percent)
+            yield index, label + ", fortified" * (hub in design.fortified), counts[0], counts[1], share
+
+
+def settings(table: Mapping[str, Any], prefix: str = "") -> Facts:
+    """Every key of the resolved study, dotted."""
+    for key, value in table.items():
+        if isinstance(value, dict) and len(value) <= 40:
+            yield from settings(value, f"{prefix}{key}.")
+        elif value != []:
+            yield prefix + key, shorten(value_text(value), 400)
+
+
+def _span(values: Floats, unit: str = "") -> str:
+    ends = (
+        f"{number(end)}{unit}" if np.isfinite(end) else "unlimited" for end in (values.min(), values.max())
+    )
+    return " to ".join(dict.fromkeys(map(str, ends)))

@@ -1,0 +1,1 @@
+"""The drawings. Each function returns a `Chart` that has no title yet."""

@@ -1,0 +1,116 @@
+"""One bad replication, as each design went through it."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from simhub.core.arrays import Floats
+from simhub.core.errors import InputError
+from simhub.report.labels import percentage, site_labels
+from simhub.report.results import Results
+from simhub.report.style import INK, MUTED, Chart, literal, number_ticks, styled
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_HUBS, MOST_STEPS = 5, 600
+_DEGRADED = "#c3cad2"
+
+
+@styled()
+def timeline(results: Results, replication: int | None = None) -> Chart:
+    chosen = _choose(results, replication)
+    events, names = results.events(chosen), results.names
+    logs = {name: events[events["design"] == name] for name in names}
+    horizon, labels = results.world.horizon, site_labels(results.network)
+    lost = {
+        name: (log["unserved_flow"] @ log["duration"]) / horizon * results.percent
+        for name, log in logs.items()
+    }
+    top = events["unserved_flow"].max() * results.percent * 1.08 or 1
+    hubs = {name: _hub_spells(results, name, log) for name, log in logs.items()}
+    heights = [size for name in names for size in (0.95, 0.15 * len(hubs[name]) + 0.04)]
+    note = f"Replication {chosen}"
+    note += f", the worst of the {results.logged:,} that were logged. " if replication is None else ". "
+    crowded = any(len(design.hubs) > MOST_HUBS for design in results.designs.values())
+    note += (
+        f"Under each design are {f'the {MOST_HUBS} hubs that were down longest' if crowded else 'its hubs'}."
+    )
+    if max(map(len, logs.values())) > MOST_STEPS:
+        note += f" Time is cut into {MOST_STEPS} steps, each showing its worst moment."
+    chart = Chart(_finding(lost, replication), sum(heights) + 0.5 * len(names) + 0.5, note=note)
+    panels = chart.subplots(2 * len(names), sharex=True, height_ratios=heights)
+    for name, loss, strip in zip(names, panels[::2], panels[1::2], strict=True):
+        edges, shares = _steps(logs[name], logs[name]["unserved_flow"].to_numpy() * results.percent, horizon)
+        colour = results.look(name).colour
+        loss.stairs(shares, edges, fill=True, facecolor=colour, edgecolor=colour, linewidth=0.4)
+        loss.set(ylim=(0, top), xlim=(0, horizon))
+        loss.set_title(f"{literal(name, 32)}: {percentage(lost[name])} lost in all", pad=3)
+        number_ticks(loss.yaxis, "%", 3)
+        _draw_spells(strip, {labels[hub]: spells for hub, spells in hubs[name].items()})
+    for axes in panels[:-1]:
+        axes.xaxis.set_visible(False)
+    panels[-1].set_xlabel("Time")
+    chart.supylabel("Flow lost, and the hubs' state", size=10, color=MUTED)
+    chart.key([Patch(color=INK), Patch(color=_DEGRADED)], ["Hub down", "Capacity reduced"])
+    return chart
+
+
+def _choose(results: Results, replication: int | None) -> int:
+    place = str(results.run.path)
+    if (worst := results.traces.worst_logged) is None:
+        raise InputError(f"there is no timeline: {why_no_timeline(results)}", place)
+    if replication is not None and replication not in range(results.logged):
+        fix = f"The logged ones are 0 to {results.logged - 1}."
+        raise InputError(f"replication {replication} was not logged", place, fix)
+    return worst if replication is None else replication
+
+
+def why_no_timeline(results: Results) -> str:
+    return "simulation.log_replications is 0" if results.timed else "the snapshot engine draws single moments"
+
+
+def _finding(lost: dict[str, float], replication: int | None) -> str:
+    most, least = max(lost, key=lost.__getitem__), min(lost, key=lost.__getitem__)
+    when = "one bad replication" if replication is None else f"replication {replication}"
+    if not lost[most]:
+        return f"No flow was lost in {'any logged replication' if replication is None else when}"
+    text = f"In {when}, {most} loses {percentage(lost[most])} of its flow"
+    return text if most == least else f"{text} and {least} {percentage(lost[least])}"
+
+
+def _steps(log: "pd.DataFrame", values: Floats, horizon: float) -> tuple[Floats, Floats]:
+    """The edges and heights of the intervals that last, thinned to their peaks if there are too many."""
+    lasting = log["duration"].to_numpy() > 0
+    starts, values = log["time"].to_numpy()[lasting], values[lasting]
+    if len(log) <= MOST_STEPS:
+        return np.append(starts, horizon), values
+    edges = np.linspace(0, horizon, MOST_STEPS + 1)
+    peaks = values[np.searchsorted(starts, edges[:-1], "right") - 1]
+    np.maximum.at(peaks, np.minimum(np.searchsorted(edges, starts, "right") - 1, MOST_STEPS - 1), values)
+    return edges, peaks
+
+
+def _hub_spells(results: Results, name: str, log: "pd.DataFrame") -> dict[str, tuple[Floats, Floats]]:
+    """For the hubs that were down longest: steps that are 2 while down, 1 while degraded, and else 0."""
+    router, states = results.routers[name], {}
+    for hub, full in zip(router.hubs, router.capacity, strict=True):
+        own = (log["site"] == hub) & ~log["event"].str.startswith("link_")
+        capacity = log["capacity"].where(own).ffill().fillna(full).to_numpy()
+        states[hub] = (capacity <= 0) * 1.0 + (capacity < full)
+    longest = sorted(states, key=lambda hub: -((states[hub] == 2) @ log["duration"].to_numpy()))[:MOST_HUBS]
+    return {hub: _steps(log, states[hub], results.world.horizon) for hub in states if hub in longest}
+
+
+def _draw_spells(axes: Axes, spells: dict[str, tuple[Floats, Floats]]) -> None:
+    for row, (edges, states) in enumerate(spells.values()):
+        for level, colour in ((1, _DEGRADED), (2, INK)):
+            turns = edges[np.flatnonzero(np.diff(states == level, prepend=False, append=False))]
+            spans = list(zip(turns[::2], turns[1::2] - turns[::2], strict=True))
+            axes.broken_barh(spans, (row - 0.32, 0.64), color=colour, linewidth=0.3)
+    axes.set_yticks(range(len(spells)), [literal(label, 28) for label in spells], size=8.5)
+    axes.set_ylim(len(spells) - 0.4, -0.5)
+    axes.tick_params(axis="y", length=0)
+    axes.spines[["left", "bottom"]].set_visible(False)

@@ -1,0 +1,94 @@
+"""Which hubs a design leans on, and which sites bear its losses."""
+
+import numpy as np
+
+from simhub.core.text import listing
+from simhub.report.charts.parts import key_designs, label_rows
+from simhub.report.labels import percentage, site_labels
+from simhub.report.results import Results
+from simhub.report.style import Chart, literal, number_ticks, styled
+
+MOST_HUBS, MOST_SITES = 6, 8
+
+
+def single_failure_losses(results: Results) -> dict[str, dict[str, float]]:
+    """By design and hub, largest first: the percentage of all flow lost while that hub alone is down."""
+    losses = {}
+    for name, router in results.routers.items():
+        lost = {hub: router.price([hub])["unserved_flow"] * results.percent for hub in router.hubs}
+        losses[name] = dict(sorted(lost.items(), key=lambda item: -item[1]))
+    return losses
+
+
+@styled()
+def hub_failures(results: Results) -> Chart:
+    losses, labels = single_failure_losses(results), site_labels(results.network)
+    rows = [(name, *item) for name, lost in losses.items() for item in list(lost.items())[:MOST_HUBS]]
+    note = (
+        "Exact, with every other hub working at full capacity. A hub that is down always loses its own flow."
+    )
+    if len(rows) < sum(map(len, losses.values())):
+        note += f" Each design's {MOST_HUBS} largest losses are shown."
+    chart = Chart(_hub_finding(results, losses), 0.6 + 0.21 * len(rows) + 0.28 * len(losses), note=note)
+    axes = chart.subplots()
+    places = [row + 1.3 * results.names.index(name) for row, (name, _, _) in enumerate(rows)]
+    for name in results.names:
+        first = places[[row[0] for row in rows].index(name)]
+        axes.text(0, first - 0.6, literal(name, 36), weight="bold", in_layout=False)
+    for place, (name, hub, lost) in zip(places, rows, strict=True):
+        colour, fortified = results.look(name).colour, hub in results.designs[name].fortified
+        axes.barh(place, lost, 0.72, facecolor="white" if fortified else colour, edgecolor=colour)
+        text = percentage(lost) + (", fortified" if fortified else "")
+        axes.annotate(text, (lost, place), (4, 0), textcoords="offset points", va="center", size=9)
+    label_rows(axes, [labels[hub] for _, hub, _ in rows], places)
+    axes.set_ylim(top=-1.5)
+    room = 1.4 if any(design.fortified for design in results.designs.values()) else 1.15
+    axes.set(xlim=(0, room * max(row[2] for row in rows) or 1), xlabel="Flow lost while this hub is down")
+    number_ticks(axes.xaxis, "%")
+    axes.set_xticks([tick for tick in axes.get_xticks() if tick <= min(100, axes.get_xlim()[1])])
+    return chart
+
+
+def _hub_finding(results: Results, losses: dict[str, dict[str, float]]) -> str:
+    worst = {
+        name: max(
+            (share for hub, share in lost.items() if hub not in results.designs[name].fortified), default=0
+        )
+        for name, lost in losses.items()
+    }
+    most, least = max(worst, key=worst.__getitem__), min(worst, key=worst.__getitem__)
+    if not worst[most]:
+        return "No hub that can fail would lose any flow"
+    text = f"One hub's failure can lose {percentage(worst[most])} of the flow in {most}"
+    return text if most == least else f"{text}, and at most {percentage(worst[least])} in {least}"
+
+
+@styled()
+def worst_sites(results: Results) -> Chart:
+    table, labels = results.run.sites(results.case), site_labels(results.network)
+    table["lost"] = table["unserved_from"] + table["unserved_to"]
+    # The two ends' covariance is not kept, and the sum of their margins bounds the margin of their sum.
+    table["margin"] = table["unserved_from_ci_high"] + table["unserved_to_ci_high"] - table["lost"]
+    peak = table.groupby("site", sort=False)["lost"].max().nlargest(MOST_SITES)
+    sites = list(peak.index)
+    suffering = [labels[site] for site in peak.index[peak > 0][:2]]
+    finding = "No site lost any flow"
+    if suffering:
+        finding = f"{listing(suffering)} lose{'s' if len(suffering) == 1 else ''} the most flow"
+        finding = f"Site{'s' * (len(suffering) > 1)} {finding}" if suffering[0].isdigit() else finding
+    note = "The sites are ranked by their loss in the design that serves them worst. Whiskers cover at least 95%."
+    count = len(results.names)
+    chart = Chart(finding, 0.7 + len(sites) * (0.17 + 0.095 * count), note=note)
+    axes = chart.subplots()
+    for index, name in enumerate(results.names):
+        rows = table[table["design"] == name].set_index("site").loc[sites]
+        places = np.arange(len(sites)) + (index - (count - 1) / 2) * 0.66 / count
+        margin, look = rows["margin"].fillna(0).clip(lower=0), results.look(name)
+        axes.hlines(places, 0, rows["lost"], color=look.colour, linewidth=0.6, alpha=0.5)
+        axes.errorbar(rows["lost"], places, xerr=margin, linestyle="", **look.point)
+    label_rows(axes, [labels[site] for site in sites])
+    axes.set_xlim(0, None if suffering else 1)
+    axes.set_xlabel("Mean flow lost, from and to the site")
+    number_ticks(axes.xaxis)
+    key_designs(chart, results.names, lines=False)
+    return chart

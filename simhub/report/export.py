@@ -1,0 +1,95 @@
+"""Designs and results as tables and GeoJSON, for other programs."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+from simhub.core.design import Design
+from simhub.core.errors import InputError
+from simhub.core.network import Network
+from simhub.core.text import printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def design_table(design: Design, network: Network) -> "pd.DataFrame":
+    """A row per site: its role, its chain of hubs, its flow and its coordinates."""
+    import pandas as pd
+
+    return pd.DataFrame(site_rows(design, network))
+
+
+def site_rows(design: Design, network: Network) -> list[dict[str, Any]]:
+    design.check_against(network)
+    chains = design.chains if design.allocation == "single" else {}
+    levels = ["primary", *(f"backup_{n}" for n in range(1, max(map(len, chains.values()), default=0)))]
+    axes = ("longitude", "latitude") if network.geographic else ("x", "y")
+    sent, received, rows = network.flow.sum(axis=1).tolist(), network.flow.sum(axis=0).tolist(), []
+    for at, site in enumerate(network.sites):
+        row = {"site": site, "name": network.names[at], "hub": site in design.hubs}
+        row["fortified"] = site in design.fortified
+        row |= dict.fromkeys(levels) | dict(zip(levels, chains.get(site, ()), strict=False))
+        row |= {"flow_from": sent[at], "flow_to": received[at]}
+        if network.coordinates is not None:
+            row |= zip(axes, network.coordinates[at].tolist(), strict=True)
+        rows.append(row)
+    return rows
+
+
+def design_geojson(design: Design, network: Network) -> dict[str, Any]:
+    """A FeatureCollection: a point per site, and a line per spoke and link. Each has its `kind`."""
+    if network.coordinates is None or not network.geographic:
+        fix = "Give the sites table latitude and longitude columns, or export a table."
+        raise InputError("GeoJSON needs each site's latitude and longitude", "network", fix)
+    features, spots = [], {}
+    for row in site_rows(design, network):
+        longitude = row.pop("longitude")
+        spots[row["site"]] = [longitude - 360 * (longitude > 180), row.pop("latitude")]
+        point = {"type": "Point", "coordinates": spots[row["site"]]}
+        features.append(_feature(point, {"kind": "hub" if row["hub"] else "site", **row}))
+    chains = design.chains if design.allocation == "single" else {}
+    lines = [
+        (site, hub, "backup" if level else "primary")
+        for site, chain in chains.items()
+        for level, hub in enumerate(chain)
+        if hub != site
+    ]
+    links = combinations(design.hubs, 2) if design.links is None else design.links
+    for start, end, kind in [*lines, *((one, other, "link") for one, other in links)]:
+        features.append(_feature(_line(spots[start], spots[end]), {"kind": kind, "from": start, "to": end}))
+    return {"type": "FeatureCollection", "features": features}
+
+
+def _feature(geometry: dict[str, Any], properties: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "Feature", "geometry": geometry, "properties": properties}
+
+
+def _line(start: list[float], end: list[float]) -> dict[str, Any]:
+    """A line across the 180th meridian is cut there, or a map would draw it round the world."""
+    if not 180 < abs(start[0] - end[0]) < 360:
+        return {"type": "LineString", "coordinates": [start, end]}
+    edge = 180.0 if start[0] > 0 else -180.0
+    latitude = start[1] + (end[1] - start[1]) * (edge - start[0]) / (end[0] + 2 * edge - start[0])
+    return {"type": "MultiLineString", "coordinates": [[start, [edge, latitude]], [[-edge, latitude], end]]}
+
+
+def csv_text(rows: Iterable[Mapping[str, Any]]) -> str:
+    """CSV at full precision, in which a spreadsheet finds no formula."""
+    rows = list(rows)
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(map(_cell, columns))
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    # Without the byte order mark, Excel reads UTF-8 as the local code page.
+    return ("" if text.getvalue().isascii() else "\ufeff") + text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if value is None or isinstance(value, int | float):
+        return value
+    text = printable(str(value))
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,0 +1,59 @@
+"""What the report calls metrics, sites and values."""
+
+import json
+from typing import Any
+
+from simhub.analyze.estimate import Estimate
+from simhub.core.network import Network
+
+METRIC_NAMES = {
+    "unserved_flow": "Flow lost",
+    "total_cost": "Total cost",
+    "rerouted_flow": "Flow rerouted",
+    "transport_cost": "Transport cost",
+    "rerouting_cost": "Rerouting cost",
+    "penalty_cost": "Penalty cost",
+    "repair_cost": "Repair cost",
+    "fixed_cost": "Fixed cost",
+    "offered_flow": "Flow offered",
+    "failures": "Hub failures",
+    "peak_unserved_flow": "Worst moment's loss",
+    "longest_unserved_spell": "Longest spell of loss",
+}
+
+# Shown as a percentage of all flow.
+SHARES = ("unserved_flow", "rerouted_flow", "peak_unserved_flow")
+
+
+def site_labels(network: Network) -> dict[str, str]:
+    """Each site's name, unless the names are too long for a figure or fail to tell the sites apart."""
+    names = network.names
+    usable = len(set(names)) == len(names) and all(0 < len(name) <= 30 for name in names)
+    return dict(zip(network.sites, names if usable else network.sites, strict=True))
+
+
+def number(value: float) -> str:
+    """An exact figure, to five digits."""
+    return Estimate(value, 0.0).text()
+
+
+def percentage(value: float) -> str:
+    """To two digits, but never rounded up to all or down to none."""
+    if 99.5 <= value < 100 - 1e-9:
+        return "over 99%"
+    return "under 0.001%" if 0 < value < 0.001 else f"{float(f'{value:.2g}'):g}%"
+
+
+def minus(text: str) -> str:
+    """A number's text with a true minus sign."""
+    return text.replace("-", "−")
+
+
+def value_text(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def case_text(values: dict[str, Any]) -> str:
+    return ", ".join(f"{key} = {value_text(value)}" for key, value in values.items())

@@ -1,0 +1,142 @@
+"""Fills the page's templates."""
+
+import io
+import re
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from simhub.analyze.verdict import cautions, cheapest, verdict
+from simhub.campaign.run import Run, replication_count
+from simhub.core.text import count_of, printable
+from simhub.report import about, wording
+from simhub.report.charts import costs, history, maps, risk, sweeps, weak_points
+from simhub.report.labels import case_text, minus, number, value_text
+from simhub.report.results import Results, baseline_of, central_case
+from simhub.report.style import Chart, look, save, styled
+from simhub.report.sweep import Sweep
+
+MOST_CASE_ROWS = 1000
+
+
+@dataclass(frozen=True)
+class Drawing:
+    finding: str
+    note: str
+    svg: Markup
+
+
+def page(run: Run, case: int | None = None, baseline: str | None = None) -> str:
+    """The whole report. A sweep's shows one case in full: `case`, or else the middle one."""
+    context = _context(run, case, baseline)
+    results, sweep = context["results"], context["sweep"]
+    if results:
+        context |= _case_drawings(results)
+        context["facts"] = {heading: list(facts(results)) for heading, facts in about.FACTS.items()}
+    if sweep:
+        context |= _sweep_drawings(sweep, results.record["values"])
+    context["settings"] = list(about.settings(run.manifest["study"]))
+    return _templates().get_template("report.html").render(context)
+
+
+def summary(run: Run) -> str:
+    """The verdict alone, for a notebook's cell."""
+    return _templates().get_template("notebook.html").render(_context(run, None, None))
+
+
+def _context(run: Run, case: int | None, baseline: str | None) -> dict[str, Any]:
+    baseline_of(run, case or 0, baseline)
+    case = central_case(run) if case is None else case
+    context: dict[str, Any] = {"run": run, "unfinished": _unfinished(run), "results": None, "sweep": None}
+    if case is None:
+        return context | {"headline": "No results yet"}
+    results = Results(run, case, baseline)
+    sweep = Sweep(run, baseline) if len(run.manifest["cases"]) > 1 else None
+    best, rivals = cheapest(results.comparison)
+    return context | {
+        "results": results,
+        "sweep": sweep,
+        "headline": sweep.headline() if sweep else wording.headline(results),
+        "case_headline": wording.headline(results),
+        "verdict": verdict(results.comparison),
+        "winner": best if len(results.names) > 1 and not rivals else None,
+        "reasons": wording.reasons(results),
+        "sample": results.world.describe_replications(results.count),
+        "warnings": [*cautions(results.comparison), *run.manifest["warnings"]],
+    }
+
+
+def _unfinished(run: Run) -> str | None:
+    if run.complete:
+        return None
+    records = run.manifest["cases"]
+    done = sum(replication_count(run, record["case"]) for record in records)
+    return f"It has {done:,} of {count_of(sum(record['replications'] for record in records), 'replication')}."
+
+
+def _case_drawings(results: Results) -> dict[str, Any]:
+    timed = results.traces.worst_logged is not None
+    return {
+        "maps": [
+            _drawing(maps.design_map(router, name, results.look(name).colour))
+            for name, router in results.routers.items()
+        ],
+        "differences": _drawing(costs.differences(results)) if len(results.names) > 1 else None,
+        "cost_split": _drawing(costs.cost_split(results)),
+        "cost_parts": [(metric, name) for metric, name, *_ in costs.parts_of(results)],
+        "hub_rows": list(about.hub_rows(results)),
+        "hub_failures": _drawing(weak_points.hub_failures(results)),
+        "worst_sites": _drawing(weak_points.worst_sites(results)),
+        "loss_tail": _drawing(risk.loss_tail(results)),
+        "convergence": _drawing(risk.convergence(results)),
+        "timeline": _drawing(history.timeline(results)) if timed else None,
+        "why_no_timeline": history.why_no_timeline(results),
+    }
+
+
+def _sweep_drawings(sweep: Sweep, centre: dict[str, Any]) -> dict[str, Any]:
+    keys = [key for key in sweep.levels if len(sweep.through(centre, key)) > 1]
+    metrics = sweeps.other_metrics(sweep)
+    return {
+        "best_design": _drawing(sweeps.best_design(sweep, centre)) if len(sweep.names) > 1 else None,
+        "trends": [_drawing(sweeps.trend(sweep, key, centre)) for key in keys],
+        "more_trends": [_drawing(sweeps.trend(sweep, key, centre, metrics)) for key in keys if metrics],
+        "case_rows": sweep.points[:MOST_CASE_ROWS],
+    }
+
+
+def _drawing(chart: Chart) -> Drawing:
+    # With its layout done and switched off, a figure is drawn once and not twice.
+    with styled():
+        chart.lay_out()
+        chart.set_layout_engine(None)
+    text = io.StringIO()
+    save(chart, text)
+    svg = text.getvalue()
+    # Matplotlib has escaped every label, so these patterns meet only its own tags.
+    svg = re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
+    svg = re.sub(r"<path [^>]*>", lambda tag: re.sub(r"(\.\d\d)\d+", r"\1", " ".join(tag[0].split())), svg)
+    return Drawing(chart.finding, chart.note, Markup(svg))
+
+
+def _shown(value: Any) -> Any:
+    """An estimate stays on one line with its margin."""
+    return printable(value).replace(" ± ", "\u00a0±\u00a0") if type(value) is str else value
+
+
+@cache
+def _templates() -> Environment:
+    templates = Environment(
+        loader=PackageLoader("simhub.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_shown,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters |= {"number": number, "minus": minus, "value": value_text, "case": case_text}
+    templates.globals["look"] = look
+    return templates

@@ -1,0 +1,167 @@
+"""What the report says about one case, read from the run folder as it is needed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from simhub.analyze.break_even import BreakEven, PenaltyTrade
+from simhub.analyze.comparison import Comparison
+from simhub.analyze.estimate import Estimate
+from simhub.analyze.traces import Exceedance, Settling
+from simhub.analyze.verdict import cheapest
+from simhub.campaign.run import (
+    Run,
+    blocks,
+    case_record,
+    comparisons,
+    replication_count,
+    shard_tables,
+    world_of,
+)
+from simhub.core.errors import InputError, suggest
+from simhub.core.metrics import REPLICATION_METRICS
+from simhub.core.routing.router import Router
+from simhub.report.style import Look, look
+from simhub.simulate.processes import router_for
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_UNSERVED, _TOTAL = map(REPLICATION_METRICS.index, ("unserved_flow", "total_cost"))
+
+
+@dataclass(frozen=True)
+class Traces:
+    exceedance: dict[str, Exceedance]
+    settling: dict[str, Settling]  # the percentage of flow lost, and the total cost
+    break_evens: list[BreakEven]
+    worst_logged: int | None  # the logged replication in which the designs together lose most
+
+
+class Results:
+    def __init__(self, run: Run, case: int, baseline: str | None = None) -> None:
+        self.run, self.case, self.record = run, case, case_record(run, case)
+        self.names: list[str] = list(self.record["designs"])
+        self.baseline = baseline_of(run, case, baseline)
+        self.count = replication_count(run, case)
+        if not self.count:
+            raise InputError(
+                f"case {case} has no results yet", str(run.path), "Run the study again to go on."
+            )
+        self.world, self.designs = world_of(run, case), run.designs(case)
+        self.network = self.world.instance.network
+        self.percent = 100 / (self.network.total_flow or 1)
+        self.timed = self.record["engine"] != "snapshot"
+
+    @cached_property
+    def comparison(self) -> Comparison:
+        return next(comparisons(self.run, self.baseline, self.case))
+
+    @cached_property
+    def routers(self) -> dict[str, Router]:
+        return {name: router_for(self.world, design) for name, design in self.designs.items()}
+
+    @cached_property
+    def normal_cost(self) -> dict[str, float]:
+        """Each design's total cost with everything working."""
+        return {name: router.price()["total_cost"] for name, router in self.routers.items()}
+
+    @property
+    def best(self) -> str:
+        return cheapest(self.comparison)[0]
+
+    @property
+    def safest(self) -> str:
+        return min(self.names, key=lambda name: (self.lost(name).mean, name != self.best))
+
+    @property
+    def logged(self) -> int:
+        """How many replications have an event log."""
+        kept = self.setting("simulation", "log_replications") or 0
+        return min(kept, self.count) if self.timed else 0
+
+    def setting(self, table: str, key: str) -> Any:
+        return self.record["values"].get(f"{table}.{key}", self.run.manifest["study"].get(table, {}).get(key))
+
+    def look(self, name: str) -> Look:
+        return look(self.names.index(name))
+
+    def lost(self, name: str) -> Estimate:
+        """The percentage of all flow that the design leaves unserved."""
+        return self.comparison.share(self.comparison.estimates[name, "unserved_flow"])
+
+    @cached_property
+    def traces(self) -> Traces:
+        """One pass over the replications, a shard at a time."""
+        exceedance = {name: Exceedance() for name in self.names}
+        settling = {name: Settling(self.count) for name in self.names}
+        trades = {pair: PenaltyTrade(*pair, self.world.instance.tariff) for pair in self._pairs()}
+        seen, worst, worst_loss = 0, None, -1.0
+        for block in blocks(self.run, self.case):
+            for name, rows in block.items():
+                exceedance[name].add(rows[:, _UNSERVED] * (self.percent / 100))
+                settling[name].add(rows[:, [_UNSERVED, _TOTAL]] * [self.percent, 1])
+            for trade in trades.values():
+                trade.add(block)
+            losses = np.sum([rows[:, _UNSERVED] for rows in block.values()], axis=0)
+            if seen < self.logged and (logged := losses[: self.logged - seen]).max() > worst_loss:
+                worst, worst_loss = seen + int(logged.argmax()), logged.max()
+            seen += len(losses)
+        found = (trade.break_even(self.comparison.cost_gaps[pair].exact) for pair, trade in trades.items())
+        return Traces(exceedance, settling, [one for one in found if one], worst)
+
+    def events(self, replication: int) -> "pd.DataFrame":
+        """A shard holds whole replications, so the first that has this one has all of it."""
+        for table in shard_tables(self.run, "events", self.case):
+            if len(rows := table.filter(pc.equal(table["replication"], replication))):
+                return rows.to_pandas()
+        raise InputError(f"replication {replication} is not in the event log", str(self.run.path))
+
+    def _pairs(self) -> list[tuple[str, str]]:
+        """Each design with the baseline, the cheapest first; and the safest with the cheapest."""
+        others = sorted(
+            set(self.names) - {self.baseline}, key=lambda n: (n != self.best, self.names.index(n))
+        )
+        pairs = [(name, self.baseline) for name in others]
+        if len({self.safest, self.best, self.baseline}) == 3:
+            pairs.append((self.safest, self.best))
+        return pairs
+
+
+def baseline_of(run: Run, case: int, baseline: str | None) -> str:
+    names = case_record(run, case)["designs"]
+    if baseline is not None and baseline not in names:
+        raise InputError(f"the run has no design {baseline!r}", "baseline", suggest(baseline, names))
+    return str(baseline or names[0])
+
+
+def central_case(run: Run) -> int | None:
+    """The case with results that lies nearest the middle of the sweep, or None if none has any."""
+    records = run.manifest["cases"]
+    levels = swept_levels(run)
+
+    def distance(record: dict[str, Any]) -> int:
+        return sum(
+            abs(values.index(record["values"][key]) - (len(values) - 1) // 2)
+            for key, values in levels.items()
+        )
+
+    ranked = (record["case"] for record in sorted(records, key=distance))
+    return next((case for case in ranked if replication_count(run, case)), None)
+
+
+def swept_levels(run: Run) -> dict[str, list[Any]]:
+    """Each swept key's values, in the study's order."""
+    levels: dict[str, list[Any]] = {}
+    for record in run.manifest["cases"]:
+        for key, value in record["values"].items():
+            if value not in levels.setdefault(key, []):
+                levels[key].append(value)
+    return levels
+
+
+def results_of(run: Run, case: int | None = None, baseline: str | None = None) -> Results:
+    return Results(run, (central_case(run) or 0) if case is None else case, baseline)

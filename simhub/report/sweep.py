@@ -1,0 +1,81 @@
+"""A sweep's cases, each boiled down to its estimates."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+from simhub.analyze.comparison import Comparison
+from simhub.analyze.estimate import Estimate
+from simhub.analyze.verdict import cautions, cheapest
+from simhub.campaign.run import Run, case_record, comparisons
+from simhub.core.text import count_of, listing
+from simhub.report.labels import SHARES
+from simhub.report.results import swept_levels
+
+
+@dataclass(frozen=True)
+class Point:
+    """One case. It keeps no world and no design, so that thousands of cases fit in memory."""
+
+    case: int
+    values: dict[str, Any]
+    replications: int
+    estimates: dict[tuple[str, str], Estimate]  # by design and metric, with flows in percent
+    gaps: dict[str, Estimate]  # total cost minus the baseline's
+    best: str
+    rivals: list[str]
+    trusted: bool
+    unproven: list[str]  # the designs that were optimised, but not proven optimal
+
+
+class Sweep:
+    def __init__(self, run: Run, baseline: str | None = None) -> None:
+        self.levels = swept_levels(run)
+        self.points = [_point(run, comparison) for comparison in comparisons(run, baseline)]
+        self.names = list(dict.fromkeys(name for point in self.points for name in point.gaps))
+
+    def through(self, centre: dict[str, Any], *free: str) -> list[Point]:
+        """The cases that agree with `centre` in every key but the free ones."""
+        held = [key for key in self.levels if key not in free]
+        return [point for point in self.points if all(point.values[key] == centre[key] for key in held)]
+
+    def wins(self) -> Counter[str]:
+        return Counter(point.best for point in self.points if not point.rivals)
+
+    def headline(self) -> str:
+        cases = count_of(len(self.points), "case")
+        if len(self.names) == 1:
+            return f"How “{self.names[0]}” fares over {cases}"
+        if not (wins := self.wins()):
+            return f"No design is clearly the cheapest in any of {cases}"
+        name, count = wins.most_common(1)[0]
+        share = "every case" if count == len(self.points) else f"{count:,} of {cases}"
+        return f"In {share}, “{name}” costs least"
+
+    def summary(self) -> str:
+        text = f"The study varies {listing(list(self.levels))}."
+        if len(self.names) > 1:
+            if others := [f"{name} in {count:,}" for name, count in self.wins().most_common()[1:]]:
+                text += f" Of the other cases, the cheapest is {listing(others)}."
+            if ties := sum(bool(point.rivals) for point in self.points):
+                text += f" In {count_of(ties, 'case')}, the cheapest designs cannot be told apart."
+        if shaky := sum(not point.trusted for point in self.points):
+            text += f" In {count_of(shaky, 'case')}, too few disruptions were seen to trust the intervals."
+        return text
+
+
+def _point(run: Run, comparison: Comparison) -> Point:
+    designs = comparison.designs
+    return Point(
+        comparison.case,
+        case_record(run, comparison.case)["values"],
+        comparison.replications,
+        {
+            key: comparison.share(one) if key[1] in SHARES else one
+            for key, one in comparison.estimates.items()
+        },
+        {name: comparison.differences[name, "total_cost"] for name in designs},
+        *cheapest(comparison),
+        not cautions(comparison),
+        [name for name, design in designs.items() if design.solve and design.solve.status != "optimal"],
+    )
