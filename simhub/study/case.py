@@ -13,11 +13,12 @@ from simhub.study.design_file import parse_design
 from simhub.study.files import Inputs
 from simhub.study.hub_values import hub_values, table_values
 from simhub.study.keys import Places
-from simhub.study.network_input import LoadedNetwork
+from simhub.study.network_input import LoadedNetwork, start_reading
+from simhub.study.readers.benchmark import FACTORS
 from simhub.study.schema.designs import GivenDesign, ModelSettings
 from simhub.study.schema.network import CostSettings
 from simhub.study.schema.study import StudySettings
-from simhub.study.world_input import build_world
+from simhub.study.world_input import build_world, check_given_design
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,7 @@ class Case:
     world: World  # what the simulator sees
     designs: dict[str, Design | ModelSettings]  # as given, or how to find them
     warnings: tuple[str, ...]
+    notes: tuple[tuple[str, list[str]], ...] = ()  # what was understood of each file
 
     @property
     def assumed_world(self) -> World:
@@ -47,9 +49,12 @@ def build_case(
     inputs: Inputs,
     given: Mapping[str, Design],
 ) -> Case:
-    planned = hub_values(settings.hub, table_values(loaded), loaded, inputs, places, "hub")
-    simulated = hub_values(settings.simulation.hub, planned, loaded, inputs, places, "simulation", "hub")
-    instance = Instance(loaded.network, _tariff(settings.cost, loaded), planned, settings.network.load)
+    reading = start_reading(settings.network, inputs)
+    planned = hub_values(settings.hub, table_values(loaded), loaded, reading, places, "hub")
+    simulated = hub_values(settings.simulation.hub, planned, loaded, reading, places, "simulation", "hub")
+    instance = Instance(
+        loaded.network, _tariff(settings.cost, loaded, reading.warnings), planned, settings.network.load
+    )
     world, warnings = build_world(settings, replace(instance, hub=simulated), places)
     designs: dict[str, Design | ModelSettings] = {}
     for name, table in settings.designs.items():
@@ -63,13 +68,24 @@ def build_case(
     for name, design in given.items():
         design.check_against(instance.network, f"design {name!r}")
         designs[name] = design
-    return Case(
-        number, values, settings, places, loaded, instance, world, designs, (*loaded.warnings, *warnings)
-    )
+    for name, wanted in designs.items():
+        if isinstance(wanted, Design):
+            check_given_design(world, name, wanted, settings, places)
+    noticed = tuple(dict.fromkeys([*loaded.warnings, *reading.warnings, *warnings]))
+    notes = (*loaded.notes, *reading.notes)
+    return Case(number, values, settings, places, loaded, instance, world, designs, noticed, notes)
 
 
-def _tariff(settings: CostSettings, loaded: LoadedNetwork) -> Tariff:
-    tariff = Tariff(**{**loaded.factors, **settings.model_dump(exclude_none=True)})
+def _tariff(settings: CostSettings, loaded: LoadedNetwork, warnings: list[str]) -> Tariff:
+    values = {**loaded.factors, **settings.model_dump(exclude_none=True)}
+    tariff, missing = Tariff(**values), [factor for factor in FACTORS if factor not in values]
+    if missing and loaded.factor_doubt:
+        raise loaded.factor_doubt
+    if missing and loaded.factors_expected:
+        taken = ", ".join(f"{factor} = {getattr(tariff, factor):g}" for factor in missing)
+        warnings.append(
+            f"The AP file has no cost factors, so the defaults hold: {taken}. Set them in [cost]."
+        )
     if settings.penalty_factor is None and settings.penalty_per_unit is None:
         return replace(tariff, penalty_per_unit=tariff.default_penalty(loaded.network))
     return tariff

@@ -1,18 +1,13 @@
 """Opens the files that a study names, and remembers what they held."""
 
-import codecs
 import hashlib
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from simhub.core.errors import InputError, suggest
-
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+from simhub.study.readers.encodings import decode_as, evident_encoding
+from simhub.study.readers.limits import check_limit
 
 
 @dataclass
@@ -23,7 +18,10 @@ class Inputs:
     hashes: dict[str, str] = field(default_factory=dict)
 
     def path(self, name: str) -> Path:
-        return self.folder / Path(name).expanduser()
+        return self.folder / os.path.expanduser(name)
+
+    def exists(self, name: str) -> bool:
+        return os.path.isfile(self.path(name))
 
     def read_bytes(self, name: str, place: str | None) -> bytes:
         data = read_bytes(self.path(name), place)
@@ -36,6 +34,7 @@ class Inputs:
 
 def read_bytes(path: Path, place: str | None = None) -> bytes:
     try:
+        check_limit(path.stat().st_size, "bytes", str(path))
         return path.read_bytes()
     except FileNotFoundError:
         beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
@@ -48,9 +47,4 @@ def read_bytes(path: Path, place: str | None = None) -> bytes:
 
 def decode(data: bytes, name: str) -> str:
     """UTF-8, or whatever a byte-order mark declares, with every line ended by a line feed."""
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8-sig")
-    try:
-        return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
-    except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
-        raise InputError("the text is not UTF-8", f"{name}, line {line}", "Save it as UTF-8.") from None
+    return decode_as(data, evident_encoding(data) or "utf-8", name, "Save it as UTF-8.")

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from simhub.core.arrays import Floats
-from simhub.core.errors import InputError, suggest
+from simhub.core.errors import InputError
 from simhub.core.instance import HubValues
-from simhub.study.files import Inputs
 from simhub.study.keys import Places
 from simhub.study.network_input import LoadedNetwork
-from simhub.study.schema.hub import HubSettings, fault_in
+from simhub.study.readers.grid import label
+from simhub.study.readers.pairs import nearest
+from simhub.study.readers.per_site import read_per_site
+from simhub.study.readers.source import Reading
+from simhub.study.schema.hub import HubSettings
 
 
 def table_values(loaded: LoadedNetwork) -> HubValues:
@@ -29,46 +31,54 @@ def hub_values(
     settings: HubSettings,
     fallback: HubValues,
     loaded: LoadedNetwork,
-    inputs: Inputs,
+    reading: Reading,
     places: Places,
     *table: str,
 ) -> HubValues:
     """`fallback`, changed wherever the study's `table` gives a value."""
-    values = asdict(fallback)
+    values, sites = asdict(fallback), loaded.network.sites
     for key, value in settings:
-        if value is None:
-            continue
         place = places(*table, key)
         if isinstance(value, str):
-            value, place = _read_values(value, key, inputs, place), f"{place} ({value})"
-        values[key] = _spread(value, values[key], loaded, place)
-    return HubValues.of(len(loaded.network), **values)
-
-
-def _spread(value: Any, fallback: Floats, loaded: LoadedNetwork, place: str) -> Any:
-    sites = loaded.network.sites
-    if isinstance(value, list):
-        sizes = sorted({len(sites), len(loaded.all_sites)})
-        if len(value) not in sizes:
-            cause = f"there are {len(value)} values for {' or '.join(map(str, sizes))} sites"
-            raise InputError(
-                cause, place, "Give one per site, or a table such as {default = 0.01, A = 0.05}."
+            file = read_per_site(value, place, key, reading, sites, set(loaded.listed))
+            unused = (
+                key == "failure_probability"
+                and "repairtime" in file.headings
+                and settings.repair_time is None
             )
-        return value[: len(sites)]
-    if isinstance(value, dict):
-        known = {*loaded.all_sites, "default"}
-        for site in value:
-            if site not in known:
-                raise InputError(
-                    f"unknown site {site!r}", place, suggest(site, [*loaded.all_sites, "default"])
+            if unused and (fallback.repair_time == 1).all():
+                reading.warn(
+                    place, f'the repair times in this file are not used. Add repair_time = "{value}".'
                 )
-        return [value.get(site, value.get("default", old)) for site, old in zip(sites, fallback, strict=True)]
-    return value
+            value, place = file.values, f"{place} ({value})"
+        elif isinstance(value, dict):
+            value = _with_default(value, loaded, place)
+        if isinstance(value, list):
+            value = _by_site(value, loaded, place)
+        if isinstance(value, dict):
+            value = [value.get(site, old) for site, old in zip(sites, values[key], strict=True)]
+        if value is not None:
+            values[key] = value
+    return HubValues.of(len(sites), **values)
 
 
-def _read_values(name: str, key: str, inputs: Inputs, place: str) -> list[float]:
-    values = [float(word) for word in inputs.read_text(name, place).split()]
-    for number, value in enumerate(values, 1):
-        if fault := fault_in(key, value):
-            raise InputError(f"{key} {fault}", f"{name}, value {number}")
-    return values
+def _by_site(values: list[Any], loaded: LoadedNetwork, place: str) -> dict[str, Any]:
+    orders = {len(sites): sites for sites in (loaded.listed, loaded.all_sites, loaded.network.sites)}
+    if len(values) not in orders:
+        cause = f"there are {len(values)} values for {' or '.join(map(str, sorted(orders)))} sites"
+        raise InputError(cause, place, "Give one per site, or a table such as {default = 0.01, A = 0.05}.")
+    return dict(zip(orders[len(values)], values, strict=True))
+
+
+def _with_default(table: dict[str, Any], loaded: LoadedNetwork, place: str) -> dict[str, Any]:
+    known, sites = {*loaded.listed, "default"}, loaded.network.sites
+    values = {site if site in known else label(site): value for site, value in table.items()}
+    for site in values:
+        if site not in known:
+            raise InputError(f"unknown site {site!r}", place, nearest(site, [*loaded.listed, "default"]))
+    if "default" not in values:
+        return values
+    if "default" in sites and not values.keys() >= set(sites):
+        cause = "'default' could mean the site of that name, or every site that is not listed"
+        raise InputError(cause, place, "List every site, or rename that one.")
+    return dict.fromkeys(sites, values["default"]) | values

@@ -1,16 +1,19 @@
 """Builds the network that a study's [network] table describes."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-
-import numpy as np
 
 from simhub.core.arrays import Floats
 from simhub.core.errors import InputError
-from simhub.core.geometry import distances
 from simhub.core.network import Network
 from simhub.examples import us25
 from simhub.study.files import Inputs
 from simhub.study.keys import Places
+from simhub.study.readers.assemble import Assembled, Marked, read_tables
+from simhub.study.readers.per_site import read_per_site
+from simhub.study.readers.source import Reading
+from simhub.study.readers.whole_file import read_whole_file
+from simhub.study.schema.network import NetworkSettings
 from simhub.study.schema.study import StudySettings
 
 
@@ -18,48 +21,99 @@ from simhub.study.schema.study import StudySettings
 class LoadedNetwork:
     network: Network
     all_sites: tuple[str, ...]  # before `first` is applied
+    listed: tuple[str, ...]  # those, and the sites of the tables that no flow mentions
     factors: dict[str, float] = field(default_factory=dict)  # [cost] defaults that the file carries
+    factor_doubt: InputError | None = None  # raised unless the study gives all the factors itself
+    factors_expected: bool = False  # the layout usually carries factors
     columns: dict[str, Floats] = field(default_factory=dict)  # hub values in the sites table; NaN is blank
     warnings: tuple[str, ...] = ()
+    notes: tuple[tuple[str, list[str]], ...] = ()  # what was understood of each file
+
+
+def start_reading(source: NetworkSettings, inputs: Inputs) -> Reading:
+    return Reading(inputs, source.columns or {}, source.encoding, source.decimal)
 
 
 def load_network(
     settings: StudySettings, inputs: Inputs, places: Places, given: Network | None
 ) -> LoadedNetwork:
-    source = settings.network
-    if given is not None:
-        loaded = LoadedNetwork(given, given.sites)
-    elif source.example:
-        loaded = LoadedNetwork(example := us25.network(), example.sites)
-    elif source.file:
-        loaded = _benchmark(inputs.read_text(source.file, places("network", "file")))
+    source, reading = settings.network, start_reading(settings.network, inputs)
+    if given is not None and source.sources:
+        cause = "the study names a network, and another is given in Python"
+        raise InputError(cause, places("network", source.sources[0]), "Leave out one of them.")
+    if given is None and not source.sources:
+        fix = (
+            'Under [network], give flows = "flows.csv" and sites = "sites.csv", a file, or example = "us25".'
+        )
+        raise InputError("the study names no network", places("network"), fix)
+    if given is not None or source.example:
+        network = us25.network() if given is None else given
+        loaded = LoadedNetwork(network, network.sites, network.sites)
     else:
-        raise InputError("the study names no network", places("network"))
-    network, kept = loaded.network, slice(source.first)
-    if (source.first or 0) > len(network):
-        raise InputError(f"the network has only {len(network)} sites", places("network", "first"))
-    flow = network.flow[kept, kept]
+        loaded = _read(settings, reading, places)
+    network = _adjust(loaded.network, source, places)
+    return replace(loaded, network=network, warnings=tuple(reading.warnings), notes=tuple(reading.notes))
+
+
+def _read(settings: StudySettings, reading: Reading, places: Places) -> LoadedNetwork:
+    source, marked = settings.network, _marked(settings, reading, places)
+    # The sites that the study itself spells out help to find a file's code page.
+    reading.learn([repr(settings.model_dump(exclude={"network"}))])
+    if not source.file:
+        names = {key: (getattr(source, key), places("network", key)) for key in source.sources}
+        return _loaded(read_tables(reading.open_all(names), reading, marked))
+    tables, benchmark = read_whole_file(
+        source.file, places("network", "file"), source.first_matrix, reading, marked
+    )
+    if benchmark is None or benchmark.factors is None:
+        return _loaded(tables)
     return replace(
-        loaded,
-        network=Network(
-            flow / flow.sum() if source.normalize_flow else flow,
-            network.cost[kept, kept] * source.cost_scale,
-            network.sites[kept],
-            coordinates=None if network.coordinates is None else network.coordinates[kept],
-            geographic=network.geographic,
-            names=network.names[kept],
-        ),
+        _loaded(tables), factors=benchmark.factors, factor_doubt=benchmark.doubt, factors_expected=True
     )
 
 
-def _benchmark(text: str) -> LoadedNetwork:
-    numbers = np.array(text.split(), dtype=float)
-    size = int(numbers[0])
-    if len(numbers) == 1 + 2 * size * size:
-        network = Network(*numbers[1:].reshape(2, size, size))
-        return LoadedNetwork(network, network.sites)
-    coordinates = numbers[1 : 1 + 2 * size].reshape(size, 2)
-    flow = numbers[1 + 2 * size : -4].reshape(size, size)
-    network = Network(flow, distances(coordinates, False), coordinates=coordinates)
-    factors = dict(zip(("collection", "transfer", "distribution"), numbers[-3:].tolist(), strict=True))
-    return LoadedNetwork(network, network.sites, factors)
+def _loaded(tables: Assembled) -> LoadedNetwork:
+    return LoadedNetwork(tables.network, tables.network.sites, tuple(tables.listed), columns=tables.columns)
+
+
+def _marked(settings: StudySettings, reading: Reading, places: Places) -> Marked:
+    def marked(listed: Sequence[str]) -> Collection[str]:
+        value = settings.hub.candidate
+        if isinstance(value, str):
+            aside = start_reading(settings.network, reading.inputs)  # it is read again, with its warnings
+            value = read_per_site(
+                value, places("hub", "candidate"), "candidate", aside, (), set(listed)
+            ).values
+        if isinstance(value, list) and len(value) == len(listed):
+            value = dict(zip(listed, value, strict=True))
+        return [site for site, flag in value.items() if flag] if isinstance(value, dict) else []
+
+    return marked
+
+
+def _adjust(network: Network, source: NetworkSettings, places: Places) -> Network:
+    if (source.first or 0) > len(network):
+        cause = f"the network has only {len(network)} sites"
+        raise InputError(cause, places("network", "first"), "Ask for fewer.")
+    kept = slice(source.first)
+    flow = network.flow[kept, kept]
+    if not flow.any():
+        key = (
+            "first"
+            if network.total_flow
+            else next((key for key in ("flows", *source.sources) if getattr(source, key)), None)
+        )
+        place = places("network", key) if key else "network"
+        raise InputError(
+            "the total flow is 0, so there is nothing to carry", place, "Give some pair of the sites a flow."
+        )
+    if source.first is None and not source.normalize_flow and source.cost_scale == 1:
+        return network
+    return Network(
+        flow / flow.sum() if source.normalize_flow else flow,
+        network.cost[kept, kept] * source.cost_scale,
+        network.sites[kept],
+        coordinates=None if network.coordinates is None else network.coordinates[kept],
+        geographic=network.geographic,
+        names=network.names[kept],
+    )

@@ -7,7 +7,7 @@ from pydantic import ValidationInfo, field_validator
 
 from simhub.study.schema.base import Table, is_number
 
-_SHARES = {"failure_probability", "degraded_probability", "capacity_floor"}
+SHARES = {"failure_probability", "degraded_probability", "capacity_floor"}
 _TIMES = {"repair_time", "degraded_time"}
 
 
@@ -17,7 +17,7 @@ def fault_in(key: str, value: Any) -> str | None:
         return None if value in (True, False) else f"must be true or false, but is {value!r}"
     if not is_number(value) or math.isnan(value):
         return f"must be a number, but is {value!r}"
-    if key in _SHARES and not 0 <= value <= 1:
+    if key in SHARES and not 0 <= value <= 1:
         hint = f". For {value:g}%, write {value / 100:g}." if 1 < value <= 100 else ""
         return f"must be between 0 and 1, but is {value:g}{hint}"
     if key in _TIMES and value <= 0:

@@ -1,24 +1,57 @@
 """The [network] and [cost] tables."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import AfterValidator, Field, model_validator
 
+from simhub.core.errors import suggest
+from simhub.study.readers.encodings import check_encoding
 from simhub.study.schema.base import Amount, Count, Positive, Table
+from simhub.study.schema.hub import HubSettings
+
+TABLES = ("flows", "costs", "sites")
+_ROLES = (
+    *("origin", "destination", "flow", "cost", "site", "name", "latitude", "longitude", "x", "y", "demand"),
+    *HubSettings.model_fields,
+)
+
+
+def _known_roles(columns: dict[str, str]) -> dict[str, str]:
+    for role in columns:
+        if role not in _ROLES:
+            raise ValueError(f"unknown key {role!r}. {suggest(role, _ROLES, 'The keys here are')}")
+    return columns
+
+
+FileName = Annotated[str, Field(min_length=1)]
 
 
 class NetworkSettings(Table):
-    file: str | None = None
+    file: FileName | None = None
     example: Literal["us25"] | None = None
+    flows: FileName | None = None
+    costs: FileName | None = None
+    sites: FileName | None = None
+    columns: Annotated[dict[str, str], AfterValidator(_known_roles)] | None = None
+    encoding: Annotated[str, AfterValidator(check_encoding)] | None = None
+    decimal: Literal[".", ","] | None = None
+    first_matrix: Literal["flows", "costs"] | None = None
     first: Count | None = None
     cost_scale: Positive = 1.0
     normalize_flow: bool = False
     load: Literal["throughput", "collected", "inbound"] = "throughput"
 
+    @property
+    def sources(self) -> list[str]:
+        """The keys that name a network or a part of one."""
+        return [key for key in ("file", "example", *TABLES) if getattr(self, key) is not None]
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if self.file is not None and self.example is not None:
-            raise ValueError("give only one of 'file' and 'example'")
+        if len(self.sources) > 1 and self.sources[0] not in TABLES:
+            raise ValueError(f"give only one of {self.sources[0]!r} and {self.sources[1]!r}")
+        if self.first_matrix and not self.file:
+            raise ValueError("'first_matrix' is only for a 'file' that holds both flows and costs")
         return self
 
 

@@ -1,0 +1,62 @@
+from typing import TYPE_CHECKING
+
+from simhub.cli.options import Assignments, Json, StudyPath, load_study
+from simhub.cli.terminal import say, say_json, say_table, say_warning
+from simhub.core.text import count_of
+
+if TYPE_CHECKING:
+    from simhub.core.instance import HubValues
+
+
+def check(study: StudyPath, json: Json = False, assignments: Assignments = None) -> None:
+    """Read everything, and say what was understood."""
+    from simhub.study import summary
+    from simhub.study.readers.grid import some
+    from simhub.study.study import cases_of
+
+    loaded = load_study(study, assignments)
+    found, case = summary.check(loaded), cases_of(loaded)[0]
+    if json:
+        say_json(found)
+    else:
+        for name, notes in found["files"].items():
+            say(name)
+            for note in notes:
+                say(f"  - {note}")
+        if found["files"]:
+            say()
+        say(f"{count_of(found['sites'], 'site')}, in this order: {some(found['site_ids'], 8)}")
+        say(f"The total flow is {found['total_flow']:,.10g}. The busiest sites are:")
+        rows = [
+            (
+                row["site"],
+                row["name"] * (row["name"] != row["site"]),
+                _amount(row["sent"]),
+                _amount(row["received"]),
+            )
+            for row in found["busiest"]
+        ]
+        say_table(("site", "", "sends", "receives"), rows, left=(0, 1))
+        say()
+        say(f"Carried directly, a unit would cost {_amount(found['mean_unit_cost'])} on average.")
+        say(case.instance.tariff.describe_penalty())
+        say(_describe_failures(case.world.instance.hub))
+        say(found["capacity"])
+        say(f"Designs: {', '.join(found['designs']) or 'none yet'}.")
+        if found["cases"] > 1:
+            say(f"The sweep has {found['cases']:,} cases; these figures are the first one's.")
+    for warning in found["warnings"]:
+        say_warning(warning)
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+
+def _describe_failures(hub: "HubValues") -> str:
+    shares, times = hub.failure_probability[hub.candidate], hub.repair_time[hub.candidate]
+    if not shares.any():
+        return "Hubs never fail at random: failure_probability is 0."
+    share = " to ".join(dict.fromkeys(f"{100 * value:.3g}%" for value in (shares.min(), shares.max())))
+    time = " to ".join(dict.fromkeys(f"{value:.3g}" for value in (times.min(), times.max())))
+    return f"A hub is down {share} of the time, and a repair takes {time} on average."

@@ -1,0 +1,89 @@
+"""Builds a network in Python, from DataFrames, arrays or files."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from simhub.core.errors import InputError, SimhubWarning
+from simhub.core.network import Network
+from simhub.study.files import Inputs
+from simhub.study.keys import Places
+from simhub.study.network_input import start_reading
+from simhub.study.readers.assemble import read_tables
+from simhub.study.readers.grid import Grid, ListColumn, as_cell
+from simhub.study.readers.pairs import Pairs
+from simhub.study.schema.base import plain
+from simhub.study.schema.explain import validate_settings
+
+
+def build_network(
+    flows: Any,
+    costs: Any = None,
+    sites: Any = None,
+    *,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Network:
+    """A network from tables that are matched by their labels, as a study's [network] tables are.
+
+    `flows` and `costs` are each a path, a DataFrame (a matrix, or a row per pair) or a square array in site
+    order. `sites` is a path, a DataFrame or a list of ids. Without `costs`, its coordinates give distances.
+    """
+    options = {"columns": columns, "encoding": encoding, "decimal": decimal}
+    settings = validate_settings({"network": plain(options)}, Places("build_network"))
+    reading = start_reading(settings.network, Inputs())
+    reading.setting, reading.column_setting = '{key}="{value}"', 'columns={{"{key}": "{value}"}}'
+    given = {"flows": flows, "costs": costs, "sites": sites}
+    paths = {
+        role: (os.fspath(table), None)
+        for role, table in given.items()
+        if isinstance(table, str | os.PathLike)
+    }
+    tables = {
+        role: _table(table, role) for role, table in given.items() if table is not None and role not in paths
+    }
+    for table in tables.values():
+        if isinstance(table, Grid) and paths:
+            reading.learn_from(table)
+    found = read_tables(tables | reading.open_all(paths), reading)
+    if found.columns:
+        keys = ", ".join(found.columns)
+        reading.warn("sites", f"a Network holds no hub values, so give {keys} under 'hub' in the study.")
+    for warning in reading.warnings:
+        warnings.warn(warning, SimhubWarning, stacklevel=2)
+    return found.network
+
+
+def _table(table: Any, role: str) -> Grid | Pairs:
+    if role != "sites" and hasattr(table, "to_frame"):
+        table = table.to_frame(role[:-1])  # a Series by origin and destination, as groupby gives
+    if hasattr(table, "columns"):
+        from simhub.study.readers.arrow_columns import frame_grid
+
+        grid = frame_grid(table if hasattr(table, "index") else table.to_pandas(), role)
+        if grid.height < 1 or not grid.head:
+            raise InputError("the table is empty", role)
+        return grid
+    if role == "sites":
+        ids = [as_cell(site) for site in table]
+        if len(set(ids)) < len(ids):
+            raise InputError(f"site {max(ids, key=ids.count)!r} is listed twice", role, "Keep one.")
+        return Grid(role, [ListColumn(["site", *ids])], len(ids) + 1, first_row=0)
+    try:
+        values = np.array(table, dtype=float)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 2 or len(values) != values.shape[1] or not values.size:
+        raise InputError("expected a path, a DataFrame or a square array of numbers", role)
+    if (faults := ~(np.isfinite(values) & (values >= 0))).any():
+        row, column = np.argwhere(faults)[0]
+        raise InputError(
+            f"the value is {values[row, column]:g}",
+            f"{role}[{row}, {column}]",
+            "It must be a finite number, 0 or more.",
+        )
+    return Pairs(role, values)

@@ -1,0 +1,93 @@
+"""Splits text into cells, at whichever separator it uses."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from simhub.core.errors import InputError
+from simhub.study.readers.grid import Grid
+from simhub.study.readers.headers import count_known
+from simhub.study.readers.limits import check_limit
+
+# In the order of belief: a comma may be a decimal mark and a space part of a name, but a tab is neither.
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+ONE_COLUMN = "\x1f"
+LARGE = 2_000_000  # characters; below this, importing Arrow takes longer than it saves
+_TOP_ROWS = 30
+
+
+def text_grid(text: str, name: str, separator: str | None = None) -> Grid:
+    if declared := re.match(r'"?sep=(.)"?[,;\t ]*\n', text, re.IGNORECASE):
+        separator, text = separator or declared[1], text[declared.end() - 1 :]
+    if len(text) > LARGE:
+        check_limit(text.count("\n"), "rows", name)
+    separator = separator or find_separator(text)
+    grid = _large_grid(text, name, separator) if len(text) > LARGE else None
+    grid = grid or Grid.of_rows(name, list(_rows(text, name, separator)), separator)
+    if separator != ONE_COLUMN:
+        grid.notes.append(f"separated by {SEPARATORS.get(separator, repr(separator))}")
+    return grid
+
+
+def find_separator(text: str) -> str:
+    """The separator that splits a line into known headings, or else the first that most lines have."""
+    lines = [line.strip(" ") for line in text[:1_000_000].split("\n", 100)[:100] if line.strip()]
+    bare = [re.sub(r'"[^"]*"', "q", line) for line in lines if not line.startswith("#")]
+
+    def merit(separator: str) -> tuple[bool, bool]:
+        most = 2 * sum(separator in line for line in bare) > len(bare)
+        split = (line.split(separator, 50) for line in lines[:_TOP_ROWS])
+        headed = separator != " " and any(count_known(cells[:50]) >= 2 for cells in split)
+        return most and headed, most or (headed and separator in "".join(bare[-3:]))
+
+    best = max(SEPARATORS, key=merit)
+    return best if any(merit(best)) else ONE_COLUMN
+
+
+def _rows(text: str, name: str, separator: str) -> Iterator[list[str]]:
+    if separator == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
+    # A stray quote would otherwise swallow the rows after it unseen.
+    reader = csv.reader(
+        io.StringIO(text.removesuffix("\n") + "\n\x1e"), delimiter=separator, skipinitialspace=True
+    )
+    row = 1
+    try:
+        for cells in reader:
+            if cells == ["\x1e"]:
+                return
+            if cells and cells[-1].endswith("\x1e"):
+                break
+            yield cells
+            row += 1
+    except csv.Error:
+        pass
+    raise InputError("a quotation mark is never closed", f"{name}, row {row}", "Close it or remove it.")
+
+
+def _large_grid(text: str, name: str, separator: str) -> Grid | None:
+    """The top rows as any small file's, and the rest by Arrow. None if the rest is not regular."""
+    from simhub.study.readers.arrow_columns import text_columns
+
+    end = 0
+    for _ in range(_TOP_ROWS):
+        end = text.find("\n", end) + 1 or len(text)
+    start, quoted = text[:end], '"' in text
+    if separator == " " or not separator.isascii() or end == len(text):
+        return None
+    if quoted and (start.count('"') % 2 or text.count('"') % 2 or f'{separator} "' in text):
+        return None
+    top = list(islice(_rows(start, name, separator), _TOP_ROWS))
+    if max(map(len, top)) > len(top[-1]):
+        return None
+    try:
+        columns = text_columns(top, memoryview(text.encode())[len(start.encode()) :], separator, quoted)
+    except ValueError:
+        return None
+    widths = np.full(len(top) + len(columns[0].body), len(columns), dtype=np.int32)
+    widths[: len(top)] = [len(cells) for cells in top]
+    return Grid(name, columns, len(widths), widths, separator)

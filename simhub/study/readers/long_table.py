@@ -1,0 +1,219 @@
+"""Reads tables with a row per pair of sites."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from simhub.core.arrays import Floats, Ints
+from simhub.core.errors import InputError
+from simhub.core.text import count_of
+from simhub.study.readers.grid import Grid
+from simhub.study.readers.headers import Header, is_index, likeness
+from simhub.study.readers.limits import check_limit
+from simhub.study.readers.margins import is_total
+from simhub.study.readers.numbers import is_number, is_text, read_numbers, refuse_negative
+from simhub.study.readers.pairs import Pairs, What
+from simhub.study.readers.source import Reading
+
+_ENDS = ("origin", "destination")
+
+
+def find_header(grid: Grid, reading: Reading, known: Collection[str]) -> Header | None:
+    """The headings of a long table, with its origin and destination found; None if it is no long table."""
+    head = grid.head
+    for row in list(head)[:30] if len(grid.columns) < 500 else []:
+        header = Header(grid, row, reading)
+        ends = [header.candidates(role) for role in _ENDS]
+        if not all(ends) or ends[0] == ends[1] or _is_matrix_header(grid, row):
+            continue
+        if sum(map(bool, head[row])) == 2 and any(sum(map(bool, cells)) > 2 for cells in head.values()):
+            continue  # a title, or the corner of a pivot table
+        for role, columns in zip(_ENDS, ends, strict=True):
+            if len(columns) > 1:
+                columns = [
+                    at for at in columns if any(cells[at] in known for cells in head.values())
+                ] or columns
+            if len(columns) > 1:
+                raise header.undecided(role, columns)
+            header.take(role, columns[0])
+        return header
+    return None
+
+
+def _is_matrix_header(grid: Grid, row: int) -> bool:
+    """Sites may be called O and D, or I and J."""
+    headings = {cell for cell in grid.head[row] if cell}
+    below = [cells for number, cells in grid.head.items() if number > row]
+    return any(len(headings & {cells[at] for cells in below}) > 1 for at in range(min(3, len(grid.columns))))
+
+
+def guess_header(grid: Grid, reading: Reading, values: int = 1) -> Header | None:
+    """A table of two columns of sites and `values` of numbers, under unknown headings or none."""
+    rows = {row: cells for row, cells in grid.head.items() if sum(map(bool, cells)) > 2}
+    used = [at for at in range(len(grid.columns)) if any(cells[at] for cells in list(rows.values())[-50:])]
+    if not rows or len(used) < 2 + values:
+        return None
+    first = next(iter(rows))
+    headed = is_text(rows[first][used[-1]])
+    body = list(rows.values())[headed:]
+    if headed and len(used) == 3 + values and is_index(rows[first][used[0]]):
+        used = used[1:]
+    origins, destinations = ([cells[at] for cells in body] for at in used[:2])
+    named = 2 * sum(map(is_text, destinations)) > len(body)
+    numbered = all(text.isdecimal() for text in origins + destinations) and len(body) > len(used) + 1
+    if not (named or (numbered and len(set(origins)) < len(body))) or _is_matrix_header(grid, first):
+        return None
+    header = Header(grid, first if headed else -1, reading)
+    if len(used) > 2 + values:
+        if named and headed:
+            raise header.undecided("origin", used)
+        return None
+    if header.candidates("origin") == [used[1]] or header.candidates("destination") == [used[0]]:
+        used[:2] = used[1::-1]
+    elif headed:
+        taken = f"{rows[first][used[0]]!r} is taken as the origin, and {rows[first][used[1]]!r} as the destination"
+        reading.warn(
+            header.place,
+            f"{taken}. To confirm it, give {reading.how_to_name('origin', rows[first][used[0]])}.",
+        )
+    for role, column in zip(_ENDS, used, strict=False):
+        header.take(role, column)
+    return header
+
+
+def read_long(header: Header, what: What, known: Collection[str]) -> Pairs:
+    grid, reading = header.grid, header.reading
+    column = header.roles[what] if what in header.roles else header.take(what, _value_column(header, what))
+    rows = grid.below(header.row if header.row >= 0 else _first_full_row(grid) - 1)
+    ends = [grid.labels(header.roles[role], rows) for role in _ENDS]
+    odd = np.zeros(len(rows), dtype=bool)
+    for role, (labels, codes) in zip(_ENDS, ends, strict=True):
+        heading = header.cells[header.roles[role]]
+        flags = [text not in known and (text in ("", heading) or is_total(text)) for text in labels]
+        if any(flags):
+            odd |= np.array(flags)[codes]
+    totals = _sort_out(header, rows[odd], column)
+    if odd.any():
+        rows = rows[~odd]
+        ends = [_compact(labels, codes[~odd]) for labels, codes in ends]
+    if not len(rows):
+        raise InputError("there are no rows under the headings", grid.name, f"Add a row for each {what}.")
+    header.check_widths(rows)
+    _refuse_short(grid, rows, column, what)
+    check_limit(len({*ends[0][0], *ends[1][0]}), "sites", grid.name)
+    values = read_numbers(grid, [column], rows, reading)
+    refuse_negative(values, grid, [column], rows, what)
+    _check_totals(header, totals, column, float(np.nansum(values)) if len(totals) else 0, what)
+    if what == "flow" and (blank := np.isnan(values[:, 0])).any():
+        counted = count_of(int(blank.sum()), "row")
+        reading.warn(
+            grid.place(rows[blank.argmax()]), f"the flow is blank, and counts as none ({counted} in all)."
+        )
+    grid.notes.append(f"a long table of {count_of(len(rows), 'row')}")
+    return _gather(grid, rows, ends, values[:, 0], what)
+
+
+def _first_full_row(grid: Grid) -> int:
+    return next(row for row, cells in grid.head.items() if sum(map(bool, cells)) > 2)
+
+
+def _value_column(header: Header, what: What) -> int:
+    header.require_named(what)
+    body = [cells for row, cells in header.grid.head.items() if row > header.row]
+    numeric = [at for at in header.free() if any(is_number(cells[at]) for cells in body)]
+    found = header.candidates(what)
+    if header.row >= 0:
+        numeric = [at for at in numeric if not is_index(header.cells[at])] or numeric[1:]
+    rest = [at for at in header.free() if header.cells[at] and not is_index(header.cells[at])]
+    found = [at for at in found if at in numeric] or found or numeric or rest
+    if len(found) != 1:
+        raise header.undecided(what, found)
+    heading, other = header.cells[found[0]], "cost" if what == "flow" else "flow"
+    if not header.named(what) and likeness(heading, other) > likeness(heading, what):
+        fix = f"If that is right, give {header.reading.how_to_name(what, heading)}."
+        raise InputError(
+            f"the only column of numbers, {heading!r}, reads as a {other}, not a {what}", header.place, fix
+        )
+    return found[0]
+
+
+def _sort_out(header: Header, rows: Ints, column: int) -> Ints:
+    """Skip the empty rows and the notes among rows that lack a site. The rest must turn out to be totals."""
+    grid, totals = header.grid, []
+    skipped: dict[str, list[int]] = {"of repeated headings": [], "of notes": [], "with nothing in": []}
+    cells = zip(
+        *(grid.texts(at, rows) for at in (header.roles["origin"], header.roles["destination"], column)),
+        strict=True,
+    )
+    for row, (origin, destination, value) in zip(rows.tolist(), cells, strict=True):
+        site = origin or destination
+        if is_number(value):
+            totals.append(row)
+        elif value and value == header.cells[column]:
+            skipped["of repeated headings"].append(row)
+        elif site and not value and " " not in site and not is_total(site) and not site.startswith("#"):
+            raise _lacks_site(header, row)
+        else:
+            skipped["of notes" if site or value else "with nothing in"].append(row)
+    for what, numbers in skipped.items():
+        grid.note_skipped(numbers, what)
+    return np.array(totals, dtype=np.int64)
+
+
+def _check_totals(header: Header, rows: Ints, column: int, total: float, what: What) -> None:
+    """Subtotals by origin, subtotals by destination and a grand total each add up to the whole once."""
+    if not len(rows):
+        return
+    grid = header.grid
+    ends = zip(*(grid.texts(header.roles[role], rows) for role in _ENDS), strict=True)
+    called_total = [any(is_total(word) for text in pair for word in (text, *text.split())) for pair in ends]
+    times = float(read_numbers(grid, [column], rows, header.reading).sum()) / (total or 1)
+    adds_up = round(times) in (1, 2, 3) and abs(times - round(times)) < (2e-3 if all(called_total) else 1e-9)
+    if adds_up or (what == "cost" and all(called_total)):
+        grid.note_skipped(rows.tolist(), "of totals")
+    elif all(called_total):
+        fix = "Correct it or delete it. If it is a site, list it in `sites`."
+        raise InputError("the total is not the sum of the other rows", grid.place(rows[-1]), fix)
+    else:
+        raise _lacks_site(header, rows[called_total.index(False)])
+
+
+def _lacks_site(header: Header, row: int) -> InputError:
+    role = "destination" if header.grid.text(row, header.roles["origin"]) else "origin"
+    fix = "Fill it in, or delete the row. In a pivot table, choose Repeat All Item Labels."
+    return InputError(f"the row has no {role}", header.grid.place(row), fix)
+
+
+def _refuse_short(grid: Grid, rows: Ints, column: int, what: What) -> None:
+    if grid.widths is not None and (short := grid.widths[rows] <= column).any():
+        fix = "Fill it in. Is the file cut short?"
+        raise InputError(f"the row ends before its {what}", grid.place(rows[short.argmax()]), fix)
+
+
+def _compact(labels: list[str], codes: Ints) -> tuple[list[str], Ints]:
+    used = np.bincount(codes, minlength=len(labels)) > 0
+    return [text for text, kept in zip(labels, used, strict=True) if kept], (used.cumsum() - 1)[codes]
+
+
+def _gather(grid: Grid, rows: Ints, ends: list[tuple[list[str], Ints]], values: Floats, what: What) -> Pairs:
+    (origins, origin), (destinations, destination) = ends
+    shape = len(origins), len(destinations)
+    pair = origin * shape[1] + destination
+    if (blank := np.isnan(values)).any():
+        pair, values = pair[~blank], values[~blank]
+    counts = np.bincount(pair, minlength=shape[0] * shape[1])
+    if what == "flow":
+        matrix = np.bincount(pair, values, len(counts)).astype(float, copy=False)
+        if repeats := int((counts > 1).sum()):
+            grid.notes.append(f"summed the flows of {count_of(repeats, 'repeated pair')}")
+    else:
+        matrix = np.full(len(counts), np.inf)
+        np.minimum.at(matrix, pair, values)
+        matrix[counts == 0] = np.nan
+
+    def place(site: str) -> str:
+        found = [rows[(codes == labels.index(site)).argmax()] for labels, codes in ends if site in labels]
+        return grid.place(min(found)) if found else grid.name
+
+    repeated = (counts > 1).reshape(shape)
+    return Pairs(grid.name, matrix.reshape(shape), origins, destinations, place, long=True, repeated=repeated)

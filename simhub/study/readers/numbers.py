@@ -1,0 +1,142 @@
+"""Reads numbers with either decimal mark, and never guesses which one a file uses."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+import numpy as np
+
+from simhub.core.arrays import Floats, Ints
+from simhub.core.errors import InputError
+from simhub.study.readers.grid import Cell, Grid
+from simhub.study.readers.source import Reading
+
+# An angle or a share never reaches 1,000, so a mark in one is a decimal mark. Only a limit may be infinite.
+Kind = Literal["amount", "angle", "share", "limit"]
+
+BLANKS = {"", "-", "–", "—"}
+_UNLIMITED = {"inf", "+inf", "infinity", "unlimited", "∞"}
+_PATTERNS = {
+    mark: re.compile(
+        rf"[+-]?(?=[{mark}]?\d)(\d*|[1-9]\d?\d?([{group} '\u2019])(\d\d\d?\2)*\d\d\d)([{mark}]\d*)?([eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, group in (".,", ",.")
+}
+_SPELLINGS = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "−": "-"})
+
+
+def parse(cell: Cell, mark: str, kind: Kind = "amount") -> float | None:
+    """NaN for a blank, and None for what is no number under this decimal mark."""
+    if not isinstance(cell, str):
+        return cell if math.isfinite(cell) or (kind == "limit" and cell > 0) else None
+    text = (cell if cell.isascii() else cell.translate(_SPELLINGS)).strip().strip("$€£¥ \u200b")
+    if text in BLANKS:
+        return math.nan
+    if kind == "limit" and text.casefold() in _UNLIMITED:
+        return math.inf
+    percent = kind == "share" and text.endswith("%")
+    text = text.removesuffix({"share": "%", "angle": "°"}.get(kind, "")).rstrip()
+    found = _PATTERNS[mark].fullmatch(text)
+    if not found or (found[2] and kind in ("angle", "share")):
+        return None
+    value = float((text.replace(found[2], "") if found[2] else text).replace(mark, "."))
+    return None if math.isinf(value) else value / 100 if percent else value
+
+
+def is_number(text: str) -> bool:
+    return text not in BLANKS and (parse(text, ".") is not None or parse(text, ",") is not None)
+
+
+def is_text(text: str) -> bool:
+    return text not in BLANKS and not is_number(text)
+
+
+def read_numbers(
+    grid: Grid, columns: Sequence[int], rows: Ints, reading: Reading, kind: Kind = "amount"
+) -> Floats:
+    """A block of cells that share one decimal mark, with NaN for blanks."""
+    if not len(rows):
+        return np.empty((0, len(columns)))
+    start, depth = int(rows[0]), max(2, 500 // len(columns))
+    sampled = rows[:depth] - start
+    blocks = (grid.columns[column].cells(start, start + int(sampled[-1]) + 1) for column in columns)
+    shown = _evidence((block[row] for block in blocks for row in sampled), kind)
+    mark = next(iter(shown)) if len(shown) == 1 and reading.decimal in (None, *shown) else None
+    quick = [grid.columns[column].quick_numbers(rows, mark) for column in columns]
+    slow = {at: grid.columns[columns[at]].distinct(rows) for at, found in enumerate(quick) if found is None}
+    if slow:
+        cells = list(dict.fromkeys(cell for distinct, _ in slow.values() for cell in distinct))
+        mark = mark or _find_mark(cells, grid, columns, rows, reading, kind)
+        values = {cell: parse(cell, mark, kind) for cell in cells}
+        if bad := {cell for cell, value in values.items() if value is None}:
+            raise _not_a_number(*_first(bad, grid, columns, rows), mark, kind)
+        for at, (distinct, codes) in slow.items():
+            quick[at] = np.array([values[cell] for cell in distinct], dtype=float)[codes]
+    if mark == "," and "decimal commas" not in grid.notes:
+        grid.notes.append("decimal commas")
+    return np.array(quick).T
+
+
+def refuse_negative(values: Floats, grid: Grid, columns: Sequence[int], rows: Ints, what: str) -> None:
+    if (negative := values < 0).any():
+        row, column = np.argwhere(negative)[0]
+        cause = f"the {what} is negative: {values[row, column]:g}"
+        raise InputError(cause, grid.place(rows[row], columns[column]), "It must be 0 or more.")
+
+
+def _evidence(cells: Iterable[Cell], kind: Kind) -> Counter[str]:
+    """For each mark, how many cells are numbers under it alone."""
+    marked = (cell for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell))
+    fits = ([mark for mark in ".," if parse(cell, mark, kind) is not None] for cell in marked)
+    return Counter(marks[0] for marks in fits if len(marks) == 1)
+
+
+def _find_mark(
+    cells: list[Cell], grid: Grid, columns: Sequence[int], rows: Ints, reading: Reading, kind: Kind
+) -> str:
+    readings = {cell: (parse(cell, ".", kind), parse(cell, ",", kind)) for cell in cells}
+    doubtful = {cell for cell, (a, b) in readings.items() if a and b and not math.isnan(a) and a != b}
+    shown = _evidence(cells, kind)
+    if reading.decimal and doubtful:
+        return reading.decimal
+    if shown or not doubtful:
+        return shown.most_common(1)[0][0] if shown else "."
+    others = [column for at, column in enumerate(grid.columns) if at not in columns]
+    elsewhere = _evidence((cell for column in others for cell in column.cells(int(rows[0]), 2000)), "amount")
+    if len(elsewhere) == 1:
+        return next(iter(elsewhere))
+    if grid.separator in (",", " ") and not any("," in str(cell) for cell in doubtful):
+        return "."
+    cell, place = _first(doubtful, grid, columns, rows)
+    point, comma = readings[cell]
+    raise InputError(
+        f"{str(cell).strip()!r} could be {point:g} or {comma:g}, and nothing else in the file shows its decimal mark",
+        place,
+        f"Give {reading.how('decimal', '.')} for {point:g}, or {reading.how('decimal', ',')} for {comma:g}.",
+    )
+
+
+def _first(wanted: set[Cell], grid: Grid, columns: Sequence[int], rows: Ints) -> tuple[Cell, str]:
+    """The topmost of some cells, and its place."""
+    names, found = set(map(str, wanted)), []  # as text, since NaN is not equal to itself
+    for column in columns:
+        distinct, codes = grid.columns[column].distinct(rows)
+        hits = np.array([str(cell) in names for cell in distinct])[codes]
+        if hits.any():
+            found.append((int(rows[hits.argmax()]), column, distinct[codes[hits.argmax()]]))
+    row, column, cell = min(found)
+    return cell, grid.place(row, column)
+
+
+def _not_a_number(cell: Cell, place: str, mark: str, kind: Kind) -> InputError:
+    text = str(cell).strip()[:60]
+    if parse(cell, "," if mark == "." else ".", kind) is not None:
+        cause = f"{text!r} is not a number where the decimal mark is {mark!r}"
+        return InputError(cause, place, "Write all the numbers with the same mark.")
+    if text.startswith("="):
+        fix = "Open the file in a spreadsheet and save it, so that it holds the result."
+        return InputError(f"the formula {text!r} has no value", place, fix)
+    return InputError(f"{text!r} is not a number", place, "Write a number there, or leave the cell empty.")

@@ -1,0 +1,53 @@
+"""Flows or costs between pairs of sites, from a table of either shape."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from simhub.core.arrays import Flags, Floats
+from simhub.core.errors import suggest
+
+What = Literal["flow", "cost"]
+
+
+@dataclass
+class Pairs:
+    name: str
+    values: Floats  # NaN where the table has nothing
+    origins: Sequence[str] = ()  # empty if the table has no labels
+    destinations: Sequence[str] = ()
+    locate: Callable[[str], str] | None = None  # where a site first appears
+    names: dict[str, str] = field(default_factory=dict)  # from a second row and column of labels
+    long: bool = False
+    repeated: Flags | None = None
+
+    @property
+    def sites(self) -> list[str]:
+        return list(dict.fromkeys([*self.origins, *self.destinations]))
+
+    def place(self, site: str) -> str:
+        return self.locate(site) if self.locate else self.name
+
+    def among(self, sites: Sequence[str], values: Floats | Flags | None = None) -> Floats:
+        """A square matrix over some sites, with NaN where the table has nothing."""
+        values = self.values if values is None else values
+        if list(self.origins) == list(sites) == list(self.destinations):
+            return np.array(values, dtype=float, order="C")
+        positions = []
+        for labels in (self.origins, self.destinations):
+            position = {site: at for at, site in enumerate(labels)}
+            positions.append(np.array([position.get(site, -1) for site in sites]))
+        rows, columns = positions
+        square = values.take(rows, axis=0).take(columns, axis=1).astype(float, copy=False)
+        square[rows < 0] = square[:, columns < 0] = np.nan
+        return square
+
+
+def nearest(site: str, known: Sequence[str]) -> str:
+    """A sentence that offers the nearest known site, minding the zeros that spreadsheets drop."""
+    for other in known:
+        if other != site and other.lstrip("0") == site.lstrip("0"):
+            return f"Did you mean {other!r}? A spreadsheet drops leading zeros unless the cells are text."
+    return suggest(site, known, "The sites are")

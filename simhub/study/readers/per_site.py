@@ -1,0 +1,209 @@
+"""Reads a file that holds a [hub] value for each site: a bare list, or a table with a column of sites."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simhub.core.arrays import Ints
+from simhub.core.errors import InputError
+from simhub.core.instance import HUB_DEFAULTS
+from simhub.study.readers.delimited import ONE_COLUMN
+from simhub.study.readers.grid import Grid, quoted
+from simhub.study.readers.headers import Header, is_index, likeness, squeezed
+from simhub.study.readers.numbers import is_text, parse
+from simhub.study.readers.pairs import nearest
+from simhub.study.readers.sites import read_hub_column
+from simhub.study.readers.source import Reading
+from simhub.study.schema.hub import SHARES
+
+
+@dataclass
+class PerSite:
+    values: list[float] | dict[str, float]
+    headings: Collection[str] = ()  # squeezed
+
+
+def read_per_site(
+    name: str, place: str, key: str, reading: Reading, sites: Sequence[str], listed: Collection[str]
+) -> PerSite:
+    """`sites` are in use; `listed` also has those that the network leaves out."""
+    reading.learn(listed)
+    data = reading.read(name, place)
+    grid = reading.grid(data, name, key)
+    if grid.separator == "," and _split_at_decimal_commas(grid, listed):
+        reading.notes.pop()
+        grid = reading.text_grid(*reading.text(data, name), name, ONE_COLUMN)
+    body = [
+        row
+        for row, cells in grid.head.items()
+        if any(_is_value(cell, key) for cell in cells) and not cells[0].startswith("# ")
+    ]
+    if not body:
+        raise InputError(
+            f"found no values of {key}", grid.name, "Give one per line, or a table of site and value."
+        )
+    above = [row for row in grid.head if row < body[0] and not set(grid.head[row]).intersection(listed)]
+    worded = [
+        row
+        for row in above
+        if any(likeness(cell, key) or likeness(cell, "site") > 1 for cell in grid.head[row])
+    ]
+    full = [row for row in above if sum(map(bool, grid.head[row])) >= sum(map(bool, grid.head[body[0]]))]
+    header = Header(grid, (worded or full or [-1])[-1], reading)
+    filled = np.array([column.filled() for column in grid.columns]).T
+    first = above[-1] + 1 if above else 0
+    rows = np.array(
+        [
+            row
+            for row in range(first, grid.height)
+            if filled[row].any() and not _is_note(grid, row, filled[row].sum(), listed)
+        ]
+    )
+    columns = np.flatnonzero(filled[rows].any(axis=0)).tolist()
+    ids = _id_column(header, rows, columns, key, listed)
+    if ids is None and len(columns) > 1 and header.row < 0:
+        return _rows_of_values(grid, rows, columns, key, reading)
+    column = header.take(
+        key,
+        _value_column(
+            header,
+            [at for at in range(len(grid.columns)) if at != ids and (at in columns or header.cells[at])],
+            key,
+        ),
+    )
+    header.check_widths(rows)
+    header.note()
+    headings = [squeezed(cell) for cell in header.cells]
+    if ids is None:
+        values = read_hub_column(grid, column, rows, key, reading)
+        if (blank := np.isnan(values)).any():
+            raise InputError(f"the {key} is blank", grid.place(rows[blank.argmax()]), "Fill it in.")
+        grid.notes.append(f"{len(values):,} values in site order")
+        return PerSite(values.tolist(), headings)
+    return PerSite(_by_site(header, rows, key, sites, listed), headings)
+
+
+def _is_value(text: str, key: str) -> bool:
+    if key == "candidate" and text.casefold() in ("true", "false", "yes", "no"):
+        return True
+    return bool(text) and any(
+        parse(text, mark, kind) is not None for mark in ".," for kind in ("share", "limit")
+    )
+
+
+def _is_note(grid: Grid, row: int, filled: int, listed: Collection[str]) -> bool:
+    text = next(filter(None, grid.row(row)), "")
+    return text not in listed and (
+        text.startswith("# ") or (filled == 1 and text.count(" ") > 1 and is_text(text))
+    )
+
+
+def _split_at_decimal_commas(grid: Grid, listed: Collection[str]) -> bool:
+    """A line such as 0,05 is one number, unless what stands before the commas are different sites."""
+    lines = [
+        ",".join(cells[: grid.widths[row]]) for row, cells in grid.head.items() if grid.widths is not None
+    ]
+    numbers = [line for line in lines if re.fullmatch(r"[\d. ]+(,\d+)?(\.\d+)?([eE][+-]?\d+)? ?%?", line)]
+    others = [line for line in lines if line not in numbers]
+    if len(numbers) < 2 or (
+        others and "," in others[-1] and lines.index(others[-1]) < lines.index(numbers[0])
+    ):
+        return False
+    starts = [line.split(",")[0] for line in numbers]
+    labelled = len(set(starts)) == len(starts) and 2 * len(set(starts).intersection(listed)) > len(starts)
+    return not (labelled and all("," in line for line in numbers) and not others) and len(others) < len(
+        numbers
+    )
+
+
+def _id_column(
+    header: Header, rows: Ints, columns: list[int], key: str, listed: Collection[str]
+) -> int | None:
+    grid = header.grid
+    possible = [at for at in columns if not likeness(header.cells[at], key)] if len(columns) > 1 else []
+    if header.row < 0:
+        possible = possible[:1] if len(rows) > 1 or is_text(grid.text(rows[0], columns[0])) else []
+    texts = {at: grid.texts(at, rows) for at in possible}
+    worded = {at: likeness(header.cells[at], "site") or likeness(header.cells[at], "name") for at in possible}
+    shared = {at: len(set(texts[at]).intersection(listed)) for at in possible}
+    for at in sorted(possible, key=lambda at: (not (worded[at] and shared[at]), -shared[at], -worded[at])):
+        row_numbers = (
+            is_index(header.cells[at]) and header.row >= 0 and texts[at] == list(map(str, range(len(rows))))
+        )
+        if row_numbers and shared[at] < len(rows):
+            continue
+        if (
+            worded[at]
+            or 2 * shared[at] > len(rows)
+            or any(map(is_text, texts[at]))
+            or (header.row < 0 and len(columns) == 2 and len(rows) > 2)
+        ):
+            return header.take("site", at)
+    return None
+
+
+def _value_column(header: Header, columns: list[int], key: str) -> int:
+    found = header.candidates(key)
+    rest = [at for at in columns if header.row < 0 or not is_index(header.cells[at]) or len(columns) == 1]
+    found = found or [at for at in rest if not likeness(header.cells[at], "name")]
+    if len(found) != 1:
+        names = quoted([header.cells[at] or f"column {at + 1}" for at in found or columns], 12)
+        raise InputError(
+            f"cannot tell which column is the {key}, among {names}",
+            header.place,
+            f"Head one of them {key!r}.",
+        )
+    heading = header.cells[found[0]]
+    other = next((other for other in HUB_DEFAULTS if other != key and likeness(heading, other)), None)
+    if other or ("%" in heading and key in SHARES):
+        fix = f"Head the column {key!r}" + ("." if other else ", and write 5% or 0.05 in its cells.")
+        raise InputError(f"the column {heading!r} does not hold the {key} as it is", header.place, fix)
+    return found[0]
+
+
+def _rows_of_values(grid: Grid, rows: Ints, columns: list[int], key: str, reading: Reading) -> PerSite:
+    """Several values to a line, read line by line."""
+    block = np.column_stack([read_hub_column(grid, at, rows, key, reading) for at in columns]).ravel()
+    values = block[~np.isnan(block)]
+    if np.isnan(block[: len(values)]).any() and grid.separator != " ":
+        row, at = divmod(int(np.isnan(block).argmax()), len(columns))
+        raise InputError(f"the {key} is blank", grid.place(rows[row], columns[at]), "Fill it in.")
+    grid.notes.append(f"{len(values):,} values of {key} in site order")
+    return PerSite(values.tolist())
+
+
+def _by_site(
+    header: Header, rows: Ints, key: str, sites: Sequence[str], listed: Collection[str]
+) -> dict[str, float]:
+    grid, reading = header.grid, header.reading
+    ids = grid.texts(header.roles["site"], rows)
+    values: dict[str, float] = {}
+    for row, site, value in zip(
+        rows, ids, read_hub_column(grid, header.roles[key], rows, key, reading), strict=True
+    ):
+        if not site and not np.isnan(value):
+            raise InputError("the row has no site", grid.place(row), "Fill it in, or delete the row.")
+        if not np.isnan(value) and values.setdefault(site, float(value)) != value:
+            raise InputError(f"site {site!r} is listed twice", grid.place(row), "Keep one.")
+    missing = [site for site in sites if site not in values]
+    if unknown := [site for site in values if site not in listed and site != "default"]:
+        place, hint = grid.place(rows[ids.index(unknown[0])]), nearest(unknown[0], missing or sites)
+        # An outage log may well cover other sites than the network's, and miss those that never failed.
+        fitted = "outages" in header.cells and len(missing) < len(sites)
+        if missing and not fitted:
+            raise InputError(f"unknown site {unknown[0]!r}", place, hint)
+        reading.warn(
+            place,
+            f"the network does not have {quoted(unknown)}. {hint if missing and hint.endswith('?') else ''}".strip(),
+        )
+    if "default" in values and "default" not in listed:
+        return dict.fromkeys(missing, values.pop("default")) | values
+    if missing and key != "candidate":
+        reading.warn(
+            grid.name,
+            f"there is no {key} for {quoted(missing)}, so the default holds. "
+            "A row for the site 'default' would set it.",
+        )
+    return values

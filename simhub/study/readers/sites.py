@@ -1,0 +1,200 @@
+"""Reads the table of sites. Its cells are checked only for the sites in use."""
+
+import difflib
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from simhub.core.arrays import Floats, Ints
+from simhub.core.errors import InputError
+from simhub.core.instance import HUB_DEFAULTS
+from simhub.core.text import count_of
+from simhub.study.readers.grid import Grid
+from simhub.study.readers.headers import Header, count_known, is_index, likeness, squeezed
+from simhub.study.readers.numbers import Kind, is_number, is_text, read_numbers, refuse_negative
+from simhub.study.readers.source import Reading
+from simhub.study.schema.hub import SHARES, fault_in
+
+_AXES = (("longitude", "latitude"), ("x", "y"))
+_FLAGS = dict.fromkeys(
+    ["true", "t", "yes", "y", "1", "1.0", "x", "wahr", "ja", "vrai", "oui", "si", "sí"], 1.0
+)
+_FLAGS |= dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "nein", "faux", "non"], 0.0)
+
+
+def best_header(grid: Grid, reading: Reading) -> Header:
+    """The row that reads most like headings; row -1 if none does."""
+    named = {squeezed(name) for name in reading.columns.values()}
+
+    def merit(row: int) -> int:
+        cells = grid.head[row][:200]
+        title = sum(map(bool, cells)) == 1 and any(sum(map(bool, other)) > 1 for other in grid.head.values())
+        if title or any(map(is_number, cells[1:2])):
+            return 0
+        return count_known(cell for cell in cells if len(cell) > 1 or cell in "xyXY") + sum(
+            squeezed(cell) in named for cell in cells if cell
+        )
+
+    row = max(list(grid.head)[:30], key=merit)
+    return Header(grid, row if merit(row) else -1, reading)
+
+
+class SiteTable:
+    def __init__(self, grid: Grid, reading: Reading) -> None:
+        self.grid, self.reading = grid, reading
+        self.header = header = best_header(grid, reading)
+        if header.row < 0 and len(grid.columns) > 1:
+            fix = "Add a row of headings, such as: site, latitude, longitude."
+            raise InputError("found no headings", grid.place(next(iter(grid.head))), fix)
+        for role in ("site", "name", *_AXES[0], *_AXES[1], "demand", *HUB_DEFAULTS):
+            header.require_named(role)
+        for role in (*_AXES[0], *_AXES[1], "demand", *HUB_DEFAULTS):
+            header.find(role)
+        self._below = grid.below(header.row)
+        self.rows: dict[str, int] = {}
+        self._repeats: dict[str, int] = {}
+
+    def possible_ids(self) -> set[str]:
+        return {text for at in self._id_columns()[:2] for text in self.grid.labels(at, self._below)[0]} - {""}
+
+    def _id_columns(self) -> list[int]:
+        """The columns that could hold the ids, the likeliest first."""
+        header = self.header
+        body = [cells for row, cells in self.grid.head.items() if row > header.row]
+
+        def rank(column: int) -> tuple[int, int, bool, bool]:
+            heading, worded = header.cells[column], any(is_text(cells[column]) for cells in body)
+            return -likeness(heading, "site"), -likeness(heading, "name"), not worded, not is_index(heading)
+
+        # Measurements are no ids, and row numbers come first if they come at all.
+        filled = [at for at in header.free() if 2 * sum(bool(cells[at]) for cells in body) >= len(body)]
+        filled = [
+            at
+            for at in filled
+            if rank(at)[:3] != (0, 0, True) or at <= min(header.roles.values(), default=at)
+        ]
+        return header.named("site") or sorted(filled, key=rank)
+
+    def identify(self, mentioned: Collection[str]) -> None:
+        """Take as ids the column that has most of the sites which other tables mention."""
+        grid, header, columns = self.grid, self.header, self._id_columns()
+        shared = {
+            at: len(set(grid.labels(at, self._below)[0]).intersection(mentioned)) for at in columns[:20]
+        }
+        worded = [
+            at
+            for at in shared
+            if shared[at] and (likeness(header.cells[at], "site") or likeness(header.cells[at], "name"))
+        ]
+        column = max(worded or shared, key=shared.__getitem__, default=None)
+        filled = np.any([grid.columns[at].filled() for at in range(len(grid.columns))], axis=0)
+        rows = self._below[filled[self._below]]
+        ids = (
+            grid.texts(header.take("site", column), rows)
+            if column is not None
+            else map(str, range(1, len(rows) + 1))
+        )
+        strays = []
+        for row, site in zip(rows.tolist(), ids, strict=True):
+            if (
+                not site
+                or site.startswith("# ")
+                or (header.row >= 0 and grid.head.get(row) == header.cells)
+                or self._is_note(row, site, mentioned)
+            ):
+                strays.append(row)
+            elif self.rows.setdefault(site, row) != row and grid.row(row) != grid.row(self.rows[site]):
+                self._repeats[site] = row
+        if not self.rows:
+            raise InputError("there are no rows under the headings", grid.name, "Add a row for each site.")
+        if names := header.candidates("name"):
+            header.take("name", names[0])
+        header.note()
+        grid.note_skipped(strays, "without a site")
+        self._warn_of_near_misses()
+
+    def _is_note(self, row: int, site: str, mentioned: Collection[str]) -> bool:
+        if site in mentioned or len(self.header.roles) == 1 or (":" not in site and site.count(" ") < 3):
+            return False
+        return sum(map(bool, self.grid.row(row))) == 1
+
+    def _warn_of_near_misses(self) -> None:
+        keys = {squeezed(key): key for key in HUB_DEFAULTS if key not in self.header.roles}
+        for heading in (self.header.cells[at] for at in self.header.free()):
+            plain = squeezed(heading)
+            near = [key for key in keys if key in plain] or difflib.get_close_matches(plain, keys, 1, 0.8)
+            if near:
+                how = self.reading.how_to_name(keys[near[0]], heading)
+                self.reading.warn(
+                    self.header.place,
+                    f"the column {heading!r} is not used. If it is the {keys[near[0]]}, give {how}.",
+                )
+
+    def check(self, sites: Sequence[str]) -> None:
+        for site in sites:
+            if site in self._repeats:
+                cause = f"site {site!r} is listed twice, first in row {self.rows[site] + self.grid.first_row}"
+                raise InputError(cause, self.grid.place(self._repeats[site]), "Keep one.")
+        self.header.check_widths(self._rows(sites))
+        unused = len(self.rows) - len(sites)
+        self.grid.notes.append(
+            count_of(len(self.rows), "site")
+            + (f", of which {unused:,} have no flow and are left out" if unused else "")
+        )
+
+    def _rows(self, sites: Sequence[str]) -> Ints:
+        """The sites are always in the table's own order."""
+        return np.array([self.rows[site] for site in sites], dtype=np.int64)
+
+    def names(self, sites: Sequence[str]) -> list[str] | None:
+        if "name" not in self.header.roles:
+            return None
+        names = self.grid.texts(self.header.roles["name"], self._rows(sites))
+        return [name or site for name, site in zip(names, sites, strict=True)]
+
+    def hub_column(self, key: str, sites: Sequence[str]) -> Floats:
+        return read_hub_column(self.grid, self.header.roles[key], self._rows(sites), key, self.reading)
+
+    def demand(self) -> Floats:
+        """Of every site in the table, with 0 for a blank."""
+        columns, rows = [self.header.roles["demand"]], self._rows(list(self.rows))
+        values = read_numbers(self.grid, columns, rows, self.reading)
+        refuse_negative(values, self.grid, columns, rows, "demand")
+        return np.nan_to_num(values[:, 0])
+
+    def coordinates(self, sites: Sequence[str]) -> tuple[Floats | None, bool]:
+        """Rows of (x, y), and whether they are longitude and latitude."""
+        roles, rows = self.header.roles, self._rows(sites)
+        axes = next((axes for axes in _AXES if all(axis in roles for axis in axes)), None)
+        if axes is None:
+            return None, False
+        geographic, columns = axes == _AXES[0], [roles[axis] for axis in axes]
+        values = read_numbers(self.grid, columns, rows, self.reading, "angle" if geographic else "amount")
+        bounds = (360, 90) if geographic else (np.inf, np.inf)
+        if (faults := ~(abs(values) <= bounds)).any():
+            at, axis = np.argwhere(faults)[0]
+            place, value = self.grid.place(rows[at], columns[axis]), values[at, axis]
+            if np.isnan(value):
+                raise InputError(f"site {sites[at]!r} has no {axes[axis]}", place, "Fill it in.")
+            fix = "Are its latitude and longitude swapped, or is a decimal mark missing?"
+            raise InputError(f"site {sites[at]!r} has the impossible {axes[axis]} {value:g}", place, fix)
+        if geographic and (nowhere := ~values.any(axis=1)).any():
+            at = int(nowhere.argmax())
+            self.reading.warn(
+                self.grid.place(rows[at]),
+                f"site {sites[at]!r} is at latitude 0 and longitude 0, in the open sea.",
+            )
+        return values, geographic
+
+
+def read_hub_column(grid: Grid, column: int, rows: Ints, key: str, reading: Reading) -> Floats:
+    """One of the [hub] values, with NaN for blanks."""
+    if key == "candidate":
+        flags = [_FLAGS.get(text.casefold(), text or np.nan) for text in grid.texts(column, rows)]
+    else:
+        kind: Kind = "share" if key in SHARES else "limit" if key == "capacity" else "amount"
+        flags = read_numbers(grid, [column], rows, reading, kind)[:, 0].tolist()
+    for row, value in zip(rows, flags, strict=True):
+        if value == value and (fault := fault_in(key, value)):
+            raise InputError(f"{key} {fault}", grid.place(row, column))
+    return np.array(flags, dtype=float)

@@ -1,0 +1,131 @@
+"""Opens a table of any format as a grid, and keeps what was noticed on the way."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from simhub.core.errors import InputError
+from simhub.study.files import Inputs
+from simhub.study.readers.delimited import text_grid
+from simhub.study.readers.encodings import code_page, decode_as, evident_encoding, foreign_words
+from simhub.study.readers.grid import Grid, label, quoted
+from simhub.study.readers.workbook import Workbook, is_workbook
+
+_OTHER_FORMATS = {
+    b"%PDF": "a PDF document",
+    b"\x89PNG": "an image",
+    b"\xff\xd8\xff": "an image",
+    b"\x1f\x8b": "a compressed file",
+    b"{\\rtf": "a rich-text document",
+    b"version https://git-lfs": "a Git LFS pointer to a file that was not downloaded",
+}
+_SAVE = "Save the table as CSV, .xlsx or Parquet."
+
+
+@dataclass
+class Reading:
+    """One study's or one command's reading of its tables."""
+
+    inputs: Inputs = field(default_factory=Inputs)
+    columns: Mapping[str, str] = field(default_factory=dict)
+    encoding: str | None = None
+    decimal: str | None = None
+    setting: str = 'network.{key} = "{value}"'  # how this user would state a setting
+    column_setting: str = 'network.columns.{key} = "{value}"'
+    words: set[str] = field(default_factory=set)  # non-ASCII words whose spelling is known
+    warnings: list[str] = field(default_factory=list)
+    notes: list[tuple[str, list[str]]] = field(default_factory=list)  # by file
+    columns_found: set[str] = field(default_factory=set)
+    _books: dict[str, Workbook] = field(default_factory=dict)
+
+    def how(self, key: str, value: str) -> str:
+        return self.setting.format(key=key, value=value)
+
+    def how_to_name(self, role: str, heading: str = "HEADING") -> str:
+        return self.column_setting.format(key=role, value=heading)
+
+    def warn(self, place: str, text: str) -> None:
+        self.warnings.append(f"{place}: {text}")
+
+    def learn(self, texts: Iterable[str]) -> None:
+        self.words |= foreign_words(" ".join(texts))
+
+    def learn_from(self, grid: Grid) -> None:
+        for at, column in enumerate(grid.columns):
+            cells = column.cells(0, 20_000 if at < 20 else 20)
+            self.learn(label(cell) for cell in cells if isinstance(cell, str))
+
+    def open_all(self, sources: Mapping[str, tuple[str, str | None]]) -> dict[str, Grid]:
+        """Grids for each role's (name, place). Files in a code page go last, to match the others' ids."""
+        data = {role: self.read(*source) for role, source in sources.items()}
+        doubtful = [role for role in data if is_text_file(data[role]) and not evident_encoding(data[role])]
+        grids = {}
+        for role in sorted(data, key=doubtful.__contains__):
+            grids[role] = grid = self.grid(data.pop(role), sources[role][0], role)
+            if doubtful:
+                self.learn_from(grid)
+        return grids
+
+    def read(self, name: str, place: str | None) -> bytes:
+        return self.inputs.read_bytes(self.split(name)[0], place)
+
+    def split(self, name: str) -> tuple[str, str | None]:
+        """A name such as book.xlsx#km as its file and its sheet. Either may have a # of its own."""
+        cuts = [len(name), *(found.start() for found in re.finditer("#", name))]
+        cut = next((cut for cut in cuts if self.inputs.exists(name[:cut])), cuts[-1])
+        return name[:cut], name[cut + 1 :] or None
+
+    def book(self, data: bytes, file: str) -> Workbook:
+        if file not in self._books:
+            self._books[file] = Workbook(data, file)
+        return self._books[file]
+
+    def grid(self, data: bytes, name: str, usual_sheet: str) -> Grid:
+        file, sheet = self.split(name)
+        if is_workbook(data):
+            return self.keep(self.book(data, file).grid(sheet, usual_sheet))
+        if sheet:
+            raise InputError(
+                f"there is no sheet {sheet!r}: this is no workbook", file, f"Leave out #{sheet}."
+            )
+        if not is_text_file(data):
+            from simhub.study.readers.arrow_columns import parquet_grid
+
+            return self.keep(parquet_grid(data, name))
+        return self.text_grid(*self.text(data, name), name)
+
+    def text_grid(self, text: str, encoding: str, name: str, separator: str | None = None) -> Grid:
+        grid = text_grid(text, name, separator)
+        grid.notes.insert(0, encoding)
+        return self.keep(grid)
+
+    def keep(self, grid: Grid) -> Grid:
+        if not grid.head:
+            raise InputError("the table is empty", grid.name, "Fill it in, or name another.")
+        self.notes.append((grid.name, grid.notes))
+        return grid
+
+    def text(self, data: bytes, name: str) -> tuple[str, str]:
+        """A file's text, and a description of its encoding."""
+        if kind := next((kind for start, kind in _OTHER_FORMATS.items() if data.startswith(start)), None):
+            raise InputError(f"this is {kind}, not a table", name, _SAVE)
+        evident = evident_encoding(data)
+        stated = evident or self.encoding
+        encoding, sure = (stated, True) if stated else code_page(data, self.words)
+        fix = f"Save it as UTF-8, or name its encoding, as in {self.how('encoding', 'cp1250')}."
+        text = decode_as(data, encoding, name, fix).removesuffix("\x1a")
+        if re.search(r"[\x00-\x08]", text[:4000]) or re.match(r"\s*<(!doctype|html|\?xml|table)", text, re.I):
+            raise InputError("this is not a table, but a web page or binary data", name, _SAVE)
+        if not text or text.isspace():
+            raise InputError("the file is empty", name, "Fill it in, or name another.")
+        if evident:
+            return text, f"{evident.removesuffix('-sig').upper()} text"
+        examples = quoted(sorted(foreign_words(text[:200_000])), 3)
+        if not sure:
+            self.warn(name, f"the encoding was guessed as {encoding}, which gives {examples}. {fix}")
+        return text, f"{encoding} text (it has {examples})"
+
+
+def is_text_file(data: bytes) -> bool:
+    # A site may be called PAR1 too, but no text goes on with the byte that opens a Parquet page.
+    return not is_workbook(data) and not data.startswith(b"PAR1\x15")

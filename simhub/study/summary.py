@@ -1,0 +1,84 @@
+"""What was understood of a study, for `simhub check`."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from simhub.core.design import Design
+from simhub.core.text import count_of
+from simhub.study.case import Case
+from simhub.study.study import Study, as_study, cases_of
+
+_BUSIEST = 5
+
+
+def check(study: Study | str | os.PathLike[str]) -> dict[str, Any]:
+    """Read all of a study's files, and say what was understood, as `simhub check --json` does.
+
+    In a sweep the figures are the first case's, and the warnings are those of every case.
+    """
+    cases = cases_of(as_study(study))
+    case, network = cases[0], cases[0].instance.network
+    sent, received = network.flow.sum(axis=1), network.flow.sum(axis=0)
+    files: dict[str, list[str]] = {}
+    for name, notes in case.notes:
+        files[name] = list(dict.fromkeys([*files.get(name, ()), *notes]))
+    warnings = [warning for each in cases for warning in (*each.warnings, *_capacity_warnings(each))]
+    return {
+        "sites": len(network),
+        "total_flow": network.total_flow,
+        "warnings": list(dict.fromkeys(warnings)),
+        "site_ids": list(network.sites),
+        "busiest": [
+            {
+                "site": network.sites[at],
+                "name": network.names[at],
+                "sent": float(sent[at]),
+                "received": float(received[at]),
+            }
+            for at in np.argsort(-(sent + received), kind="stable")[:_BUSIEST]
+        ],
+        "mean_unit_cost": float(np.vdot(network.flow, network.cost) / network.total_flow),
+        "penalty_factor": case.instance.tariff.penalty_factor,
+        "penalty_per_unit": case.instance.tariff.penalty_per_unit,
+        "capacity": _describe_capacity(case),
+        "designs": list(case.designs),
+        "cases": len(cases),
+        "files": files,
+    }
+
+
+def _describe_capacity(case: Case) -> str:
+    hub, total = case.world.instance.hub, case.instance.network.total_flow
+    capacities = np.sort(hub.capacity[hub.candidate])[::-1]
+    if np.isinf(capacities).all():
+        return "Hubs have no capacity limit."
+    if case.instance.load == "inbound":
+        return (
+            "Only flow between hubs counts against their capacities, so the design decides if they suffice."
+        )
+    if capacities.sum() < total:
+        return f"The capacities cannot carry the flow: all candidates together take {capacities.sum():,.10g}."
+    fewest = count_of(int(np.searchsorted(capacities.cumsum(), total)) + 1, "hub")
+    twice = " Flow between two hubs loads both, so more may be needed." * (case.instance.load == "throughput")
+    return f"It takes the capacity of at least {fewest} to carry the flow.{twice}"
+
+
+def _capacity_warnings(case: Case) -> list[str]:
+    """Every unit loads a hub at least once, so a design whose hubs hold less than the total must shed flow."""
+    hub, network = case.world.instance.hub, case.instance.network
+    if case.instance.load == "inbound":
+        return []
+    ranked = np.sort(hub.capacity[hub.candidate])[::-1]
+    room = {"any design": ranked.sum()} if not case.designs and len(ranked) else {}
+    for name, design in case.designs.items():
+        hubs = list(design.hubs) if isinstance(design, Design) else design.hubs
+        chosen = hub.capacity[network.positions(hubs)] if isinstance(hubs, list) else ranked[:hubs]
+        room[name] = chosen.sum()
+    return [
+        f"The capacities cannot carry the flow: the hubs of {name} take at most {most:,.10g} "
+        f"of {network.total_flow:,.10g}, even when all are working."
+        for name, most in room.items()
+        if most < network.total_flow * (1 - 1e-9)
+    ]
