@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 from simhub.core.version import __version__
 
 if TYPE_CHECKING:
+    from simhub import figures as figures
     from simhub.analyze.formulas import FormulaInputs as FormulaInputs
     from simhub.api import design as design
     from simhub.api import open_run as open_run
     from simhub.api import run as run
     from simhub.campaign.replay import replay as replay
-    from simhub.campaign.run import Run as Run
     from simhub.campaign.validation import validate as validate
     from simhub.core.design import Design as Design
     from simhub.core.errors import InfeasibleError as InfeasibleError
@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from simhub.core.errors import SimhubError as SimhubError
     from simhub.core.errors import SimhubWarning as SimhubWarning
     from simhub.core.network import Network as Network
+    from simhub.report.export import design_geojson as design_geojson
+    from simhub.report.export import design_table as design_table
+    from simhub.report.run import Run as Run
     from simhub.study.design_file import read_design as read_design
     from simhub.study.design_file import write_design as write_design
     from simhub.study.study import Study as Study
@@ -32,11 +35,13 @@ _HOMES = {
     "InfeasibleError": "core.errors",
     "InputError": "core.errors",
     "Network": "core.network",
-    "Run": "campaign.run",
+    "Run": "report.run",
     "SimhubError": "core.errors",
     "SimhubWarning": "core.errors",
     "Study": "study.study",
     "design": "api",
+    "design_geojson": "report.export",
+    "design_table": "report.export",
     "open_run": "api",
     "read_design": "study.design_file",
     "replay": "campaign.replay",
@@ -45,11 +50,13 @@ _HOMES = {
     "write_design": "study.design_file",
 }
 
-__all__ = ["__version__"]
+__all__ = ["__version__", "figures"]
 __all__.extend(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "figures":
+        return import_module("simhub.figures")
     if name not in _HOMES:
         raise AttributeError(f"module 'simhub' has no attribute {name!r}")
     return getattr(import_module(f"simhub.{_HOMES[name]}"), name)
