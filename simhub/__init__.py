@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 from simhub.core.version import __version__
 
 if TYPE_CHECKING:
-    from simhub import figures as figures
     from simhub.analyze.formulas import FormulaInputs as FormulaInputs
     from simhub.api import design as design
     from simhub.api import open_run as open_run
     from simhub.api import run as run
     from simhub.campaign.replay import replay as replay
+    from simhub.campaign.starter import init as init
     from simhub.campaign.validation import validate as validate
     from simhub.core.design import Design as Design
     from simhub.core.errors import InfeasibleError as InfeasibleError
@@ -27,7 +27,9 @@ if TYPE_CHECKING:
     from simhub.report.run import Run as Run
     from simhub.study.design_file import read_design as read_design
     from simhub.study.design_file import write_design as write_design
+    from simhub.study.network_builder import build_network as build_network
     from simhub.study.study import Study as Study
+    from simhub.study.summary import check as check
 
 _HOMES = {
     "Design": "core.design",
@@ -39,9 +41,12 @@ _HOMES = {
     "SimhubError": "core.errors",
     "SimhubWarning": "core.errors",
     "Study": "study.study",
+    "build_network": "study.network_builder",
+    "check": "study.summary",
     "design": "api",
     "design_geojson": "report.export",
     "design_table": "report.export",
+    "init": "campaign.starter",
     "open_run": "api",
     "read_design": "study.design_file",
     "replay": "campaign.replay",
