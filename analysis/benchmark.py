@@ -10,7 +10,6 @@ campaign  the 100 cases of scenarios/campaign.toml
 
 import argparse
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -134,19 +133,24 @@ class Usage:
     megabytes: float
 
 
+# A child's peak memory counts its parent's at the fork, so a small process stands between.
+LAUNCHER = """
+import resource, subprocess, sys
+code = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
+sys.exit(code)
+"""
+
+
 def measure(*arguments):
     """Run a simhub command as a user would."""
+    command = [sys.executable, "-c", LAUNCHER, sys.executable, "-m", "simhub", *map(str, arguments)]
     began = time.perf_counter()
-    with tempfile.TemporaryFile("w+") as log:
-        command = [sys.executable, "-m", "simhub", *map(str, arguments)]
-        process = subprocess.Popen(command, cwd=ROOT, stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            log.seek(0)
-            sys.exit(log.read())
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    return Usage(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, megabytes)
+    finished = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    if finished.returncode:
+        sys.exit(finished.stderr)
+    return Usage(time.perf_counter() - began, *map(float, finished.stdout.split()))
 
 
 def measure_run(study, out, workers=1, **simulation):

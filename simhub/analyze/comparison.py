@@ -7,6 +7,7 @@ from typing import Any
 
 from simhub.analyze.constancy import constant_differences, constant_metrics
 from simhub.analyze.estimate import Estimate, Sample
+from simhub.analyze.rarity import doubted, unseen_effects
 from simhub.analyze.tail import Tail
 from simhub.core.arrays import Floats
 from simhub.core.design import Design
@@ -90,13 +91,22 @@ def compare_case(
     def agree(one: str, other: str) -> frozenset[str]:
         return (constant[one] & constant[other]) | constant_differences(designs[one], designs[other])
 
+    unseen = {name: unseen_effects(world, design, count) for name, design in designs.items()}
+
+    def checked(estimate: Estimate, metric: str, *names: str) -> Estimate:
+        return doubted(estimate, max(unseen[name].get(metric, 0.0) for name in names))
+
     estimates, differences, cost_gaps = {}, {}, {}
     for name in designs:
         for column, metric in enumerate(REPLICATION_METRICS):
-            estimates[name, metric] = own[name].estimate(column, metric in constant[name])
-            differences[name, metric] = paired[name].estimate(column, metric in agree(name, baseline))
+            estimates[name, metric] = checked(
+                own[name].estimate(column, metric in constant[name]), metric, name
+            )
+            difference = paired[name].estimate(column, metric in agree(name, baseline))
+            differences[name, metric] = checked(difference, metric, name, baseline)
     for (one, other), sample in gaps.items():
-        cost_gaps[one, other] = sample.estimate(0, "total_cost" in agree(one, other))
+        gap = sample.estimate(0, "total_cost" in agree(one, other))
+        cost_gaps[one, other] = checked(gap, "total_cost", one, other)
         cost_gaps[other, one] = cost_gaps[one, other].scaled(-1)
     cvar = {key: tail.cvar() for key, tail in tails.items()}
     return Comparison(case, world, designs, baseline, count, estimates, differences, cvar, cost_gaps)

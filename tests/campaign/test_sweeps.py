@@ -88,6 +88,13 @@ def test_precision_is_not_reached_by_seeing_no_failure(study, out):
         assert (table[column] == 0).all() and table[f"{column}_ci_high"].isna().all()
 
 
+def test_a_shock_too_rare_to_be_seen_casts_doubt_and_delays_the_stop(study, out):
+    shock = {"sites": ["ATL"], "probability": 0.01, "duration": 1e6}
+    finished = run(study, out, {"simulation.precision": 0.5, "shock": [shock]})
+    assert len(finished.replications()) == 2 * 230
+    assert not finished.compare().query("metric == 'unserved_flow'")["trusted"].any()
+
+
 def test_a_figure_that_cannot_vary_is_exact(study, out):
     sites = run(study, out, {"hub.failure_probability": 0}).sites()
     assert (sites["unserved_from_ci_high"] == 0).all()
