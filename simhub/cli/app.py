@@ -16,7 +16,19 @@ from simhub.core.errors import SimhubError
 from simhub.core.version import __version__
 
 # The order of the help page, which is the order of use.
-_ORDER = ("init", "check", "fit", "design", "run", "compare", "report", "replay", "validate", "frontier")
+_ORDER = (
+    "init",
+    "check",
+    "fit",
+    "design",
+    "run",
+    "compare",
+    "report",
+    "export",
+    "replay",
+    "validate",
+    "frontier",
+)
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None

@@ -102,7 +102,9 @@ def command(study, out, values, *more):
         "from simhub.cli.app import main; main()"
     )
     sets = [f"--set={key}={value}" for key, value in values.items()]
-    return started("-c", code, "run", study, "--out", out, *sets, *more, stderr=subprocess.PIPE, text=True)
+    return started(
+        "-c", code, "run", study, "--out", out, "--no-report", *sets, *more, stderr=subprocess.PIPE, text=True
+    )
 
 
 def wait_until(condition, seconds=180):

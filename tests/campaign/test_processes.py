@@ -85,7 +85,7 @@ def test_a_script_without_a_main_guard_can_use_workers(study, out):
         "import simhub, simhub.campaign.workload as w\n"
         "w.MOST_ROWS = 100\n"
         "print('top')\n"
-        "print(len(simhub.run('study.toml', 'out', workers=2).replications()))\n"
+        "print(len(simhub.run('study.toml', 'out', workers=2, report=False).replications()))\n"
     )
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
     with started(script, cwd=study.parent, env=environment, stdout=subprocess.PIPE, text=True) as process:
