@@ -1,0 +1,1 @@
+"""Designs for several scenarios at once: the criteria, and the cap on regret."""
