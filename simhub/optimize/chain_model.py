@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -29,6 +29,17 @@ class Milp(Protocol):
         """The best solution, if there is one, and the solver's bound."""
 
 
+class Effort(NamedTuple):
+    """How the methods divide their work, which depends on what a model's allocations and proofs cost."""
+
+    patience: int = 60  # local search ends after this many jumps in a row that find nothing better
+    finalists: int = 0  # how many of the best hub sets get a second, thorough allocation
+    shakes: int = 50  # how often the best design's chains are then shaken
+    polish_share: float = 0.1  # the share of the time that is kept for those two
+    proof_share: float = 0.5  # `auto` tries for a proof if its first stage needs less than this share
+    proof_time: float = 1.0  # and gives it this share of the time that is left
+
+
 class ChainModel(ABC):
     """A choice of hubs, of some to fortify, and of a chain for each other site. A hub's chain is itself.
 
@@ -38,8 +49,7 @@ class ChainModel(ABC):
     levels = 1  # the length of the longest chain
     constraint: str | None = None  # what a design must do beyond having its hubs, as "keeps ... within ..."
     fortify_budget: float | None = None  # None where nothing may be fortified
-    finalists = 0  # where `allocate` can be more thorough: how many of the best hub sets deserve that
-    proof_share = 0.5  # `auto` tries for a proof where its first stage takes less than this share of the time
+    effort = Effort()
 
     def __init__(self, world: World, settings: ModelSettings) -> None:
         self.world, self.instance, self.settings = world, world.instance, settings
@@ -47,11 +57,17 @@ class ChainModel(ABC):
         self.hub_count = self.counts[0]
         self.prices = prices_of(self.instance)
         self.slack = SLACK * self.instance.network.total_flow
+        self._fortification = self.instance.hub.fortification
         self._sized: dict[int, Any] = {self.hub_count: self}
 
     @abstractmethod
-    def allocate(self, hubs: Ints, fortified: Flags, start: Ints | None, thorough: bool = False) -> Solution:
-        """Good chains for these hubs, from those of `start`. A site whose first entry is UNSET has none yet."""
+    def allocate(
+        self, hubs: Ints, fortified: Flags, start: Ints | None, extra: Budget | None = None
+    ) -> Solution:
+        """Good chains for these hubs, from those of `start`. A site whose first entry is UNSET has none yet.
+
+        Given `extra` time, it may try harder.
+        """
 
     @abstractmethod
     def random_chain(self, random: np.random.Generator, fortified: Flags) -> Ints: ...
@@ -131,14 +147,14 @@ class ChainModel(ABC):
         """Whether the budget covers the fortification, for one hub set or a row of each for many."""
         if self.fortify_budget is None:
             return ~fortified.any(axis=-1)
-        spent = (self.instance.hub.fortification[hubs] * fortified).sum(axis=-1)
+        spent = (self._fortification[hubs] * fortified).sum(axis=-1)
         return spent <= self.fortify_budget * (1 + 1e-12)
 
     @cached_property
     def most_fortified(self) -> int:
         if self.fortify_budget is None:
             return 0
-        spent = np.sort(self.instance.hub.fortification[self.candidates]).cumsum()
+        spent = np.sort(self._fortification[self.candidates]).cumsum()
         return min(self.hub_count, int((spent <= self.fortify_budget * (1 + 1e-12)).sum()))
 
     def set_count(self) -> int:

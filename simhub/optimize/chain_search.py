@@ -13,6 +13,7 @@ from simhub.optimize.chain_model import ChainModel
 from simhub.optimize.found import Found, Solver
 from simhub.optimize.methods.auto import auto
 from simhub.optimize.methods.exact import exact
+from simhub.optimize.methods.genetic import genetic
 from simhub.optimize.methods.local_search import local_search
 from simhub.optimize.methods.milp import milp
 from simhub.optimize.methods.swarm import swarm
@@ -23,6 +24,7 @@ METHODS: dict[str, Callable[[Any, Budget], Result]] = {
     "exact": exact,
     "local-search": local_search,
     "milp": milp,
+    "ga": genetic,
     "pso-v1": partial(swarm, "pso-v1"),
     "pso-v2": partial(swarm, "pso-v2"),
     "h-pso": partial(swarm, "h-pso"),

@@ -11,9 +11,12 @@ from simhub.optimize.chain_search import chain_solver
 from simhub.optimize.found import Solver
 from simhub.optimize.models.capacitated import Capacitated
 from simhub.optimize.models.classical import Classical
+from simhub.optimize.models.expected_cost import ExpectedCost
+from simhub.optimize.models.fortified import Fortified
 from simhub.optimize.models.multiple import MultipleAllocation
 from simhub.optimize.models.single_backup import SingleBackup
-from simhub.study.schema.designs import ClassicalSettings, ModelSettings
+from simhub.optimize.models.whole_states import WholeStates, needs_whole_states
+from simhub.study.schema.designs import ClassicalSettings, ExpectedCostSettings, ModelSettings
 
 
 def _classical(world: World, settings: ClassicalSettings) -> ChainModel:
@@ -22,10 +25,16 @@ def _classical(world: World, settings: ClassicalSettings) -> ChainModel:
     return (Capacitated if settings.capacitated else Classical)(world, settings)
 
 
+def _expected_cost(world: World, settings: ExpectedCostSettings) -> ChainModel:
+    return (WholeStates if needs_whole_states(world, settings) else ExpectedCost)(world, settings)
+
+
 # A new model needs a line here, and one in `simhub.study.schema.designs.DESIGN_TABLES`.
 MODELS: dict[str, Solver] = {
     "classical": chain_solver(_classical),
     "single-backup": chain_solver(SingleBackup),
+    "fortified": chain_solver(Fortified),
+    "expected-cost": chain_solver(_expected_cost),
 }
 
 

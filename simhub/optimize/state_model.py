@@ -10,6 +10,7 @@ from simhub.core.arrays import Flags, Floats, Ints
 from simhub.core.design import Design
 from simhub.core.routing.router import Router
 from simhub.optimize.allocation import descend
+from simhub.optimize.budget import Budget
 from simhub.optimize.chain_model import ChainModel
 from simhub.optimize.pair_costs import PairCosts, tabulate
 from simhub.optimize.set_bound import add_routes
@@ -36,7 +37,9 @@ class StateModel(ChainModel):
     def constants(self, hub_sets: Ints) -> Floats:
         return self.instance.hub.fixed_cost[hub_sets].sum(axis=1)
 
-    def allocate(self, hubs: Ints, fortified: Flags, start: Ints | None, thorough: bool = False) -> Solution:
+    def allocate(
+        self, hubs: Ints, fortified: Flags, start: Ints | None, extra: Budget | None = None
+    ) -> Solution:
         chains = np.full((len(self.instance.network), self.levels), UNSET) if start is None else start.copy()
         cost = descend(self.prices, hubs, self.states, self.weights(hubs[None])[0], self.options, chains)
         return Solution(hubs, fortified, chains, cost + float(self.constants(hubs[None])[0]))

@@ -1,17 +1,26 @@
 """The exact method where it fits the time, and local search otherwise."""
 
+import math
+
 from simhub.optimize.budget import Budget, Result
 from simhub.optimize.chain_model import ChainModel
-from simhub.optimize.methods.exact import bounding_seconds, exact, fits_in_memory, prove
+from simhub.optimize.methods.exact import bounding_seconds, first_design, fits_in_memory, prove
 from simhub.optimize.methods.local_search import local_search
 
 
 def auto(model: ChainModel, budget: Budget) -> Result:
-    allowed = model.settings.time_limit * model.proof_share
-    if bounding_seconds(model) < allowed and fits_in_memory(model):
-        return exact(model, budget)
-    result = local_search(model, budget)
-    # Where the number of hubs is free, a good design rules out most numbers, and a proof may fit after all.
-    if bounding_seconds(model, result.solution.cost_to_beat) < allowed and fits_in_memory(model):
-        return prove(model, result.solution, budget)
-    return result
+    if _proof_fits(model, math.inf):
+        best = first_design(model, budget)
+    else:
+        result = local_search(model, budget)
+        best = result.solution
+        # Where the number of hubs is free, a good design rules out most numbers, and a proof may fit after all.
+        if not _proof_fits(model, best.cost_to_beat):
+            return result
+    # Without a design in hand, the proof is also the last chance to find one.
+    return prove(model, best, budget if best.excess else budget.part(model.effort.proof_time))
+
+
+def _proof_fits(model: ChainModel, cost: float) -> bool:
+    allowed = model.settings.time_limit * model.effort.proof_share
+    return bounding_seconds(model, cost) < allowed and fits_in_memory(model)

@@ -10,7 +10,7 @@ from simhub.optimize.allocation_milp import solve_allocation
 from simhub.optimize.budget import Budget, Result
 from simhub.optimize.chain_model import ChainModel
 from simhub.optimize.message_passing import price_limits, viable_options
-from simhub.optimize.methods.local_search import PATIENCE, local_search
+from simhub.optimize.methods.local_search import local_search
 from simhub.optimize.solution import Solution, best_of
 
 # A set within this share of the best cost cannot hold a design that is better by a margin that matters.
@@ -22,9 +22,13 @@ STEPS_PER_SECOND = 2e9
 
 def exact(model: ChainModel, budget: Budget) -> Result:
     """If time runs out, the result has the best design found and whatever bound was reached."""
+    return prove(model, first_design(model, budget), budget)
+
+
+def first_design(model: ChainModel, budget: Budget) -> Solution:
+    """A brief search will do where the proof is likely to mend its misses."""
     quick = bounding_seconds(model) < budget.seconds_left and not model.constraint
-    start = local_search(model, Budget(budget.deadline, budget.evaluations), 5 if quick else PATIENCE)
-    return prove(model, start.solution, budget)
+    return local_search(model, Budget(budget.deadline, budget.evaluations), 5 if quick else None).solution
 
 
 def prove(model: ChainModel, best: Solution, budget: Budget) -> Result:
@@ -99,7 +103,9 @@ def _examine(
     relaxed, dual = price_limits(costs, limits, _cutoff(best), budget)
     floor = dual.bound
     if floor < _cutoff(best):
-        best = best_of(best, found := model.allocate(hubs, fortified, costs.chains(hubs, dual.choice), True))
+        best = best_of(
+            best, found := model.allocate(hubs, fortified, costs.chains(hubs, dual.choice), budget)
+        )
         if not len(costs.free):
             return best, found.cost_to_beat
     if floor < _cutoff(best) and with_milp:
@@ -107,5 +113,5 @@ def _examine(
         choice, bound = solve_allocation(costs, limits, viable, best.cost, budget)
         floor = max(floor, min(bound, best.cost_to_beat))
         if choice is not None:
-            best = best_of(best, model.allocate(hubs, fortified, costs.chains(hubs, choice), True))
+            best = best_of(best, model.allocate(hubs, fortified, costs.chains(hubs, choice), budget))
     return best, floor

@@ -12,27 +12,31 @@ from simhub.optimize.chain_model import ChainModel
 from simhub.optimize.solution import UNSET, Solution, best_of, better
 
 NEIGHBOURS = 15
-# Without a budget of evaluations, the search ends after this many jumps in a row that find nothing better.
-PATIENCE = 60
-# The share of the time that is kept for polishing the best design.
-POLISH_SHARE = 0.1
+CANDIDATES_PER_PATIENCE = 25  # a larger network gets proportionally more
+# After this many idle jumps, and one more per hub, the search leaves its basin by a far jump.
+RESTART_AFTER = 10
 
 _Move = tuple[Ints, Flags]  # the hubs, and which of them are fortified
 
 
-def local_search(model: ChainModel, budget: Budget, patience: int = PATIENCE) -> Result:
-    search = _Search(model, Budget(budget.part(1 - POLISH_SHARE).deadline, budget.evaluations))
+def local_search(model: ChainModel, budget: Budget, patience: int | None = None) -> Result:
+    """With a budget of evaluations, it goes on until those are spent."""
+    patience = patience or model.effort.patience * max(1, len(model.candidates) // CANDIDATES_PER_PATIENCE)
+    search = _Search(model, Budget(budget.part(1 - model.effort.polish_share).deadline, budget.evaluations))
     starts = [search.evaluate(*start) for start in model.starts(search.budget)]
-    best = current = search.descend(best_of(search.first(), *starts))
-    idle = 0
+    best = leader = current = search.descend(best_of(search.first(), *starts))
+    idle = stale = 0
     limit = patience if budget.evaluations == math.inf else 100 * patience
     while idle < limit and not search.budget.spent:
-        trial = search.descend(search.jump(current))
-        idle += 1
+        restart = stale >= RESTART_AFTER + len(best.hubs)
+        trial = search.descend(search.jump(best if restart else current, far=restart))
+        idle, stale = idle + 1, stale + 1
+        if restart or better(trial.rank, leader.rank):
+            leader, stale = trial, 0
         if better(trial.rank, best.rank):
             best, idle = trial, 0
         # Going on from a slightly worse design lets the search cross ridges.
-        current = trial if trial.rank <= (best.excess * 1.003, best.cost * 1.003) else current
+        current = trial if trial.rank <= (leader.excess * 1.003, leader.cost * 1.003) else current
     search.budget.deadline = budget.deadline
     return Result("local-search", search.polish(best))
 
@@ -76,11 +80,12 @@ class _Search:
                     break
         return solution
 
-    def jump(self, solution: Solution) -> Solution:
-        """Move up to three hubs anywhere, vary their number and fortification, and shake some sites' chains."""
+    def jump(self, solution: Solution, far: bool) -> Solution:
+        """Move up to three hubs anywhere, or most if `far`. Vary their number, fortification and chains too."""
         hubs, fortified = solution.hubs.copy(), solution.fortified
         outside = np.setdiff1d(self.model.candidates, hubs)
-        count = min(int(self.random.integers(1, 4)), len(hubs), len(outside))
+        least, most = (len(hubs) // 2 + 1, len(hubs)) if far else (1, 3)
+        count = min(int(self.random.integers(least, most + 1)), len(hubs), len(outside))
         places = self.random.choice(len(hubs), count, replace=False)
         hubs[places] = self.random.choice(outside, count, replace=False)
         if len(self.model.counts) > 1:
@@ -94,8 +99,8 @@ class _Search:
     def polish(self, best: Solution) -> Solution:
         """Try harder on the chains of the best design, and of those whose first allocation came close."""
         for rival in sorted(self.finalists.values(), key=lambda solution: solution.rank):
-            best = best_of(best, self._refine(rival, 5))
-        best = self._refine(best, 50)
+            best = best_of(best, self._refine(rival, self.model.effort.shakes // 10))
+        best = self._refine(best, self.model.effort.shakes)
         # Fortification that changes nothing is money wasted.
         for place in np.flatnonzero(best.fortified):
             if self.budget.seconds_left > 0:
@@ -105,19 +110,21 @@ class _Search:
 
     def evaluate(self, hubs: Ints, fortified: Flags, chains: Ints | None, thorough: bool = False) -> Solution:
         self.budget.evaluations -= 1
-        solution = self.model.sized(len(hubs)).allocate(hubs, fortified, chains, thorough)
+        solution = self.model.sized(len(hubs)).allocate(
+            hubs, fortified, chains, self.budget if thorough else None
+        )
         if len(self.seen) > 200_000:
             self.seen.clear()
         key = _key(hubs, fortified)
         self.seen[key] = solution.rank
-        if self.model.finalists:
+        if self.model.effort.finalists:
             self.finalists[key] = best_of(self.finalists.get(key, solution), solution)
-            if len(self.finalists) > self.model.finalists:
+            if len(self.finalists) > self.model.effort.finalists:
                 del self.finalists[max(self.finalists, key=lambda key: self.finalists[key].rank)]
         return solution
 
     def _refine(self, solution: Solution, shakes: int) -> Solution:
-        if self.model.finalists and self.budget.seconds_left > 0:
+        if self.model.effort.finalists and self.budget.seconds_left > 0:
             solution = best_of(
                 solution, self.evaluate(solution.hubs, solution.fortified, solution.chains, True)
             )
@@ -170,7 +177,12 @@ class _Search:
         """Give some sites one chain at once: sites with heavy flow between them only gain by moving together."""
         chains = solution.chains.copy()
         moved = self.random.random(len(chains)) < self.random.random()
-        chains[moved] = self.model.sized(len(solution.hubs)).random_chain(self.random, solution.fortified)
+        model = self.model.sized(len(solution.hubs))
+        chains[moved] = model.random_chain(self.random, solution.fortified)
+        if model.constraint and self.random.random() < 0.7:
+            # Under a constraint, sites rather gain by making room for each other.
+            for site in np.flatnonzero(moved):
+                chains[site] = model.random_chain(self.random, solution.fortified)
         trial = self.evaluate(solution.hubs, solution.fortified, chains, thorough)
         return trial if better(trial.rank, solution.rank) else solution
 

@@ -18,5 +18,5 @@ def milp(model: ChainModel, budget: Budget) -> Result:
     best = local_search(model, Budget(budget.deadline, budget.evaluations), patience=5).solution
     found, bound = model.formulate().solve(best.cost, budget)
     if found is not None:
-        best = best_of(model.sized(len(found[0])).allocate(*found, thorough=True), best)
+        best = best_of(model.sized(len(found[0])).allocate(*found, budget), best)
     return Result("milp", best, bound if bound > -math.inf else None)

@@ -10,8 +10,9 @@ from simhub.core.routing.router import Router
 from simhub.core.text import count_of
 from simhub.core.world import World
 from simhub.optimize.allocation import start_chains
+from simhub.optimize.budget import Budget
 from simhub.optimize.capacitated_allocation import descend_within, loads_of
-from simhub.optimize.chain_model import ChainModel, Milp
+from simhub.optimize.chain_model import ChainModel, Effort, Milp
 from simhub.optimize.models.classical import Classical
 from simhub.optimize.pair_costs import PairCosts
 from simhub.optimize.prices import RAMP, typical_unit_cost
@@ -23,7 +24,7 @@ WITHIN_CAPACITY = "keeps every hub's load within hub.capacity"
 
 class Capacitated(Classical):
     constraint = WITHIN_CAPACITY
-    finalists = 20
+    effort = Effort(finalists=20)
 
     def __init__(self, world: World, settings: ClassicalSettings) -> None:
         super().__init__(world, settings)
@@ -33,7 +34,9 @@ class Capacitated(Classical):
         sent = self.instance.network.flow.sum(axis=1)
         require_room(self, self._least_load, np.zeros_like(sent) if self.instance.load == "inbound" else sent)
 
-    def allocate(self, hubs: Ints, fortified: Flags, start: Ints | None, thorough: bool = False) -> Solution:
+    def allocate(
+        self, hubs: Ints, fortified: Flags, start: Ints | None, extra: Budget | None = None
+    ) -> Solution:
         first = np.full((len(self.instance.network), 1), UNSET) if start is None else start.copy()
         free, fixed = start_chains(self.prices, hubs, self.options, first), self.constants(hubs[None])[0]
 
@@ -42,7 +45,7 @@ class Capacitated(Classical):
             cost, excess = descend_within(self.prices, self._loads, hubs, free, on, fines, self.slack)
             return Solution(hubs, fortified, on[:, None], cost + float(fixed), excess)
 
-        return best_of(*(descend(self._fines[step:]) for step in ((-1, 3, 0) if thorough else (0,))))
+        return best_of(*(descend(self._fines[step:]) for step in ((-1, 3, 0) if extra else (0,))))
 
     def floors(self, sets: Ints, fortified: Flags, cutoff: float) -> Floats:
         floors = np.full(len(sets), np.inf)

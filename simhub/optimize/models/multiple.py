@@ -26,7 +26,9 @@ class MultipleAllocation(Classical):
             self.constraint = WITHIN_CAPACITY
             require_room(self, least_load(self.instance), np.zeros(1))
 
-    def allocate(self, hubs: Ints, fortified: Flags, start: Ints | None, thorough: bool = False) -> Solution:
+    def allocate(
+        self, hubs: Ints, fortified: Flags, start: Ints | None, extra: Budget | None = None
+    ) -> Solution:
         cost = float(self.floors(hubs[None], fortified[None], np.inf)[0])
         excess = overload(self.instance, self._design(hubs), self.slack) if self.constraint else 0.0
         return Solution(hubs, fortified, self._no_chains, cost, excess)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, Discriminator, Field, PlainValidator, Tag, model_validator
 
 from simhub.core.errors import suggest
-from simhub.study.schema.base import Count, Positive, Seed, Share, Table, site_id
+from simhub.study.schema.base import Amount, Count, Positive, Seed, Share, Table, site_id
 
 
 def _hubs(value: Any) -> int | list[str]:
@@ -63,11 +63,32 @@ class SingleBackupSettings(ModelSettings):
     weight: Share = 0.5
 
 
+class FortifiedSettings(ModelSettings):
+    model: Literal["fortified"]
+    method: Literal["auto", "local-search", "exact", "milp", "ga"] = "auto"
+    budget: Amount | None = None
+    capacitated: bool = False
+
+
+class ExpectedCostSettings(ModelSettings):
+    sees_disruptions = True
+
+    model: Literal["expected-cost"]
+    method: Literal["auto", "local-search", "exact"] = "auto"
+    backups: Backups = 2
+    budget: Amount | None = None
+    max_unserved: Share | None = None
+    tail_weight: Share = 0.0
+    samples: Annotated[int, Field(ge=1, le=50_000)] = 2000
+
+
 # A new model needs a line here, and one in `simhub.optimize.solve.MODELS`.
 DESIGN_TABLES: dict[str, type[Table]] = {
     "file": GivenDesign,
     "classical": ClassicalSettings,
     "single-backup": SingleBackupSettings,
+    "fortified": FortifiedSettings,
+    "expected-cost": ExpectedCostSettings,
 }
 
 
