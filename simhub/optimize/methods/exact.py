@@ -46,7 +46,7 @@ def prove(model: ChainModel, best: Solution, budget: Budget) -> Result:
             for index in np.argsort(floors, kind="stable"):
                 if floors[index] >= _cutoff(best) or budget.seconds_left <= 0 or not fits_in_memory(sized):
                     break
-                best, floor = _examine(sized, sets[index], fortified[index], best, budget, with_milp)
+                best, floor = examine(sized, sets[index], fortified[index], best, budget, with_milp)
                 floors[index] = max(floors[index], floor)
     bound = min((float(floors.min(initial=math.inf)) for *_, floors in groups), default=math.inf)
     return Result("exact", best, min(bound, best.cost_to_beat))
@@ -92,7 +92,7 @@ def _surviving_sets(model: ChainModel, cost: float, budget: Budget) -> tuple[Int
     return sets, fortified, floors
 
 
-def _examine(
+def examine(
     model: ChainModel, hubs: Ints, fortified: Flags, best: Solution, budget: Budget, with_milp: bool
 ) -> tuple[Solution, float]:
     """The best design so far, and a floor under this hub set's designs."""
