@@ -43,6 +43,10 @@ def tell(replay: Replay, design: str, replication: int) -> Iterator[str]:
     for moment, (time, group) in zip(replay.moments, by_time, strict=True):
         rows = list(group)
         lines = [*_happenings(rows), *_moves(before, moment)]
+        if rows[-1].rerouted_flow and not moment.moved:
+            lines.append(
+                f"{_figure(100 * rows[-1].rerouted_flow / rows[-1].offered_flow)}% of the flow is rerouted."
+            )
         if rows[-1].unserved_flow or losing or not lines:
             lines.append(_loss(rows[-1], world.snapshot))
         for index, line in enumerate(lines):
