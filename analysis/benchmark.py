@@ -9,12 +9,14 @@ campaign  the 100 cases of scenarios/campaign.toml
 """
 
 import argparse
+import io
 import json
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,6 +25,7 @@ import simpy
 
 import simhub
 from analysis.common import ROOT, ap_settings, cab_settings, print_table
+from simhub.cli.app import main
 from simhub.core.routing.router import price_state
 from simhub.simulate.simulator import Simulator
 from simhub.study.study import cases_of
@@ -164,7 +167,7 @@ def benchmark_studies(network, folder):
     if network == "CAB":
         settings = cab_settings(design={"model": "classical", "hubs": 5, "backups": 1})
     else:
-        search = {"method": "local-search", "time_limit": 10}
+        search = {"method": "local-search", "time_limit": 5}
         settings = ap_settings("APdata200", design={"model": "classical", "hubs": 10, "backups": 2, **search})
     study = simhub.Study(settings)
     design = simhub.design(study)["design"]
@@ -192,14 +195,32 @@ def time_plain_model(study, random, seconds):
 
 
 def further_replication(study, out, engine, seconds):
-    """The processor time between a short run and a long one, for each replication that the long one adds."""
-    few, many = 1000, 4000
+    """The processor time between a short run and a long one, for each replication that the long one adds.
+
+    The command runs in this process, as starting Python would add the same to both, and only blur the difference.
+    """
+
+    def run(replications):
+        shutil.rmtree(out, ignore_errors=True)
+        values = [f"--set=simulation.engine={engine}", f"--set=simulation.replications={replications}"]
+        began = time.process_time()
+        with redirect_stdout(io.StringIO()), redirect_stderr(log := io.StringIO()):
+            try:
+                main(["run", str(study), "--out", str(out), "--workers=1", *values])
+            except SystemExit as stop:
+                if stop.code:
+                    sys.exit(log.getvalue())
+        return time.process_time() - began
+
     case = cases_of(simhub.Study.load(study))[0]
-    Simulator(case.world, case.designs["design"], engine).run(range(1))  # compiles, if nothing has yet
-    short = measure_run(study, out, engine=engine, replications=few).processor
-    while (extra := measure_run(study, out, engine=engine, replications=many).processor - short) < seconds:
-        many = int(many * min(1.5 * seconds / max(extra, 1e-9), 20))
-    return extra / (many - few)
+    simulator, few = Simulator(case.world, case.designs["design"], engine), 200
+    run(few)  # loads or compiles all that the command needs
+    trial = few if engine == "simpy" else 20 * few
+    began = time.process_time()
+    simulator.run(range(trial))
+    more = int(seconds * trial / (time.process_time() - began))
+    short = run(few)
+    return (run(few + more) - short) / more
 
 
 def speed_rows(folder, seconds):
@@ -207,9 +228,9 @@ def speed_rows(folder, seconds):
     for network in ("CAB", "AP 200"):
         for kind, study in benchmark_studies(network, folder):
             # Half before and half after, in case the machine's pace drifts.
-            before, first = time_plain_model(study, random, seconds / 3)
+            before, first = time_plain_model(study, random, seconds / 4)
             times = [further_replication(study, out, engine, seconds) for engine in ("simpy", "compiled")]
-            after, second = time_plain_model(study, random, seconds / 3)
+            after, second = time_plain_model(study, random, seconds / 4)
             rows = np.array(before + after)
             plain = (first + second) / len(rows)
             table = simhub.open_run(out).replications()[list(COMPARED)]
@@ -221,7 +242,7 @@ def speed_rows(folder, seconds):
                 sys.exit("The plain model and simhub disagree.")
 
 
-def speed(folder, seconds=8):
+def speed(folder, seconds=6):
     headers = (
         "Network",
         "Capacity",
@@ -250,7 +271,11 @@ def memory(folder):
     measure_run(study, out, engine="compiled")
 
     def row(count):
-        peaks = measure_run(study, out, engine="compiled", replications=count), measure("compare", out)
+        # Memory goes with the rows, so a short horizon only saves time.
+        peaks = (
+            measure_run(study, out, engine="compiled", horizon=30, replications=count),
+            measure("compare", out),
+        )
         disk = sum(path.stat().st_size for path in out.rglob("*")) / 1e6
         return f"{count:,}", *(f"{size:.0f} MB" for size in (*(peak.megabytes for peak in peaks), disk))
 

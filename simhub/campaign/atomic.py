@@ -8,6 +8,8 @@ from pathlib import Path
 
 from simhub.core.errors import SimhubError
 
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
 
 def partial_path(path: Path) -> Path:
     return path.with_name(f".{path.name}.partial")
@@ -28,11 +30,11 @@ def writing(path: Path) -> Iterator[Path]:
         raise write_failure(error, path) from None
 
 
-def write_failure(error: OSError, path: Path) -> SimhubError:
+def write_failure(error: OSError, path: Path | None) -> SimhubError:
     reason = os.strerror(error.errno) if error.errno else str(error)
-    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    full = error.errno in NO_ROOM
     fix = "Make room on the disk and run the same command again. What is done is kept." if full else None
-    return SimhubError(f"cannot write: {reason}", str(path), fix)
+    return SimhubError(f"cannot write: {reason}", None if path is None else str(path), fix)
 
 
 def write_bytes(path: Path, content: bytes) -> None:

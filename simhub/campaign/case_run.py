@@ -30,8 +30,11 @@ class CaseRun:
         """How many replications may still have to be simulated."""
         if self.precise:
             return 0
-        stored = (part for part in self._cuts.ranges(self.plan.replications) if self._is_stored(part))
-        return self.plan.replications - sum(map(len, stored))
+        count = self.plan.replications
+        parts = (
+            self._cuts.range_from(entry.start, count) for entry in self._ledger.entries(self.case.number)
+        )
+        return count - sum(len(part) for part in parts if self._is_stored(part))
 
     def shards(self) -> Iterator[Shard]:
         case, plan = self.case, self.plan

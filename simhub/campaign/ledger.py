@@ -37,9 +37,12 @@ class Ledger:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._cases: dict[int, dict[int, Entry]] = {}
-        lines = []
-        with suppress(FileNotFoundError):
+        try:
             lines = (folder / FILE).read_bytes().splitlines()
+        except FileNotFoundError:
+            lines = []
+        except OSError as error:
+            raise InputError(f"cannot read: {error.strerror}", str(folder / FILE)) from None
         for line in lines:
             # A line that a kill cut short is a shard to do again.
             with suppress(ValueError, TypeError, KeyError):

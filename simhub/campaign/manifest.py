@@ -1,6 +1,5 @@
 """manifest.json: what a run was made from, and whether it is complete."""
 
-import hashlib
 import json
 import platform
 from dataclasses import replace
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from simhub.campaign.atomic import write_text
-from simhub.campaign.stored_world import json_text, world_record
+from simhub.campaign.stored_world import json_text, text_digest, world_record
 from simhub.core.design import Design
 from simhub.core.errors import InputError
 from simhub.core.version import __version__
@@ -37,7 +36,7 @@ def new_manifest(study: Study) -> dict[str, Any]:
                 "designs": list(case.designs),
                 "engine": case.settings.simulation.engine,
                 "replications": case.settings.simulation.replications,
-                "world_digest": _digest(json_text(world_record(case.world))),
+                "world_digest": text_digest(json_text(world_record(case.world))),
                 "design_digests": {
                     name: design_digest(given)
                     for name, given in case.designs.items()
@@ -58,11 +57,7 @@ def new_manifest(study: Study) -> dict[str, Any]:
 
 def design_digest(design: Design) -> str:
     """Equal for designs that simulate alike, however long they took to find."""
-    return _digest(design_text(replace(design, solve=None)))
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+    return text_digest(design_text(replace(design, solve=None)))
 
 
 def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
@@ -81,7 +76,9 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         if stored == FORMAT:
             itemgetter("complete", "study", "inputs", "warnings")(manifest)
             for record in manifest["cases"]:
-                itemgetter("values", "designs", "replications", "design_digests", "shard_sizes")(record)
+                itemgetter(
+                    "values", "designs", "replications", "world_digest", "design_digests", "shard_sizes"
+                )(record)
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError("the file is damaged, or is not simhub's", str(path)) from None
     if stored != FORMAT:

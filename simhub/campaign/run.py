@@ -103,8 +103,7 @@ def case_record(run: Run, case: int) -> dict[str, Any]:
 
 
 def world_of(run: Run, case: int) -> World:
-    case_record(run, case)
-    return read_world(run.path, case, run._networks)
+    return read_world(run.path, case, case_record(run, case)["world_digest"], run._networks)
 
 
 def comparisons(run: Run, baseline: str | None = None, case: int | None = None) -> Iterator[Comparison]:

@@ -1,5 +1,6 @@
 """Keeps each case's world in the run folder, so that the run stands without its input files."""
 
+import hashlib
 import json
 import math
 import zipfile
@@ -30,6 +31,10 @@ def json_text(content: Any) -> str:
         return "inf" if value == math.inf else value
 
     return json.dumps(finite(content), ensure_ascii=False, allow_nan=False, indent=1) + "\n"
+
+
+def text_digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def world_record(world: World) -> dict[str, Any]:
@@ -64,11 +69,13 @@ def write_worlds(folder: Path, worlds: Sequence[World]) -> None:
         write_text(folder / "worlds" / f"{case}.json", json_text(world_record(world)))
 
 
-def read_world(folder: Path, case: int, networks: dict[str, Network]) -> World:
+def read_world(folder: Path, case: int, digest: str, networks: dict[str, Network]) -> World:
     """`networks` holds those already read, which cases share."""
     path = folder / "worlds" / f"{case}.json"
     try:
-        record = json.loads(path.read_text(encoding="utf-8"))
+        if text_digest(text := path.read_text(encoding="utf-8")) != digest:
+            raise ValueError("it is not as it was written")
+        record = json.loads(text)
         if record["network"] not in networks:
             path = folder / "networks" / f"{record['network']}.npz"
             with np.load(path) as arrays:

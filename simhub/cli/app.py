@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from simhub.campaign.atomic import NO_ROOM, write_failure
 from simhub.cli import commands
 from simhub.cli.interrupt import INTERRUPTED, prompt_interrupt
 from simhub.cli.terminal import say_error
@@ -72,4 +73,10 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(INTERRUPTED)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        # A full disk also stops what libraries write, such as the compiler's cache.
+        if error.errno not in NO_ROOM:
+            raise
+        say_error(str(write_failure(error, error.filename)))
         sys.exit(1)

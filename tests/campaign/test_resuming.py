@@ -45,7 +45,9 @@ def test_a_harmed_shard_is_never_read_and_is_the_only_one_redone(study, out, tmp
     assert_same_tables(out, tmp_path / "whole")
 
 
-@pytest.mark.parametrize("name", ["replications/part-00000-0000000200.parquet", "shards.jsonl"])
+@pytest.mark.parametrize(
+    "name", ["replications/part-00000-0000000200.parquet", "shards.jsonl", "worlds/0.json"]
+)
 @pytest.mark.parametrize("harm", [cut_short, flip_a_bit, Path.unlink])
 def test_compare_refuses_a_harmed_run_until_it_is_repaired(study, out, cli, harm, name):
     run(study, out)
@@ -159,7 +161,7 @@ def test_a_full_disk_is_explained_and_the_run_resumes(study, out, tmp_path, cli,
 
     with monkeypatch.context() as patch:
         patch.setattr(Path, "write_bytes", write_while_there_is_room)
-        failed = cli("run", study, "--out", out, "--workers", 1)
+        failed = cli("run", study, "--out", out, "--workers", 1, "--no-report")
     assert failed.code == 1 and "No space left on device. Make room" in failed.err
     assert not list(out.rglob("*.partial"))
     run(study, out)

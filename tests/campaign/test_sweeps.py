@@ -68,10 +68,10 @@ def widest(table):
 
 
 def test_precision_stops_at_the_first_narrow_enough_check_however_the_run_goes(study, out, tmp_path):
-    values = {"simulation.precision": 0.05, "simulation.replications": 10**6}
+    values = {"simulation.precision": 0.05, "simulation.replications": 10**12}
     alone = run(study, out, values, heard=(heard := Listener()))
     count = len(alone.replications()) // 2
-    assert widest(alone.compare()) <= 0.05 and heard.steps == 2 + 10**6
+    assert widest(alone.compare()) <= 0.05 and heard.steps == 2 + 10**12
     assert_same_tables(out, run(study, tmp_path / "two", values, workers=2).path)
 
     short = run(study, tmp_path / "short", values | {"simulation.replications": count - 50}, heard=heard)
