@@ -6,20 +6,14 @@ from pathlib import Path
 from simhub.campaign.atomic import write_text
 from simhub.campaign.out_folder import require_free
 from simhub.examples.starter import starter_files
+from simhub.study.files import holds_text
 
 
 def init(folder: str | os.PathLike[str]) -> Path:
     """Write a commented study and its sample tables into a new or empty folder. Returns the study's path."""
     folder, files = Path(folder), starter_files()
     # A sample that has been edited is the user's own file.
-    require_free(folder, [name for name, text in files.items() if _holds(folder / name, text)])
+    require_free(folder, [name for name, text in files.items() if holds_text(folder / name, text)])
     for name, text in files.items():
         write_text(folder / name, text)
     return folder / "study.toml"
-
-
-def _holds(path: Path, text: str) -> bool:
-    try:
-        return path.read_text(encoding="utf-8") == text
-    except (OSError, ValueError):
-        return False

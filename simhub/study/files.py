@@ -48,3 +48,10 @@ def read_bytes(path: Path, place: str | None = None) -> bytes:
 def decode(data: bytes, name: str) -> str:
     """UTF-8, or whatever a byte-order mark declares, with every line ended by a line feed."""
     return decode_as(data, evident_encoding(data) or "utf-8", name, "Save it as UTF-8.")
+
+
+def holds_text(path: Path, text: str) -> bool:
+    try:
+        return path.read_text(encoding="utf-8") == text
+    except (OSError, ValueError):
+        return False

@@ -44,7 +44,10 @@ def _is_matrix_header(grid: Grid, row: int) -> bool:
     """Sites may be called O and D, or I and J."""
     headings = {cell for cell in grid.head[row] if cell}
     below = [cells for number, cells in grid.head.items() if number > row]
-    return any(len(headings & {cells[at] for cells in below}) > 1 for at in range(min(3, len(grid.columns))))
+    columns = ([cells[at] for cells in below if cells[at]] for at in range(min(3, len(grid.columns))))
+    return any(
+        len(headings.intersection(down)) > 1 and 2 * len(set(down)) > len(down) + 1 for down in columns
+    )
 
 
 def guess_header(grid: Grid, reading: Reading, values: int = 1) -> Header | None:
@@ -168,7 +171,13 @@ def _check_totals(header: Header, rows: Ints, column: int, total: float, what: W
     ends = zip(*(grid.texts(header.roles[role], rows) for role in _ENDS), strict=True)
     called_total = [any(is_total(word) for text in pair for word in (text, *text.split())) for pair in ends]
     times = float(read_numbers(grid, [column], rows, header.reading).sum()) / (total or 1)
-    adds_up = round(times) in (1, 2, 3) and abs(times - round(times)) < (2e-3 if all(called_total) else 1e-9)
+    adds_up = 1 <= round(times) <= min(3, len(rows)) and abs(times - round(times)) < 2e-3
+    # Without the word, only a last row that has no destination and adds up exactly can pass for a total.
+    last = len(rows) == 1 and not any(
+        row > rows[0] for row in np.flatnonzero(grid.columns[column].filled())[-1:]
+    )
+    nameless = last and abs(times - 1) < 1e-9 and not grid.text(rows[0], header.roles["destination"])
+    adds_up = adds_up and (all(called_total) or nameless)
     if adds_up or (what == "cost" and all(called_total)):
         grid.note_skipped(rows.tolist(), "of totals")
     elif all(called_total):

@@ -9,6 +9,7 @@ import numpy as np
 from simhub.core.arrays import Ints
 from simhub.core.errors import InputError
 from simhub.study.readers.grid import Grid
+from simhub.study.readers.headers import likeness
 from simhub.study.readers.limits import check_limit
 from simhub.study.readers.margins import drop_margins
 from simhub.study.readers.numbers import BLANKS, is_number, is_text, read_numbers, refuse_negative
@@ -54,8 +55,18 @@ def read_matrix(grid: Grid, what: What, reading: Reading, known: Collection[str]
     for margin in drop_margins(pairs, what, grid, known):
         reading.warn(grid.name, f"{margin} adds up the others, so it is left out as a total.")
     height, width = pairs.values.shape
+    if grid.separator and height < width and list(layout.origins) == list(layout.destinations[:height]):
+        _report_missing_rows(pairs, grid.place(layout.rows[-1]), reading)
     grid.notes.append(f"a matrix of {height:,} by {width:,}, {'with' if pairs.origins else 'without'} labels")
     return pairs
+
+
+def _report_missing_rows(pairs: Pairs, place: str, reading: Reading) -> None:
+    """A pivot table has no row for a site that sends nothing, and so looks like a file that is cut short."""
+    cause = f"the matrix ends without a row for {pairs.destinations[len(pairs.origins)]!r}"
+    if not np.isnan(pairs.values).any():
+        raise InputError(cause, place, "Is the file cut short? If not, add the row, even if it is empty.")
+    reading.warn(place, f"{cause}. Is the file cut short?")
 
 
 def _top(grid: Grid) -> tuple[list[int], int]:
@@ -79,6 +90,8 @@ def _labelled(grid: Grid, what: What, known: Collection[str]) -> _Layout | None:
     for row, at in corners:
         across, down = grid.head[row][at + 1 :], columns[at][row + 1 :]
         shared = set(across).intersection(down) - BLANKS
+        if _is_saved_index(across, down, columns.get(at + 1, [])[row + 1 :]):
+            continue
         if sum(map(is_text, shared)) > (len(set(across) - BLANKS) > 2 and any(map(is_number, across))):
             return _from_corner(grid, row, at, known)
         first = row in rows[:1] or not any(map(is_number, (c for r in rows if r < row for c in grid.head[r])))
@@ -99,6 +112,14 @@ def _labelled(grid: Grid, what: What, known: Collection[str]) -> _Layout | None:
         ):
             return _from_corner(grid, row, left, known)
     return None
+
+
+def _is_saved_index(across: list[str], down: list[str], beside: list[str]) -> bool:
+    """Whether a column only numbers the rows, and their labels stand in the next."""
+    numbers = [text for text in down if text]
+    counting = all(text.isdecimal() for text in numbers) and (np.diff(list(map(int, numbers))) == 1).all()
+    shared = set(across[1:]).intersection(beside) - BLANKS
+    return bool(counting and shared) and not is_number(across[0]) and not (across[0] and across[0] in beside)
 
 
 def _numbers_are_labels(
@@ -151,6 +172,10 @@ def _from_corner(grid: Grid, row: int, column: int, known: Collection[str]) -> _
     # The ids are the labels that the other tables use, or else the shorter ones.
     levels.sort(key=lambda level: (-len(set(level[0]).intersection(known)), len("".join(level[0][left:]))))
     header, column = levels[0]
+    beside = grid.texts(left, rows)
+    if len(levels) == 1 and header[left] not in down and left + 2 < len(header) and all(map(is_text, beside)):
+        levels.append((header, left))  # names beside the ids, in the rows alone
+        left += 1
     columns = [at for at in range(left, len(header)) if header[at]]
     rows = _labelled_rows(grid, rows, column, columns)
     for at in set(range(left, len(header))).difference(columns):
@@ -196,7 +221,7 @@ def _labelled_rows(grid: Grid, rows: Ints, column: int, columns: Sequence[int]) 
             if not text:
                 raise InputError("the row has no site", grid.place(row), "Label it, or delete it.")
             kept.append(row)
-        elif text and not any(cells) and " " not in text and not text.startswith("#"):
+        elif text and not any(cells) and " " not in text and text[0] != "#" and likeness(text, "origin") < 3:
             kept.append(row)
         elif text or any(cells):
             notes.append(row)

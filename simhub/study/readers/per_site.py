@@ -12,7 +12,7 @@ from simhub.core.instance import HUB_DEFAULTS
 from simhub.study.readers.delimited import ONE_COLUMN
 from simhub.study.readers.grid import Grid, quoted
 from simhub.study.readers.headers import Header, is_index, likeness, squeezed
-from simhub.study.readers.numbers import is_text, parse
+from simhub.study.readers.numbers import is_number, is_text, parse
 from simhub.study.readers.pairs import nearest
 from simhub.study.readers.sites import read_hub_column
 from simhub.study.readers.source import Reading
@@ -29,60 +29,64 @@ def read_per_site(
     name: str, place: str, key: str, reading: Reading, sites: Sequence[str], listed: Collection[str]
 ) -> PerSite:
     """`sites` are in use; `listed` also has those that the network leaves out."""
-    reading.learn(listed)
-    data = reading.read(name, place)
-    grid = reading.grid(data, name, key)
-    if grid.separator == "," and _split_at_decimal_commas(grid, listed):
-        reading.notes.pop()
-        grid = reading.text_grid(*reading.text(data, name), name, ONE_COLUMN)
-    body = [
-        row
-        for row, cells in grid.head.items()
-        if any(_is_value(cell, key) for cell in cells) and not cells[0].startswith("# ")
-    ]
-    if not body:
-        raise InputError(
-            f"found no values of {key}", grid.name, "Give one per line, or a table of site and value."
-        )
-    above = [row for row in grid.head if row < body[0] and not set(grid.head[row]).intersection(listed)]
-    worded = [
-        row
-        for row in above
-        if any(likeness(cell, key) or likeness(cell, "site") > 1 for cell in grid.head[row])
-    ]
-    full = [row for row in above if sum(map(bool, grid.head[row])) >= sum(map(bool, grid.head[body[0]]))]
-    header = Header(grid, (worded or full or [-1])[-1], reading)
+    grid = _open(name, place, key, reading, listed)
+    header, first = _find_header(grid, key, reading, listed)
     filled = np.array([column.filled() for column in grid.columns]).T
-    first = above[-1] + 1 if above else 0
+    counts = filled.sum(axis=1)
     rows = np.array(
         [
             row
             for row in range(first, grid.height)
-            if filled[row].any() and not _is_note(grid, row, filled[row].sum(), listed)
+            if counts[row] and not _is_note(grid, row, counts[row], listed)
         ]
     )
     columns = np.flatnonzero(filled[rows].any(axis=0)).tolist()
     ids = _id_column(header, rows, columns, key, listed)
     if ids is None and len(columns) > 1 and header.row < 0:
         return _rows_of_values(grid, rows, columns, key, reading)
-    column = header.take(
-        key,
-        _value_column(
-            header,
-            [at for at in range(len(grid.columns)) if at != ids and (at in columns or header.cells[at])],
-            key,
-        ),
-    )
+    others = [at for at in header.free() if at in columns or header.cells[at]]
+    column = header.take(key, _value_column(header, others, key))
     header.check_widths(rows)
     header.note()
     headings = [squeezed(cell) for cell in header.cells]
-    if ids is None:
-        values = read_hub_column(grid, column, rows, key, reading)
-        if (blank := np.isnan(values)).any():
-            raise InputError(f"the {key} is blank", grid.place(rows[blank.argmax()]), "Fill it in.")
-        grid.notes.append(f"{len(values):,} values in site order")
-        return PerSite(values.tolist(), headings)
-    return PerSite(_by_site(header, rows, key, sites, listed), headings)
+    if ids is not None:
+        return PerSite(_by_site(header, rows, key, sites, listed), headings)
+    values = read_hub_column(grid, column, rows, key, reading)
+    if (blank := np.isnan(values)).any():
+        raise InputError(f"the {key} is blank", grid.place(rows[blank.argmax()]), "Fill it in.")
+    grid.notes.append(f"{len(values):,} values in site order")
+    return PerSite(values.tolist(), headings)
+
+
+def _open(name: str, place: str, key: str, reading: Reading, listed: Collection[str]) -> Grid:
+    reading.learn(listed)
+    data = reading.read(name, place)
+    grid = reading.grid(data, name, key)
+    if separator := _better_separator(grid, listed):
+        reading.notes.pop()
+        grid = reading.text_grid(*reading.text(data, name), name, separator)
+    if _sites_run_across(grid, listed):
+        rows = [[cell for cell in column.cells(0, grid.height) if cell != ""] for column in grid.columns]
+        return Grid.of_rows(f"{grid.name} (rows and columns swapped)", rows)
+    return grid
+
+
+def _find_header(grid: Grid, key: str, reading: Reading, listed: Collection[str]) -> tuple[Header, int]:
+    """The headings, if there are any, and the first row under them and the titles."""
+    head = {row: cells for row, cells in grid.head.items() if not cells[0].startswith("# ")}
+    body = [row for row, cells in head.items() if any(_is_value(cell, key) for cell in cells)]
+    if not body:
+        raise InputError(
+            f"found no values of {key}", grid.name, "Give one per line, or a table of site and value."
+        )
+    if head[body[0]] == ["", "0"] and len(body) > 1:  # how pandas heads a Series
+        return Header(grid, body[0], reading), body[1]
+    above = [row for row in head if row < body[0] and head[row][0] not in listed]
+    worded = [
+        row for row in above if any(likeness(cell, key) or likeness(cell, "site") > 1 for cell in head[row])
+    ]
+    full = [row for row in above if sum(map(bool, head[row][1:])) >= sum(map(bool, head[body[0]][1:]))]
+    return Header(grid, (worded or full or [-1])[-1], reading), above[-1] + 1 if above else 0
 
 
 def _is_value(text: str, key: str) -> bool:
@@ -97,6 +101,26 @@ def _is_note(grid: Grid, row: int, filled: int, listed: Collection[str]) -> bool
     text = next(filter(None, grid.row(row)), "")
     return text not in listed and (
         text.startswith("# ") or (filled == 1 and text.count(" ") > 1 and is_text(text))
+    )
+
+
+def _better_separator(grid: Grid, listed: Collection[str]) -> str | None:
+    """A list of numbers has too little in it for the usual signs of a separator."""
+    if grid.separator == "," and _split_at_decimal_commas(grid, listed):
+        return ONE_COLUMN
+    lines = (cells[0].split() for cells in grid.head.values() if is_text(cells[0]))
+    if grid.separator == ONE_COLUMN and any(all(map(is_number, words)) for words in lines):
+        return " "
+    return None
+
+
+def _sites_run_across(grid: Grid, listed: Collection[str]) -> bool:
+    rows = list(grid.head.values())
+    return (
+        len(rows) == 2
+        and len(rows[0]) > 2
+        and all(rows[0][1:] + rows[1][1:])
+        and all(cell in listed for cell in rows[0][1:])
     )
 
 

@@ -1,0 +1,117 @@
+"""Reads dates, times of day and durations. A moment is a number of days since 1970."""
+
+import datetime
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+Order = Literal["day-first", "month-first"]
+ORDERS: tuple[Order, Order] = ("day-first", "month-first")
+
+UNITS = {"seconds": 1 / 86_400, "minutes": 1 / 1440, "hours": 1 / 24, "days": 1.0, "weeks": 7.0}
+_UNIT_WORDS = {
+    "seconds": "s sec secs second seconds",
+    "minutes": "min mins minute minutes minuten",
+    "hours": "h hr hrs hour hours std stunden heures horas",
+    "days": "d day days tag tage jours dias",
+    "weeks": "wk wks week weeks",
+}
+_MONTHS = "january february march april may june july august september october november december"
+_EPOCH = datetime.datetime(1970, 1, 1)
+_CLOCK = re.compile(
+    r"(?:^|(?<=\d)t|\s|,)(?:at )?(\d\d?)(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m))\s*(?:([ap])\.?m\.?)?"
+    r"\s*(z|utc|gmt|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)?$"
+)
+
+
+@dataclass(frozen=True)
+class Moment:
+    days: float
+    timed: bool = False  # it has a time of day
+    zoned: bool = False  # it has a time zone, and is in UTC
+
+
+def parse_moment(text: str, order: Order) -> Moment | None:
+    """`order` matters only for dates such as 03/04/2024."""
+    text = " ".join(text.casefold().split())
+    clock = _CLOCK.search(text)
+    day = _parse_date(text[: clock.start()] if clock else text, order)
+    time = _time_of_day(clock) if clock else 0.0
+    if day is None or time is None:
+        return None
+    return Moment(day + time, bool(clock), bool(clock and clock[5]))
+
+
+def parse_time(text: str) -> float | None:
+    """A time of day on its own, as a share of the day."""
+    clock = _CLOCK.search(" ".join(text.casefold().split()))
+    return _time_of_day(clock) if clock else None
+
+
+def _time_of_day(clock: re.Match[str]) -> float | None:
+    hour, minute, second = int(clock[1]), int(clock[2] or 0), float((clock[3] or "0").replace(",", "."))
+    if hour > (12 if clock[4] else 24) or minute > 59 or second >= 61:
+        return None
+    if clock[4]:
+        hour = hour % 12 + 12 * (clock[4] == "p")
+    if offset := re.search(r"([+-])(\d\d?):?(\d\d)?$", clock[5] or ""):
+        minute -= (1 if offset[1] == "+" else -1) * (60 * int(offset[2]) + int(offset[3] or 0))
+    return (3600 * hour + 60 * minute + second) / 86_400
+
+
+def _parse_date(text: str, order: Order) -> float | None:
+    text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", "", text).strip(" ,")
+    compact = re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)", text)
+    parts = (
+        list(compact.groups())
+        if compact
+        else re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    )
+    if len(parts) != 3:
+        return None
+    if word := next((part for part in parts if not part.isdecimal()), None):
+        months = [
+            str(at) for at, name in enumerate(_MONTHS.split(), 1) if len(word) > 2 and name.startswith(word)
+        ]
+        parts.remove(word)
+        day, year = parts[::-1] if len(parts[0]) == 4 else parts
+        month = months[0] if months else ""
+    elif len(parts[0]) == 4:
+        year, month, day = parts
+    else:
+        day, month, year = parts if order == "day-first" else (parts[1], parts[0], parts[2])
+    try:
+        century = {2: 2000 if int(year) < 69 else 1900, 4: 0}[len(year)]
+        return float((datetime.datetime(century + int(year), int(month), int(day)) - _EPOCH).days)
+    except (KeyError, ValueError, OverflowError):
+        return None
+
+
+def format_moment(days: float) -> str:
+    return (
+        (_EPOCH + datetime.timedelta(minutes=round(days * 1440)))
+        .isoformat(" ", "minutes")
+        .removesuffix(" 00:00")
+    )
+
+
+def unit_named(word: str) -> str | None:
+    return next((unit for unit, words in _UNIT_WORDS.items() if word.casefold() in words.split()), None)
+
+
+def parse_duration(text: str) -> float | None:
+    """Days, from a length that brings its own units: "2 h 30 min", "36:00:00" or "1 days 02:00:00"."""
+    days, text = 0.0, text.strip()
+    if clock := re.search(r"(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?$", text):
+        days = (3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3] or 0)) / 86_400
+        text = text[: clock.start()]
+    term = r"(\d+(?:[.,](?!\d{3}\D)\d+)?)\s*([a-zA-Z]+)[\s,]*"
+    if not re.fullmatch(f"({term})*", text) or not (clock or text):
+        return None
+    terms = [
+        (amount, unit_named("min" if word == "m" and "h" in text else word))
+        for amount, word in re.findall(term, text)
+    ]
+    if any(unit is None for _, unit in terms):
+        return None
+    return days + sum(float(amount.replace(",", ".")) * UNITS[unit] for amount, unit in terms if unit)

@@ -1,0 +1,158 @@
+"""Finds the columns of an outage log."""
+
+from simhub.core.errors import InputError
+from simhub.study.readers.dates import ORDERS, UNITS, parse_moment, parse_time, unit_named
+from simhub.study.readers.grid import Grid
+from simhub.study.readers.headers import WORDS, Header, likeness, squeezed, words_of
+from simhub.study.readers.numbers import is_text
+from simhub.study.readers.source import Reading
+
+ROLES = ("site", "start", "end", "duration", "start_time", "end_time")
+_WORDING = {
+    "start": "start started starts begin began begins from down failed failure since opened onset "
+    "beginn von debut inicio",
+    "end": "end ended ends to until up restored restoration resolved repaired recovered recovery reopened "
+    "finish finished stop ende bis fin",
+    "duration": "duration length downtime lasted dauer duree duracion",
+}
+_FILLERS = {
+    "date",
+    "time",
+    "datetime",
+    "timestamp",
+    "at",
+    "on",
+    "of",
+    "outage",
+    "event",
+    "incident",
+    "utc",
+    "datum",
+    "zeit",
+}
+_PLACES = {*WORDS["site"], *WORDS["name"], "plant", "asset", "system"} - {
+    "id",
+    "code",
+    "name",
+    "label",
+}
+
+
+def find_log_header(grid: Grid, reading: Reading) -> Header:
+    def merit(row: int) -> tuple[int, int]:
+        header = Header(grid, row, reading)
+        cells = [cell for cell in header.cells if cell]
+        found = [role for role in _WORDING if header.named(role) or any(_fit(cell, role) for cell in cells)]
+        return (len(found) + any(map(_site_fit, cells))) * (len(cells) > 1), sum(map(is_text, cells))
+
+    rows = list(grid.head)[:30]
+    best = max(merit(row)[0] for row in rows)
+    header = Header(
+        grid,
+        next(row for row in rows if merit(row)[0] == best and (best or merit(row)[1] > 1))
+        if best
+        else rows[0],
+        reading,
+    )
+    for role in ROLES:
+        header.require_named(role)
+        if named := header.named(role):
+            header.take(role, named[0])
+    for role in ("start", "end"):
+        _find_moment(header, role)
+    _take_best(header, "duration", {at: _fit(header.cells[at], "duration") for at in header.free()})
+    _find_site(header)
+    for role in ("start", "site"):
+        if role not in header.roles:
+            raise header.undecided(role, header.free())
+    if not header.roles.keys() & {"end", "duration"}:
+        fix = f"Head one 'end' or 'duration', or name it, as in {reading.how_to_name('end')}."
+        raise InputError("no column says when the outages ended, or how long they lasted", header.place, fix)
+    return header
+
+
+def _fit(heading: str, role: str) -> int:
+    words, wording = words_of(heading), _WORDING[role].split()
+    core = [word for word in words if word not in _FILLERS and not (role == "duration" and unit_named(word))]
+    if role == "duration" and any(map(unit_named, words)) and core in ([], ["down"], ["out"], ["closed"]):
+        return 1
+    if role != "duration" and (
+        any(unit_named(word) in ("hours", "minutes", "days") for word in words)
+        or squeezed(heading) == "downtime"
+    ):
+        return 0
+    if len(core) == 1 and any(core[0] in (word, *(word + filler for filler in _FILLERS)) for word in wording):
+        return 4 if core[0].startswith(role) else 3
+    if (
+        role == "start"
+        and words
+        and not core
+        and any("date" in word or word in ("timestamp", "datum") for word in words)
+    ):
+        return 2
+    return int(role in words)
+
+
+def _site_fit(heading: str) -> int:
+    words = words_of(heading)
+    if not _PLACES.intersection(words):
+        if words[-1:] in (("state",), ("region",)):
+            return 1 + (words[-1] == "state" and len(words) > 1)  # "state" alone may be open or closed
+        return int(likeness(heading, "site") > 0 or likeness(heading, "name") > 0)
+    exact = len(words) == 1 and words[0] in WORDS["site"]
+    return (
+        5
+        if words == ("site",)
+        else 4
+        if exact
+        else 3
+        if likeness(heading, "site") and words[-1] != "name"
+        else 2
+    )
+
+
+def _find_moment(header: Header, role: str) -> None:
+    """A date and its time of day may stand in two columns."""
+    body = [cells for row, cells in header.grid.head.items() if row > header.row]
+
+    def is_clock(at: int) -> bool:
+        clocks = [cells[at] for cells in body if parse_time(cells[at]) is not None]
+        dated = any(parse_moment(text, order) for text in clocks for order in ORDERS)
+        return bool(clocks) and not dated
+
+    scores = {at: _fit(header.cells[at], role) for at in header.free()}
+    if role == "start":
+        scores |= {at: 1 for at in scores if squeezed(header.cells[at]) == "time"}
+    clocks = {at: score for at, score in scores.items() if score and is_clock(at)}
+    _take_best(header, role, {at: score for at, score in scores.items() if at not in clocks})
+    _take_best(header, f"{role}_time", clocks)
+    if role == "end" and "end" not in header.roles and {"start", "end_time"} <= header.roles.keys():
+        header.roles["end"] = header.roles["start"]  # one date, with the times from and to
+
+
+def _find_site(header: Header) -> None:
+    scores = {at: _site_fit(header.cells[at]) for at in header.free()}
+    body = [cells for row, cells in header.grid.head.items() if row > header.row]
+    worded = [at for at in scores if 2 * sum(is_text(cells[at]) for cells in body) > len(body)]
+    # A bare "id" numbers the rows as often as it names the sites.
+    if max(scores.values(), default=0) < 2 and worded:
+        scores = {at: int(at in worded or bool(score)) for at, score in scores.items()}
+    # Of two equally likely columns, one of names beats one of figures.
+    _take_best(header, "site", {at: score and 2 * score + (at in worded) for at, score in scores.items()})
+
+
+def _take_best(header: Header, role: str, scores: dict[int, int]) -> None:
+    best = [at for at, score in scores.items() if score and score == max(scores.values())]
+    if role in header.roles or not best:
+        return
+    if len(best) > 1:
+        raise header.undecided(role, best)
+    header.take(role, best[0])
+
+
+def unit_of(header: Header, role: str) -> str | None:
+    """The unit that a column's heading gives, or a row of units under it."""
+    column = header.roles[role]
+    under = [cells[column] for row, cells in header.grid.head.items() if row > header.row][:1]
+    words = [*words_of(header.cells[column]), *(text.strip("()[]") for text in under)]
+    return next((unit for word in words if (unit := unit_named(word)) in UNITS), None)

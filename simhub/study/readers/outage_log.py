@@ -1,0 +1,204 @@
+"""Reads a list of outages: site, start, and end or duration."""
+
+import math
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simhub.core.arrays import Floats, Ints
+from simhub.core.errors import InputError
+from simhub.core.text import count_of
+from simhub.study.readers.dates import (
+    ORDERS,
+    UNITS,
+    Order,
+    format_moment,
+    parse_duration,
+    parse_moment,
+    parse_time,
+)
+from simhub.study.readers.grid import Grid, some
+from simhub.study.readers.headers import Header
+from simhub.study.readers.log_columns import find_log_header, unit_of
+from simhub.study.readers.numbers import BLANKS, is_number, read_numbers
+from simhub.study.readers.source import Reading
+
+_OPEN = {*BLANKS, "open", "ongoing", "still down", "now", "present", "tbd"}
+_UNKNOWN = {"na", "n/a", "#n/a", "nan", "nat", "null", "none", "unknown", "?"}
+
+
+@dataclass
+class OutageLog:
+    """Times are in days. An outage that has not ended has an infinite end."""
+
+    sites: list[str]
+    starts: Floats
+    ends: Floats
+    order: Order | None  # None where the times are plain numbers
+    unit: float = 1.0  # of those numbers, in days
+    resolution: float = 0.0  # 1 where there are dates without times
+    order_known: bool = True
+    unused: dict[str, list[int]] = field(default_factory=dict)  # the rows left out, by the reason
+
+    def show(self, days: float) -> str:
+        return format_moment(days) if self.order else f"day {days:g}"
+
+
+def read_log(grid: Grid, reading: Reading, order: Order | None, unit: str | None) -> OutageLog:
+    header = find_log_header(grid, reading)
+    rows = grid.below(header.row)
+    rows = rows[np.any([column.filled() for column in grid.columns], axis=0)[rows]]
+    if not len(rows):
+        raise InputError("there are no rows under the headings", grid.name, "Add a row for each outage.")
+    header.check_widths(rows)
+    header.note()
+    cells = {role: grid.texts(column, rows) for role, column in header.roles.items()}
+    log = _read_times(header, rows, cells, order, unit)
+    if "duration" in cells and np.isnan(log.ends).any():
+        missing = np.isnan(log.ends)
+        log.ends[missing] = (log.starts + _durations(header, rows, cells["duration"], unit))[missing]
+    _leave_out_faults(log, cells, (rows + grid.first_row).tolist())
+    for reason, numbers in log.unused.items():
+        listed = some([str(number) for number in numbers[:6]])
+        reading.warn(grid.name, f"could not use {count_of(len(numbers), 'row')} with {reason} ({listed}).")
+    if not log.sites:
+        reason, numbers = max(log.unused.items(), key=lambda item: len(item[1]))
+        fix = "Each row needs a site, a start such as 2024-03-31 14:00, and an end or a duration."
+        raise InputError(f"no row can be used: this one has {reason}", f"{grid.name}, row {numbers[0]}", fix)
+    return log
+
+
+def _read_times(
+    header: Header, rows: Ints, cells: dict[str, list[str]], order: Order | None, unit: str | None
+) -> OutageLog:
+    """Every row's start and end, NaN where there is none to read."""
+    plain = [is_number(text) and not parse_moment(text, "day-first") for text in cells["start"] if text]
+    if 2 * sum(plain) > len(plain):
+        return _numbered_times(header, rows, cells, unit)
+    read = {
+        each: [_moments(cells, role, each) for role in ("start", "end")]
+        for each in ([order] if order else ORDERS)
+    }
+    known = bool(order) or not np.array_equal(read["day-first"], read["month-first"], equal_nan=True)
+    if order is None:
+        order = _find_order(header, rows, cells, read) if known else ORDERS[0]
+    texts = {*cells["start"], *cells.get("end", ())}
+    moments = [moment for text in texts if (moment := parse_moment(text, order))]
+    if len({moment.zoned for moment in moments}) > 1:
+        header.reading.warn(
+            header.grid.name, "only some times have a time zone; the others are taken as UTC."
+        )
+    if known:
+        header.grid.notes.append(f"dates are read {order}")
+    timed = "start_time" in cells or any(moment.timed for moment in moments)
+    starts, ends = read[order]
+    if header.roles.get("end") == header.roles["start"]:
+        ends[ends < starts] += 1  # past midnight
+    return OutageLog(cells["site"], starts, ends, order, resolution=0.0 if timed else 1.0, order_known=known)
+
+
+def _moments(cells: dict[str, list[str]], role: str, order: Order) -> Floats:
+    texts = cells.get(role, [""] * len(cells["site"]))
+    parsed = {text: parse_moment(text, order) for text in set(texts)}
+    days = np.array([moment.days if (moment := parsed[text]) else math.nan for text in texts])
+    if (clocks := cells.get(f"{role}_time")) is not None:
+        times = {text: parse_time(text) for text in set(clocks)}
+        shares = np.array([times[text] for text in clocks], dtype=float)
+        # A date whose time is blank counts from its midnight, unless the date is only the start's.
+        blank = np.array([text in BLANKS and (role == "start" or texts != cells["start"]) for text in clocks])
+        days = np.where(blank, days, np.floor(days) + shares)
+    return days
+
+
+def _find_order(
+    header: Header, rows: Ints, cells: dict[str, list[str]], read: dict[Order, list[Floats]]
+) -> Order:
+    """From a date that fits one order only, from dots, or from outages that would end before they start."""
+    grid, how = header.grid, header.reading.how
+    day, month = (np.array(read[order]) for order in ORDERS)
+    only = [(np.isnan(other) & ~np.isnan(this)).any(axis=0) for this, other in ((day, month), (month, day))]
+    fix = f"Give {how('dates', 'day-first')} or {how('dates', 'month-first')}."
+    if only[0].any() and only[1].any():
+        first, second = (rows[flags.argmax()] for flags in only)
+        cause = f"the day comes first here, but the month does in row {second + grid.first_row}"
+        raise InputError(cause, grid.place(first), "Write all the dates in one way.")
+    if only[0].any() or only[1].any():
+        return ORDERS[int(only[1].any())]
+    side, at = np.argwhere((day != month) & ~np.isnan(day))[0]
+    text = cells[("start", "end")[side]][at]
+    if re.match(r"\d\d?\.\d\d?\.\d", text):
+        return "day-first"
+    backwards = [bool((times[1] < times[0]).any()) for times in (day, month)]
+    if backwards[0] != backwards[1]:
+        order = ORDERS[backwards[0]]
+        header.reading.warn(
+            grid.name, f"dates are read {order}, as otherwise an outage would end before it starts."
+        )
+        return order
+    readings = " or ".join(format_moment(math.floor(times[side, at])) for times in (day, month))
+    raise InputError(
+        f"{text!r} could be {readings}, and no other date shows which", grid.place(rows[at]), fix
+    )
+
+
+def _numbered_times(header: Header, rows: Ints, cells: dict[str, list[str]], unit: str | None) -> OutageLog:
+    starts = _numbers(header, rows, "start", cells["start"])
+    ends = _numbers(header, rows, "end", cells["end"]) if "end" in cells else np.full(len(rows), np.nan)
+    scale = _scale(header, "start", unit)
+    return OutageLog(cells["site"], starts * scale, ends * scale, None, scale)
+
+
+def _durations(header: Header, rows: Ints, texts: list[str], unit: str | None) -> Floats:
+    days = _numbers(header, rows, "duration", texts)
+    if not np.isnan(days).all():
+        days *= _scale(header, "duration", unit)
+    worded = {text: parse_duration(text) for text in set(texts)}
+    return np.where(np.isnan(days), np.array([worded[text] for text in texts], dtype=float), days)
+
+
+def _numbers(header: Header, rows: Ints, role: str, texts: list[str]) -> Floats:
+    values, plain = np.full(len(rows), np.nan), np.array([is_number(text) for text in texts])
+    values[plain] = read_numbers(header.grid, [header.roles[role]], rows[plain], header.reading)[:, 0]
+    return values
+
+
+def _scale(header: Header, role: str, stated: str | None) -> float:
+    unit, heading = unit_of(header, role) or stated, header.cells[header.roles[role]]
+    if stated not in (None, unit):
+        cause = f"the column {heading!r} is in {unit}, not {stated}"
+        raise InputError(cause, header.place, f"Leave out {header.reading.how('unit', str(stated))}.")
+    if unit is None:
+        how = header.reading.how("unit", "hours")
+        header.reading.warn(
+            header.place,
+            f"{heading!r} has no unit, and is read as days. If that is wrong, give one, as in {how}.",
+        )
+    header.grid.notes.append(f"{heading!r} is in {unit or 'days'}")
+    return UNITS[unit or "days"]
+
+
+def _leave_out_faults(log: OutageLog, cells: dict[str, list[str]], numbers: list[int]) -> None:
+    latest: dict[str, float] = defaultdict(lambda: -math.inf)
+    for site, start in zip(log.sites, log.starts, strict=True):
+        latest[site] = max(latest[site], start)
+    closing = [cells[role] for role in ("end_time", "end", "duration") if role in cells]
+    closing = [texts for texts in closing if texts != cells["start"] or "end_time" not in cells]
+    kept = []
+    for at, (site, start, end) in enumerate(zip(log.sites, log.starts, log.ends, strict=True)):
+        words = {texts[at].casefold() for texts in closing}
+        # "NA" may mean "not yet" or "nobody knows". A later outage at the site shows that this one ended.
+        if math.isnan(end) and (words <= _OPEN or (words <= _OPEN | _UNKNOWN and start == latest[site])):
+            end = log.ends[at] = math.inf
+        faults = {
+            "no site": not site,
+            "no start that can be read": math.isnan(start),
+            "no end that can be read": math.isnan(end),
+            "an end before the start": end < start,
+        }
+        if reason := next((reason for reason, found in faults.items() if found), None):
+            log.unused.setdefault(reason, []).append(numbers[at])
+        else:
+            kept.append(at)
+    log.sites, log.starts, log.ends = [log.sites[at] for at in kept], log.starts[kept], log.ends[kept]

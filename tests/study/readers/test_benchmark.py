@@ -1,0 +1,66 @@
+"""The CAB and AP layouts."""
+
+import pytest
+
+from simhub import InputError
+
+CAB = "3\n0 1 2\n3 0 4\n5 6 0\n\n0 7.5 8.5\n7.5 0 9\n8.5 9 0\n"
+AP = "3\n0 0\n3 4\n6 8\n0 1 2\n3 0 4\n5 6 0\n2\n3.0\n0.5\n2.0\n"
+
+
+@pytest.fixture
+def read(files):
+    return lambda text: files(None, None, other={"net.txt": text}, file="net.txt").instance
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CAB,
+        CAB.replace("\n", " "),
+        CAB.replace(" ", "\n"),
+        CAB.replace(" ", ","),
+        CAB.replace(" ", ";").replace(".", ","),
+        "Three cities, 1970\n" + CAB,
+        CAB.encode("utf-16"),
+    ],
+)
+def test_cab(read, text):
+    network = read(text).network
+    assert (network.flow.tolist(), network.cost[0].tolist()) == (
+        [[0, 1, 2], [3, 0, 4], [5, 6, 0]],
+        [0, 7.5, 8.5],
+    )
+
+
+def test_ap(read):
+    instance = read(AP)
+    assert (instance.network.flow[2, 1], instance.network.cost[0, 2]) == (6, 10)
+    assert (instance.tariff.collection, instance.tariff.transfer, instance.tariff.distribution) == (3, 0.5, 2)
+
+
+@pytest.mark.parametrize("text", [CAB, AP])
+def test_a_file_cut_after_any_number_is_refused(read, text):
+    cuts = [at for at, letter in enumerate(text.rstrip()) if letter.isspace()]
+    for cut in (at for at in cuts if not AP[:at].endswith("5 6 0") or text == CAB):  # AP may lack its factors
+        with pytest.raises(InputError, match=r"net.txt, line \d+: .*cut short"):
+            read(text[:cut])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CAB.replace("3 0 4", "3 0 -4"), "line 3: the flow from site 2 to site 3 is -4"),
+        (CAB.replace("3 0 4", "nan 0 4"), "line 3: the flow from site 2 to site 1 is nan"),
+        (AP.replace("5 6 0", "5 NaN 0"), "line 7: the flow from site 3 to site 2 is nan"),
+        (CAB.replace("3 0 4", "3 0 x"), "line 3: 'x' is not a number"),
+        (CAB.replace("4\n5", "\n4 5"), "line 3: the line has 2 numbers"),
+        (CAB.replace("3 0 4", "3 0 4,000"), "line 3: '4,000' could be read in two ways"),
+        (CAB + "1 2 3", "line 9: the file goes on"),
+        ("99999\n1 2", "line 1: there are 99,999 sites"),
+        ("from,to,flow\nA,B,1", "name it as `flows`"),
+    ],
+)
+def test_faults(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
