@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from simhub.api import design as design
     from simhub.api import open_run as open_run
     from simhub.api import run as run
+    from simhub.campaign.fitting import fit as fit
     from simhub.campaign.replay import replay as replay
     from simhub.campaign.starter import init as init
     from simhub.campaign.validation import validate as validate
@@ -46,6 +47,7 @@ _HOMES = {
     "design": "api",
     "design_geojson": "report.export",
     "design_table": "report.export",
+    "fit": "campaign.fitting",
     "init": "campaign.starter",
     "open_run": "api",
     "read_design": "study.design_file",
