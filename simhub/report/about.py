@@ -157,7 +157,7 @@ def hub_rows(results: Results) -> Iterator[tuple[int, str, str, str, str]]:
                 else str(sum(hub in chain[part] for chain in design.chains.values()))
                 for part in (slice(1), slice(1, None))
             ]
-            share = percentage(load[hub] * results.percent)
+            share = percentage(results.of_all(load[hub]))
             yield index, label + ", fortified" * (hub in design.fortified), counts[0], counts[1], share
 
 

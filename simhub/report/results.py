@@ -11,7 +11,6 @@ from simhub.analyze.break_even import BreakEven, PenaltyTrade
 from simhub.analyze.comparison import Comparison
 from simhub.analyze.estimate import Estimate
 from simhub.analyze.traces import Exceedance, Settling
-from simhub.analyze.verdict import cheapest
 from simhub.campaign.run import (
     Run,
     blocks,
@@ -53,12 +52,20 @@ class Results:
             )
         self.world, self.designs = world_of(run, case), run.designs(case)
         self.network = self.world.instance.network
-        self.percent = 100 / (self.network.total_flow or 1)
         self.timed = self.record["engine"] != "snapshot"
 
     @cached_property
     def comparison(self) -> Comparison:
         return next(comparisons(self.run, self.baseline, self.case))
+
+    @property
+    def percent(self) -> float:
+        """Turns a simulated flow into a percentage, just as `compare` does."""
+        return self.comparison.share(Estimate(1.0, 0.0)).mean
+
+    def of_all(self, flow: float) -> float:
+        """A flow in a state that a router priced, as a percentage."""
+        return 100 * flow / (self.network.total_flow or 1)
 
     @cached_property
     def routers(self) -> dict[str, Router]:
@@ -70,8 +77,12 @@ class Results:
         return {name: router.price()["total_cost"] for name, router in self.routers.items()}
 
     @property
+    def by_cost(self) -> list[str]:
+        return sorted(self.names, key=lambda name: self.comparison.estimates[name, "total_cost"].mean)
+
+    @property
     def best(self) -> str:
-        return cheapest(self.comparison)[0]
+        return self.by_cost[0]
 
     @property
     def safest(self) -> str:
@@ -121,14 +132,11 @@ class Results:
         raise InputError(f"replication {replication} is not in the event log", str(self.run.path))
 
     def _pairs(self) -> list[tuple[str, str]]:
-        """Each design with the baseline, the cheapest first; and the safest with the cheapest."""
-        others = sorted(
-            set(self.names) - {self.baseline}, key=lambda n: (n != self.best, self.names.index(n))
-        )
-        pairs = [(name, self.baseline) for name in others]
-        if len({self.safest, self.best, self.baseline}) == 3:
-            pairs.append((self.safest, self.best))
-        return pairs
+        """The cheapest against the baseline, the runner-up and the safest; and the safest against the baseline."""
+        best, *others = self.by_cost
+        pairs = [(best, other) for other in (self.baseline, *others[:1], self.safest)]
+        pairs.append((self.safest, self.baseline))
+        return list({frozenset(pair): pair for pair in pairs if pair[0] != pair[1]}.values())
 
 
 def baseline_of(run: Run, case: int, baseline: str | None) -> str:

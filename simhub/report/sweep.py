@@ -7,10 +7,13 @@ from typing import Any
 from simhub.analyze.comparison import Comparison
 from simhub.analyze.estimate import Estimate
 from simhub.analyze.verdict import cautions, cheapest
-from simhub.campaign.run import Run, case_record, comparisons
+from simhub.campaign.run import Run, comparisons
 from simhub.core.text import count_of, listing
 from simhub.report.labels import SHARES
 from simhub.report.results import swept_levels
+
+# Kept beside the metrics: total cost minus the baseline's, paired by replication.
+GAP = "gap"
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Point:
     values: dict[str, Any]
     replications: int
     estimates: dict[tuple[str, str], Estimate]  # by design and metric, with flows in percent
-    gaps: dict[str, Estimate]  # total cost minus the baseline's
+    baseline: str
     best: str
     rivals: list[str]
     trusted: bool
@@ -31,8 +34,8 @@ class Point:
 class Sweep:
     def __init__(self, run: Run, baseline: str | None = None) -> None:
         self.levels = swept_levels(run)
-        self.points = [_point(run, comparison) for comparison in comparisons(run, baseline)]
-        self.names = list(dict.fromkeys(name for point in self.points for name in point.gaps))
+        self.points = [_point(comparison) for comparison in comparisons(run, baseline)]
+        self.names = list(dict.fromkeys(name for point in self.points for name, _ in point.estimates))
 
     def through(self, centre: dict[str, Any], *free: str) -> list[Point]:
         """The cases that agree with `centre` in every key but the free ones."""
@@ -58,23 +61,26 @@ class Sweep:
             if others := [f"{name} in {count:,}" for name, count in self.wins().most_common()[1:]]:
                 text += f" Of the other cases, the cheapest is {listing(others)}."
             if ties := sum(bool(point.rivals) for point in self.points):
-                text += f" In {count_of(ties, 'case')}, the cheapest designs cannot be told apart."
+                text += f" In {count_of(ties, 'case')}, the cheapest designs are equal or too close to call."
+            contenders = {name for point in self.points for name in (point.best, *point.rivals)}
+            if beaten := [name for name in self.names if name not in contenders]:
+                text += f" In no case is {' or '.join(beaten)} among the cheapest."
         if shaky := sum(not point.trusted for point in self.points):
             text += f" In {count_of(shaky, 'case')}, too few disruptions were seen to trust the intervals."
         return text
 
 
-def _point(run: Run, comparison: Comparison) -> Point:
+def _point(comparison: Comparison) -> Point:
     designs = comparison.designs
+    estimates = {
+        key: comparison.share(one) if key[1] in SHARES else one for key, one in comparison.estimates.items()
+    }
     return Point(
         comparison.case,
-        case_record(run, comparison.case)["values"],
+        dict(comparison.values),
         comparison.replications,
-        {
-            key: comparison.share(one) if key[1] in SHARES else one
-            for key, one in comparison.estimates.items()
-        },
-        {name: comparison.differences[name, "total_cost"] for name in designs},
+        estimates | {(name, GAP): comparison.differences[name, "total_cost"] for name in designs},
+        comparison.baseline,
         *cheapest(comparison),
         not cautions(comparison),
         [name for name, design in designs.items() if design.solve and design.solve.status != "optimal"],

@@ -3,7 +3,7 @@
 from simhub.analyze.break_even import BreakEven, replications_needed
 from simhub.analyze.comparison import Comparison
 from simhub.analyze.estimate import Estimate
-from simhub.analyze.verdict import cheapest, fortification_notes
+from simhub.analyze.verdict import cautions, cheapest, fortification_notes
 from simhub.core.text import count_of, listing
 from simhub.report.labels import number, percentage
 from simhub.report.results import Results
@@ -50,7 +50,7 @@ def _why(results: Results) -> list[str]:
         added = _less(comparison.estimates[best, "total_cost"], normal[best])
         change = f"add {added} to" if added.mean >= 0 else f"take {added.scaled(-1)} off"
         return [f"Disruptions {change} the cost of a normal day. There is no other design to compare with."]
-    others = sorted(set(results.names) - {best}, key=lambda name: comparison.cost_gaps[name, best].mean)
+    others = results.by_cost[1:]
     other = results.baseline if best != results.baseline else others[0]
     gap, premium = comparison.cost_gaps[other, best], normal[best] - normal[other]
     if not gap.excludes_zero:
@@ -94,8 +94,12 @@ def _penalty(results: Results) -> list[str]:
     stated = results.world.instance.tariff.describe_penalty()
     found = results.traces.break_evens
     if not found and len(results.names) > 1:
-        return [stated, "There is no break-even penalty: no design clearly loses less than the baseline."]
-    return [stated, *map(break_even_text, found)]
+        return [
+            stated,
+            "There is no break-even penalty: the designs do not clearly differ in what they lose.",
+        ]
+    shaky = ["Too few disruptions were seen to trust that."] if found and cautions(results.comparison) else []
+    return [stated, *map(break_even_text, found), *shaky]
 
 
 def break_even_text(found: BreakEven) -> str:

@@ -14,7 +14,7 @@ from simhub import InputError, Network, figures
 from simhub.analyze.traces import Exceedance, Settling
 from simhub.report.charts.placing import plan_of
 from simhub.report.style import COLOURS
-from tests.report.runs import line_run
+from tests.report.runs import BARE, LINE, line_run, run
 
 
 @pytest.mark.parametrize("name", figures.__all__)
@@ -57,6 +57,16 @@ def test_the_timeline_shows_the_worst_logged_replication(line):
     assert heights @ np.diff(edges) == pytest.approx(100 * share * 50)
     down = sum(np.ptp(path.vertices[:, 0]) for path in strip.collections[1].get_paths())
     assert down == pytest.approx(share * 50)
+
+
+def test_the_timeline_shows_a_shock_at_a_site_that_is_no_hub(tmp_path):
+    """Only the shock loses flow, so its row covers the time of the loss."""
+    shock = {"name": "snow", "sites": ["A", "B"], "probability": 0.3, "duration": 9, "hit_probability": 0.6}
+    finished = run(tmp_path, {"shock": [shock], "simulation": {"replications": 1}}, LINE, {"bare": BARE})
+    strip = figures.timeline(finished).axes[1]
+    struck = sum(np.ptp(path.vertices[:, 0]) for path in strip.collections[-1].get_paths())
+    assert [label.get_text() for label in strip.get_yticklabels()] == ["H", "Shocks"]
+    assert 0 < struck == pytest.approx(finished.replications()["unserved_flow"][0] / 10 * 365)
 
 
 def test_a_crowded_timeline_is_thinned_without_losing_an_outage(tmp_path):

@@ -82,6 +82,7 @@ def test_snapshots_have_no_timeline_and_say_what_the_tail_is_of(tmp_path):
     assert "A replication gives one moment" in page.text and page.figures == 2 + 6
 
 
+@pytest.mark.filterwarnings("ignore::simhub.SimhubWarning")
 def test_an_unfinished_run_is_marked(tmp_path, cli):
     line_run(tmp_path, replications=60_000, horizon=2, log_replications=0)
     manifest = tmp_path / "manifest.json"

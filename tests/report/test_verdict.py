@@ -55,7 +55,9 @@ def test_the_numbers_are_those_of_compare(demo, cli):
 
 
 def test_the_demo_designs_cost_the_same_at_the_stated_break_even(demo, tmp_path):
-    stated = re.search(rf"reliable pays above a break-even penalty of ({NUMBER})", verdict_of(demo))[1]
+    stated = re.search(
+        rf"classical, reliable pays above a break-even penalty of ({NUMBER})", verdict_of(demo)
+    )[1]
     designs = {name: demo.designs()[name] for name in ("classical", "reliable")}
     settings = {table: demo.manifest["study"][table] for table in ("network", "hub", "simulation")}
     gaps = []

@@ -1,5 +1,6 @@
 """One bad replication, as each design went through it."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,43 +19,43 @@ if TYPE_CHECKING:
 MOST_HUBS, MOST_STEPS = 5, 600
 _DEGRADED = "#c3cad2"
 
+# The events that are not a hub's own, by the name of their row: one that begins a spell, and one that ends it.
+_OTHER_CAUSES = {
+    "Shocks": ("shock", "shock_end"),
+    "Outages": ("outage", "outage_end"),
+    "Links": ("link_failure", "link_repair"),
+}
+
+# A row's name, and its state in each interval: 2 while down, 1 while degraded, and else 0.
+Row = tuple[str, Floats]
+
 
 @styled()
 def timeline(results: Results, replication: int | None = None) -> Chart:
     chosen = _choose(results, replication)
     events, names = results.events(chosen), results.names
     logs = {name: events[events["design"] == name] for name in names}
-    horizon, labels = results.world.horizon, site_labels(results.network)
-    lost = {
-        name: (log["unserved_flow"] @ log["duration"]) / horizon * results.percent
-        for name, log in logs.items()
-    }
-    top = events["unserved_flow"].max() * results.percent * 1.08 or 1
-    hubs = {name: _hub_spells(results, name, log) for name, log in logs.items()}
-    heights = [size for name in names for size in (0.95, 0.15 * len(hubs[name]) + 0.04)]
-    note = f"Replication {chosen}"
-    note += f", the worst of the {results.logged:,} that were logged. " if replication is None else ". "
-    crowded = any(len(design.hubs) > MOST_HUBS for design in results.designs.values())
-    note += (
-        f"Under each design are {f'the {MOST_HUBS} hubs that were down longest' if crowded else 'its hubs'}."
-    )
-    if max(map(len, logs.values())) > MOST_STEPS:
-        note += f" Time is cut into {MOST_STEPS} steps, each showing its worst moment."
+    horizon, percent = results.world.horizon, 100 / (events["offered_flow"].max() or 1)
+    lost = {name: log["unserved_flow"] @ log["duration"] / horizon * percent for name, log in logs.items()}
+    top = events["unserved_flow"].max() * percent * 1.08 or 1
+    causes = {name: [*_hub_states(results, name, log), *_other_causes(log)] for name, log in logs.items()}
+    heights = [size for name in names for size in (0.95, 0.15 * len(causes[name]) + 0.04)]
+    note = _note(results, chosen, replication is None, max(map(len, logs.values())))
     chart = Chart(_finding(lost, replication), sum(heights) + 0.5 * len(names) + 0.5, note=note)
     panels = chart.subplots(2 * len(names), sharex=True, height_ratios=heights)
     for name, loss, strip in zip(names, panels[::2], panels[1::2], strict=True):
-        edges, shares = _steps(logs[name], logs[name]["unserved_flow"].to_numpy() * results.percent, horizon)
+        edges, shares = _steps(logs[name], logs[name]["unserved_flow"].to_numpy() * percent, horizon)
         colour = results.look(name).colour
         loss.stairs(shares, edges, fill=True, facecolor=colour, edgecolor=colour, linewidth=0.4)
         loss.set(ylim=(0, top), xlim=(0, horizon))
         loss.set_title(f"{literal(name, 32)}: {percentage(lost[name])} lost in all", pad=3)
         number_ticks(loss.yaxis, "%", 3)
-        _draw_spells(strip, {labels[hub]: spells for hub, spells in hubs[name].items()})
+        _draw_spells(strip, causes[name], logs[name], horizon)
     for axes in panels[:-1]:
         axes.xaxis.set_visible(False)
     panels[-1].set_xlabel("Time")
-    chart.supylabel("Flow lost, and the hubs' state", size=10, color=MUTED)
-    chart.key([Patch(color=INK), Patch(color=_DEGRADED)], ["Hub down", "Capacity reduced"])
+    chart.supylabel("Flow lost, and its causes", size=10, color=MUTED)
+    chart.key([Patch(color=INK), Patch(color=_DEGRADED)], ["Down, or under way", "Capacity reduced"])
     return chart
 
 
@@ -66,6 +67,17 @@ def _choose(results: Results, replication: int | None) -> int:
         fix = f"The logged ones are 0 to {results.logged - 1}."
         raise InputError(f"replication {replication} was not logged", place, fix)
     return worst if replication is None else replication
+
+
+def _note(results: Results, replication: int, worst: bool, intervals: int) -> str:
+    note = f"Replication {replication}" + (
+        f", the worst of the {results.logged:,} that were logged." if worst else "."
+    )
+    if any(len(design.hubs) > MOST_HUBS for design in results.designs.values()):
+        note += f" Under each design are the {MOST_HUBS} hubs that were down longest."
+    if intervals > MOST_STEPS:
+        note += f" Time is cut into {MOST_STEPS} steps, each showing its worst moment."
+    return note
 
 
 def why_no_timeline(results: Results) -> str:
@@ -93,24 +105,34 @@ def _steps(log: "pd.DataFrame", values: Floats, horizon: float) -> tuple[Floats,
     return edges, peaks
 
 
-def _hub_spells(results: Results, name: str, log: "pd.DataFrame") -> dict[str, tuple[Floats, Floats]]:
-    """For the hubs that were down longest: steps that are 2 while down, 1 while degraded, and else 0."""
-    router, states = results.routers[name], {}
+def _hub_states(results: Results, name: str, log: "pd.DataFrame") -> list[Row]:
+    """The hubs that were down longest."""
+    router, labels, states = results.routers[name], site_labels(results.network), {}
     for hub, full in zip(router.hubs, router.capacity, strict=True):
-        own = (log["site"] == hub) & ~log["event"].str.startswith("link_")
-        capacity = log["capacity"].where(own).ffill().fillna(full).to_numpy()
+        capacity = log["capacity"].where(log["site"] == hub).ffill().fillna(full).to_numpy()
         states[hub] = (capacity <= 0) * 1.0 + (capacity < full)
     longest = sorted(states, key=lambda hub: -((states[hub] == 2) @ log["duration"].to_numpy()))[:MOST_HUBS]
-    return {hub: _steps(log, states[hub], results.world.horizon) for hub in states if hub in longest}
+    return [(labels[hub], state) for hub, state in states.items() if hub in longest]
 
 
-def _draw_spells(axes: Axes, spells: dict[str, tuple[Floats, Floats]]) -> None:
-    for row, (edges, states) in enumerate(spells.values()):
+def _other_causes(log: "pd.DataFrame") -> Iterator[Row]:
+    for label, (begins, ends) in _OTHER_CAUSES.items():
+        if len(own := log[log["event"].isin([begins, ends])]):
+            on = (own["event"] == begins).astype(int)
+            # A shock's spell may follow another with no end between them; each outage has its own end.
+            before = on.groupby([own["site"], own["detail"].fillna("")]).shift(fill_value=0)
+            change = 2 * on - 1 if begins == "outage" else on - before
+            yield label, 2.0 * (change.reindex(log.index, fill_value=0).cumsum().to_numpy() > 0)
+
+
+def _draw_spells(axes: Axes, rows: list[Row], log: "pd.DataFrame", horizon: float) -> None:
+    for row, (_, state) in enumerate(rows):
+        edges, steps = _steps(log, state, horizon)
         for level, colour in ((1, _DEGRADED), (2, INK)):
-            turns = edges[np.flatnonzero(np.diff(states == level, prepend=False, append=False))]
+            turns = edges[np.flatnonzero(np.diff(steps == level, prepend=False, append=False))]
             spans = list(zip(turns[::2], turns[1::2] - turns[::2], strict=True))
             axes.broken_barh(spans, (row - 0.32, 0.64), color=colour, linewidth=0.3)
-    axes.set_yticks(range(len(spells)), [literal(label, 28) for label in spells], size=8.5)
-    axes.set_ylim(len(spells) - 0.4, -0.5)
+    axes.set_yticks(range(len(rows)), [literal(label, 28) for label, _ in rows], size=8.5)
+    axes.set_ylim(len(rows) - 0.4, -0.5)
     axes.tick_params(axis="y", length=0)
     axes.spines[["left", "bottom"]].set_visible(False)

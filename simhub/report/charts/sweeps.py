@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 from simhub.analyze.estimate import Estimate
 from simhub.report.charts.parts import key_designs, label_rows
 from simhub.report.labels import METRIC_NAMES, SHARES, case_text, percentage, value_text
-from simhub.report.style import GRID, MUTED, Chart, literal, look, number_ticks, styled
-from simhub.report.sweep import Point, Sweep
+from simhub.report.style import MUTED, Chart, literal, look, number_ticks, styled
+from simhub.report.sweep import GAP, Point, Sweep
 
 HEADLINE_METRICS = ("total_cost", "unserved_flow")
 MOST_ROWS = 40
@@ -38,7 +37,11 @@ def trend(sweep: Sweep, key: str, centre: dict[str, Any], metrics: Sequence[str]
     held = case_text({other: value for other, value in centre.items() if other != key})
     finding = _trend_finding(sweep, points, key, metrics)
     note = f"{f'With {held}. ' if held else ''}Whiskers are 95% intervals, and may be too short to see."
-    chart = Chart(finding, 0.6 + (1.6 if len(metrics) <= 2 else 1.15) * len(metrics), note=note)
+    if tuple(metrics) == HEADLINE_METRICS and len(sweep.names) > 1:
+        # The designs' totals often lie too close to read apart.
+        metrics = (metrics[0], GAP, *metrics[1:])
+    titles = METRIC_NAMES | {GAP: f"Total cost, minus {literal(points[0].baseline, 30)}"}
+    chart = Chart(finding, 0.9 + 1.25 * len(metrics), note=note)
     panels = chart.subplots(len(metrics), sharex=True, squeeze=False)[:, 0]
     places = np.array(values if numeric else range(len(values)), float)
     for axes, metric in zip(panels, metrics, strict=True):
@@ -47,7 +50,7 @@ def trend(sweep: Sweep, key: str, centre: dict[str, Any], metrics: Sequence[str]
             means, margins = np.array([(one.mean, one.margin or 0) for one in found]).T
             axes.vlines(places, means - margins, means + margins, color=look(index).colour, linewidth=1.2)
             axes.plot(places, means, marker=look(index).marker, **look(index).line)
-        axes.set_title(METRIC_NAMES[metric], pad=4)
+        axes.set_title(titles[metric], pad=4)
         number_ticks(axes.yaxis, "%" if metric in SHARES else "", 4)
     _label_values(panels[-1], places, values, numeric)
     panels[-1].set_xlabel(literal(key, 60))
@@ -92,7 +95,7 @@ def _trend_finding(sweep: Sweep, points: list[Point], key: str, metrics: Sequenc
         where = (
             f"every {key}" if len(clear) == len(points) else f"{len(clear)} of {len(points)} values of {key}"
         )
-        return f"{clear[0].best} is the cheapest at {where}"
+        return f"At {where}, {clear[0].best} is clearly the cheapest"
     one, other = changes[0]
     return (
         f"The cheapest design changes from {one.best} to {other.best} between {key} = "
@@ -105,36 +108,51 @@ def best_design(sweep: Sweep, centre: dict[str, Any]) -> Chart:
     across, *rest = sorted(sweep.levels, key=lambda key: -len(sweep.levels[key]))
     while len(rest) > 1 and math.prod(len(sweep.levels[key]) for key in rest) > MOST_ROWS:
         rest.pop()
+    rest.sort(key=list(sweep.levels).index)
     columns, rows = sweep.levels[across], list(itertools.product(*(sweep.levels[key] for key in rest)))
     points = sweep.through(centre, across, *rest)
-    held = case_text({key: value for key, value in centre.items() if key not in (across, *rest)})
-    note = "Each mark is a case, and shows the design with the lowest total cost." + f" With {held}." * bool(
-        held
-    )
-    winners = {point.best for point in points if not point.rivals}
-    finding = "Which design is cheapest depends on the case"
-    if len(winners) < 2:
-        finding = (
-            f"No design clearly beats {winners.pop()}" if winners else "No design is clearly the cheapest"
-        )
-    chart = Chart(finding, 0.8 + 0.2 * len(rest) + 0.2 * len(rows), note=note)
+    note = "The design with the lowest total cost in each case. Hollow marks are designs that cannot be told apart."
+    if held := case_text({key: value for key, value in centre.items() if key not in (across, *rest)}):
+        note += f" With {held}."
+    chart = Chart(_winners_finding(points), 0.8 + 0.2 * len(rest) + 0.2 * len(rows), note=note)
     axes = chart.subplots()
-    size = min(9.0, 220 / len(columns))
-    for (index, name), tied in itertools.product(enumerate(sweep.names), (False, True)):
-        own = [point.values for point in points if point.best == name and bool(point.rivals) == tied]
-        x, y = (
-            [columns.index(one[across]) for one in own],
-            [rows.index(tuple(map(one.get, rest))) for one in own],
-        )
-        axes.plot(x, y, linestyle="", markersize=size, mfc="white" if tied else None, **look(index).point)
+    cells = [
+        (columns.index(one.values[across]), rows.index(tuple(map(one.values.get, rest)))) for one in points
+    ]
+    _mark_winners(axes, sweep.names, points, cells, len(columns))
     label_rows(axes, [",  ".join(map(value_text, row)) for row in rows])
     _label_values(axes, np.arange(len(columns)), columns, numeric=False)
     axes.set(xlim=(-0.5, len(columns) - 0.5), xlabel=literal(across, 50))
+    axes.yaxis.grid(True)
     if rest:
         axes.set_title("Rows: " + ",\n".join(literal(key, 40) for key in rest), weight="normal", color=MUTED)
-    axes.yaxis.grid(True, color=GRID)
-    handles = [Line2D([], [], linestyle="", **look(index).point) for index in range(len(sweep.names))]
-    hollow = Line2D([], [], linestyle="", marker="o", color=MUTED, mfc="white")
-    tie = [hollow] * any(point.rivals for point in points)
-    chart.key([*handles, *tie], [*sweep.names, *["Hollow: too close to call"] * len(tie)])
+    key_designs(chart, sweep.names, lines=False)
     return chart
+
+
+def _mark_winners(
+    axes: Axes, names: list[str], points: list[Point], cells: list[tuple[int, int]], columns: int
+) -> None:
+    marks: dict[tuple[str, bool], list[tuple[float, int]]] = {}
+    for point, (column, row) in zip(points, cells, strict=True):
+        tied = sorted([point.best, *point.rivals], key=names.index)
+        step = min(0.035 * columns, 0.8 / len(tied))
+        for place, name in enumerate(tied):
+            marks.setdefault((name, len(tied) > 1), []).append(
+                (column + step * (place - (len(tied) - 1) / 2), row)
+            )
+    size = min(8.0, 220 / columns)
+    for (name, hollow), spots in marks.items():
+        style = {"markersize": 0.75 * size, "mfc": "white"} if hollow else {"markersize": size}
+        axes.plot(*np.array(spots).T, linestyle="", **look(names.index(name)).point | style)
+
+
+def _winners_finding(points: list[Point]) -> str:
+    winners = {point.best for point in points if not point.rivals}
+    if len(winners) > 1:
+        return "Which design is cheapest depends on the case"
+    return (
+        f"Only {winners.pop()} is ever clearly the cheapest"
+        if winners
+        else "No design is clearly the cheapest"
+    )

@@ -15,7 +15,7 @@ def single_failure_losses(results: Results) -> dict[str, dict[str, float]]:
     """By design and hub, largest first: the percentage of all flow lost while that hub alone is down."""
     losses = {}
     for name, router in results.routers.items():
-        lost = {hub: router.price([hub])["unserved_flow"] * results.percent for hub in router.hubs}
+        lost = {hub: results.of_all(router.price([hub])["unserved_flow"]) for hub in router.hubs}
         losses[name] = dict(sorted(lost.items(), key=lambda item: -item[1]))
     return losses
 
@@ -76,7 +76,7 @@ def worst_sites(results: Results) -> Chart:
     if suffering:
         finding = f"{listing(suffering)} lose{'s' if len(suffering) == 1 else ''} the most flow"
         finding = f"Site{'s' * (len(suffering) > 1)} {finding}" if suffering[0].isdigit() else finding
-    note = "The sites are ranked by their loss in the design that serves them worst. Whiskers cover at least 95%."
+    note = "Sites are ranked by their loss in their worst design. Whiskers are 95% intervals, or wider."
     count = len(results.names)
     chart = Chart(finding, 0.7 + len(sites) * (0.17 + 0.095 * count), note=note)
     axes = chart.subplots()
