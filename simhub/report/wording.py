@@ -55,7 +55,9 @@ def _why(results: Results) -> list[str]:
     gap, premium = comparison.cost_gaps[other, best], normal[best] - normal[other]
     if not gap.excludes_zero:
         return []
-    if _equal(normal[best], normal[other]):
+    if _equal(gap.mean, -premium):
+        text = f"Disruptions cost {best} and {other} the same, and on a normal day {best} costs {gap} less."
+    elif _equal(normal[best], normal[other]):
         text = f"On a normal day {best} costs the same as {other}. Disruptions cost it {gap} less."
     else:
         share = f" ({percentage(100 * abs(premium) / normal[other])})" if normal[other] else ""

@@ -16,7 +16,7 @@ from simhub.report.style import INK, MUTED, Chart, literal, number_ticks, styled
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_HUBS, MOST_STEPS = 5, 600
+MOST_HUBS, MOST_STEPS = 8, 600
 _DEGRADED = "#c3cad2"
 
 # The events that are not a hub's own, by the name of their row: one that begins a spell, and one that ends it.
@@ -55,7 +55,8 @@ def timeline(results: Results, replication: int | None = None) -> Chart:
         axes.xaxis.set_visible(False)
     panels[-1].set_xlabel("Time")
     chart.supylabel("Flow lost, and its causes", size=10, color=MUTED)
-    chart.key([Patch(color=INK), Patch(color=_DEGRADED)], ["Down, or under way", "Capacity reduced"])
+    kinds = 1 + any((state == 1).any() for rows in causes.values() for _, state in rows)
+    chart.key([Patch(color=INK), Patch(color=_DEGRADED)][:kinds], ["Down", "Capacity reduced"][:kinds])
     return chart
 
 

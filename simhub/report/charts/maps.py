@@ -70,7 +70,7 @@ def _links(router: Router, colour: str) -> Lines:
 
 def _weight(width: float, pairs: Sequence[object]) -> dict[str, float]:
     """Thinner lines where there are many."""
-    return {"linewidth": width * min(1, max(0.35, (40 / max(len(pairs), 1)) ** 0.5))}
+    return {"linewidth": width * min(1, max(0.45, (40 / max(len(pairs), 1)) ** 0.5))}
 
 
 # From the bottom up.
@@ -116,17 +116,17 @@ def design_map(router: Router, name: str, colour: str) -> Chart:
     axes.apply_aspect()
     others = [site for site in network.sites if site not in design.hubs and len(network) <= MOST_LABELLED]
     # A short code crowds the map less than a name, but a mere number says nothing.
-    texts = [hub if len(hub) <= 5 and not hub.isdigit() else labels[hub] for hub in design.hubs] + others
+    texts = [hub if len(hub) <= 4 and not hub.isdigit() else labels[hub] for hub in design.hubs] + others
     place_labels(axes, plan.points[network.positions([*design.hubs, *others])], texts, len(design.hubs))
     return chart
 
 
 def _frame(axes: Axes, plan: Plan) -> None:
     axes.set(xlabel=plan.axis_names[0], ylabel=plan.axis_names[1])
-    axes.margins(0.07, 0.1)
+    axes.margins(0.06, 0.08)
     axes.set_aspect(plan.aspect, adjustable="datalim")
     for axis, (below, above) in ((axes.xaxis, "WE"), (axes.yaxis, "SN")):
-        number_ticks(axis)
+        number_ticks(axis, count=7)
         if plan.geographic:
             axis.set_major_formatter(FuncFormatter(lambda value, _, a=below, b=above: _degrees(value, a, b)))
     axes.tick_params(length=0, labelsize=9)

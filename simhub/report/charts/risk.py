@@ -30,7 +30,7 @@ def loss_tail(results: Results) -> Chart:
         axes.plot(cvar[name], height, markersize=8.5, mec="white", zorder=3, clip_on=False, **look.point)
         right = max(right, levels[-1])
     axes.set(yscale="log", ylim=(floor, 130), xlim=(0, 1.03 * right or 1))
-    axes.set(xlabel="Share of flow lost, x", ylabel="Chance of losing more than x")
+    axes.set(xlabel="Share of flow lost, x, with each CVaR marked", ylabel="Chance of losing more than x")
     axes.yaxis.set_major_formatter(
         FuncFormatter(lambda value, _: f"{value:.8f}".rstrip("0").rstrip(".") + "%")
     )
