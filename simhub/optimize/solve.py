@@ -25,7 +25,7 @@ def _classical(world: World, settings: ClassicalSettings) -> ChainModel:
     return (Capacitated if settings.capacitated else Classical)(world, settings)
 
 
-def _expected_cost(world: World, settings: ExpectedCostSettings) -> ChainModel:
+def expected_cost_model(world: World, settings: ExpectedCostSettings) -> ExpectedCost:
     return (WholeStates if needs_whole_states(world, settings) else ExpectedCost)(world, settings)
 
 
@@ -34,7 +34,7 @@ MODELS: dict[str, Solver] = {
     "classical": chain_solver(_classical),
     "single-backup": chain_solver(SingleBackup),
     "fortified": chain_solver(Fortified),
-    "expected-cost": chain_solver(_expected_cost),
+    "expected-cost": chain_solver(expected_cost_model),
 }
 
 

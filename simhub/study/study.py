@@ -101,6 +101,14 @@ def as_study(study: Study | str | os.PathLike[str]) -> Study:
     return study if isinstance(study, Study) else Study.load(study)
 
 
+def with_designs(study: Study, designs: "dict[str, Design]") -> Study:
+    """A copy that has these designs in place of its own."""
+    other = Study.__new__(Study)
+    raw: dict[str, Any] = study._raw | {"designs": {}}
+    other._start(raw, study._places, study._inputs.folder, study._network, designs, {}, "")
+    return other
+
+
 def settings_of(study: Study) -> StudySettings:
     return study._settings
 

@@ -1,0 +1,48 @@
+from typing import Annotated
+
+import typer
+
+from simhub.cli.options import Assignments, Out, StudyPath, Workers, load_study
+
+
+def frontier(
+    study: StudyPath,
+    design: Annotated[str, typer.Option(metavar="NAME", help="The study's design to vary.")],
+    out: Out,
+    points: Annotated[int, typer.Option(metavar="N", min=2, help="How many settings to try.")] = 8,
+    workers: Workers = None,
+    assignments: Assignments = None,
+) -> None:
+    """Trade regular cost against unserved flow: design, simulate, tabulate and draw."""
+    loaded = load_study(study, assignments)
+
+    from simhub.analyze.verdict import cautions
+    from simhub.campaign.frontier import trace_frontier
+    from simhub.cli.progress import TerminalReporter
+    from simhub.cli.terminal import say, say_aside, say_table, say_warning
+    from simhub.core.text import shorten
+    from simhub.report.frontier import finding, write_frontier
+
+    with TerminalReporter() as reporter:
+        steps, comparison = trace_frontier(loaded, design, out, points, reporter, workers)
+    write_frontier(out, steps)
+    columns = {
+        "Design": [step.name for step in steps],
+        "Setting": [step.setting for step in steps],
+        "Hubs": [shorten(" ".join(step.design.hubs), 40) for step in steps],
+        "Regular cost": [f"{step.regular_cost:,.2f}" for step in steps],
+        "Fortification": [f"{step.fortification:,.2f}" for step in steps],
+        "Unserved flow": [step.unserved.scaled(100).text("%") for step in steps],
+        "Total cost": [step.total_cost.text() for step in steps],
+        "Efficient": ["yes" if step.efficient else "no" for step in steps],
+    }
+    if not any(step.fortification for step in steps):
+        del columns["Fortification"]
+    say_table(list(columns), zip(*columns.values(), strict=True), left=(0, 1, 2))
+    say()
+    say(comparison.world.describe_replications(comparison.replications) + " ± gives a 95% interval.")
+    say(comparison.world.instance.tariff.describe_penalty())
+    for caution in cautions(comparison):
+        say_warning(caution)
+    say(f"{finding(steps)}.")
+    say_aside(f"The table, the figure and the run are in {out}")

@@ -1,0 +1,76 @@
+"""The table and the figure of a frontier."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from simhub.campaign.atomic import write_text, writing
+from simhub.campaign.frontier import FIGURE, TABLE, Step, trace_frontier
+from simhub.campaign.reporter import Reporter
+from simhub.core.errors import InputError
+from simhub.report.export import csv_text
+from simhub.report.style import FAINT, Chart, look, number_ticks, save, styled
+from simhub.study.study import Study, as_study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def frontier(
+    study: Study | str | os.PathLike[str],
+    design: str,
+    out: str | os.PathLike[str],
+    *,
+    points: int = 8,
+    workers: int | None = None,
+) -> "pd.DataFrame":
+    """Vary the named design from cheap to safe, simulate each step, and write a table and a figure to `out`."""
+    import pandas as pd
+
+    for name, value, least in (("points", points, 2), ("workers", 1 if workers is None else workers, 1)):
+        if not isinstance(value, int) or value < least:
+            raise InputError(f"must be a whole number from {least} up, but is {value!r}", name)
+    steps, _ = trace_frontier(as_study(study), design, Path(out), points, Reporter(), workers)
+    write_frontier(Path(out), steps)
+    return pd.DataFrame([step.row() for step in steps])
+
+
+def write_frontier(folder: Path, steps: Sequence[Step]) -> None:
+    write_text(folder / TABLE, csv_text(step.row() for step in steps))
+    with writing(folder / FIGURE) as partial:
+        save(frontier_chart(steps).titled(), partial)
+
+
+def finding(steps: Sequence[Step]) -> str:
+    cheapest = min(steps, key=lambda step: (step.fortification, step.regular_cost, step.unserved.mean))
+    safest = min(steps, key=lambda step: (step.unserved.mean, step.fortification, step.regular_cost))
+    before, after = (step.unserved.scaled(100).text("%") for step in (cheapest, safest))
+    if safest.unserved.mean == cheapest.unserved.mean:
+        return f"The cheapest design also leaves the least flow unserved: {before}"
+    price = f"{safest.regular_cost / (cheapest.regular_cost or 1) - 1:+.1%} in regular cost"
+    if extra := safest.fortification - cheapest.fortification:
+        price += f" and {extra:,.6g} in fortification"
+    return f"Unserved flow goes from {before} to {after}, for {price}"
+
+
+@styled()
+def frontier_chart(steps: Sequence[Step]) -> Chart:
+    """Against regular cost, or against fortification where that is what the steps spend."""
+    fortifying = any("budget" in step.setting for step in steps) and any(step.fortification for step in steps)
+    chart = Chart(finding(steps))
+    axes, line = chart.subplots(), []
+    for number, step in enumerate(steps, 1):
+        spot = step.fortification if fortifying else step.regular_cost, 100 * step.unserved.mean
+        colour = look(0).colour if step.efficient else FAINT
+        axes.errorbar(*spot, yerr=100 * (step.unserved.margin or 0), fmt="o", color=colour, capsize=2)
+        axes.annotate(str(number), spot, xytext=(5, 5), textcoords="offset points")
+        line += [spot] * step.efficient
+    axes.plot(*zip(*sorted(line), strict=True), linewidth=1, **look(0).line)
+    axes.set_xlabel("Fortification, paid once" if fortifying else "Regular cost, with everything working")
+    axes.set_ylabel("Unserved flow, with 95% interval")
+    axes.margins(0.08)
+    axes.set_ylim(bottom=0)
+    number_ticks(axes.xaxis)
+    number_ticks(axes.yaxis, "%")
+    return chart
