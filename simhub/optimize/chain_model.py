@@ -13,6 +13,7 @@ import numpy as np
 from simhub.core.arrays import Flags, Floats, Ints
 from simhub.core.design import Design
 from simhub.core.errors import InfeasibleError, InputError
+from simhub.core.instance import Instance
 from simhub.core.text import count_of
 from simhub.core.world import World
 from simhub.optimize.budget import Budget
@@ -53,7 +54,7 @@ class ChainModel(ABC):
 
     def __init__(self, world: World, settings: ModelSettings) -> None:
         self.world, self.instance, self.settings = world, world.instance, settings
-        self.candidates, self.counts = self._allowed_hubs()
+        self.candidates, self.counts = allowed_hubs(self.instance, settings)
         self.hub_count = self.counts[0]
         self.prices = prices_of(self.instance)
         self.slack = SLACK * self.instance.network.total_flow
@@ -184,23 +185,24 @@ class ChainModel(ABC):
             fortified=[sites[site] for site in sorted(solution.hubs[solution.fortified])],
         )
 
-    def _allowed_hubs(self) -> tuple[Ints, range]:
-        """The candidates, and how many of them may be hubs."""
-        network, hub, wanted = self.instance.network, self.instance.hub, self.settings.hubs
-        candidates = np.flatnonzero(hub.candidate)
-        if isinstance(wanted, list):
-            candidates, wanted = np.sort(network.positions(wanted)), len(wanted)
-        if barred := [network.sites[site] for site in candidates if not hub.candidate[site]]:
-            raise InfeasibleError(f"site {barred[0]!r} must be a hub, but hub.candidate rules it out")
-        if (wanted or 1) > len(candidates):
-            allowed = count_of(len(candidates), "site")
-            raise InfeasibleError(
-                f"no design has {count_of(wanted or 1, 'hub')}, as hub.candidate allows only {allowed}",
-                fix="Ask for fewer hubs, or allow more candidates.",
-            )
-        if wanted is None and not hub.fixed_cost[candidates].any():
-            raise InputError(
-                "the key 'hubs' is missing, and there are no fixed costs to decide how many to open",
-                fix="Give hubs, or hub.fixed_cost.",
-            )
-        return candidates, range(wanted or 1, (wanted or len(candidates)) + 1)
+
+def allowed_hubs(instance: Instance, settings: ModelSettings) -> tuple[Ints, range]:
+    """The candidates, and how many of them may be hubs."""
+    network, hub, wanted = instance.network, instance.hub, settings.hubs
+    candidates = np.flatnonzero(hub.candidate)
+    if isinstance(wanted, list):
+        candidates, wanted = np.sort(network.positions(wanted)), len(wanted)
+    if barred := [network.sites[site] for site in candidates if not hub.candidate[site]]:
+        raise InfeasibleError(f"site {barred[0]!r} must be a hub, but hub.candidate rules it out")
+    if (wanted or 1) > len(candidates):
+        allowed = count_of(len(candidates), "site")
+        raise InfeasibleError(
+            f"no design has {count_of(wanted or 1, 'hub')}, as hub.candidate allows only {allowed}",
+            fix="Ask for fewer hubs, or allow more candidates.",
+        )
+    if wanted is None and not hub.fixed_cost[candidates].any():
+        raise InputError(
+            "the key 'hubs' is missing, and there are no fixed costs to decide how many to open",
+            fix="Give hubs, or hub.fixed_cost.",
+        )
+    return candidates, range(wanted or 1, (wanted or len(candidates)) + 1)

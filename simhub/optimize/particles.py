@@ -52,10 +52,11 @@ def fly(
     hubs, chains = np.empty_like(swarm.hubs), np.empty_like(swarm.chains)
     while True:
         for particle in range(size):
+            own_pull, swarm_pull = random.random(), random.random()
             for axis in range(len(low) if iteration else 0):
                 here = position[particle, axis]
-                pull = random.random() * (own_best[particle, axis] - here)
-                pull += random.random() * (best[axis] - here)
+                pull = own_pull * (own_best[particle, axis] - here)
+                pull += swarm_pull * (best[axis] - here)
                 speed = min(
                     max(INERTIA * velocity[particle, axis] + ACCELERATION * pull, -top_speed), top_speed
                 )
