@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from simhub.core.network import Network as Network
     from simhub.report.export import design_geojson as design_geojson
     from simhub.report.export import design_table as design_table
+    from simhub.report.frontier import frontier as frontier
     from simhub.report.run import Run as Run
     from simhub.study.design_file import read_design as read_design
     from simhub.study.design_file import write_design as write_design
@@ -48,6 +49,7 @@ _HOMES = {
     "design_geojson": "report.export",
     "design_table": "report.export",
     "fit": "campaign.fitting",
+    "frontier": "report.frontier",
     "init": "campaign.starter",
     "open_run": "api",
     "read_design": "study.design_file",
