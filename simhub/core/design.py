@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from html import escape
 from typing import Literal
 
@@ -50,7 +50,7 @@ class Design:
     """Hubs, and for each site the hubs that it uses, in order of preference.
 
     A hub's own chain may be left out. Multiple allocation needs no chains. Without `links`, every two hubs
-    are joined directly.
+    are joined directly. `scenario_chains` has, by scenario name, the chains that replace these there.
     """
 
     hubs: Sequence[str]
@@ -59,6 +59,7 @@ class Design:
     fortified: Sequence[str] = ()
     links: Sequence[Sequence[str]] | None = None
     solve: Solve | None = field(default=None, compare=False)
+    scenario_chains: Mapping[str, Mapping[str, Sequence[str]]] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
         hubs = _ids(self.hubs, "hubs")
@@ -71,11 +72,24 @@ class Design:
         if self.links is not None:
             object.__setattr__(self, "links", tuple(_ids(link, "links") for link in self.links))
         self._check_rules()
+        by_scenario = {
+            str(name): self._changed_chains(name, own) for name, own in self.scenario_chains.items()
+        }
+        object.__setattr__(self, "scenario_chains", by_scenario)
+
+    def in_scenario(self, name: str | None) -> "Design":
+        """The design as it runs in a scenario. In one that it does not know, it uses `chains`."""
+        if not self.scenario_chains:
+            return self
+        own = {} if name is None else self.scenario_chains.get(name, {})
+        return replace(self, chains={**self.chains, **own}, scenario_chains={})
 
     def check_against(self, network: Network, place: str = "design") -> None:
         """Refuse a design that names other sites than the network's, or leaves one out."""
         network.positions(self.hubs, f"{place}, hubs")
         network.positions(self.chains, f"{place}, chains")
+        for name, chains in self.scenario_chains.items():
+            network.positions(chains, f"{place}, scenario_chains.{name}")
         missing = [site for site in network.sites if site not in self.chains]
         if missing and self.allocation == "single":
             others = f", nor have {len(missing) - 1} more" if len(missing) > 1 else ""
@@ -121,22 +135,32 @@ class Design:
             f"{''.join(f'<tr>{cells}</tr>' for cells in rows)}</table>"
         )
 
+    def _changed_chains(self, scenario: str, given: Mapping[str, Sequence[str]]) -> dict[str, Sequence[str]]:
+        place = f"scenario_chains.{scenario}"
+        chains = {str(site): _ids(chain, f"{place}.{site}") for site, chain in given.items()}
+        _check_chains(chains, set(self.hubs), place)
+        return {site: chain for site, chain in chains.items() if chain != self.chains.get(site)}
+
     def _check_rules(self) -> None:
         if not self.hubs:
             raise InputError("a design needs at least one hub", "hubs")
         if self.allocation not in ("single", "multiple"):
             raise InputError(f"expected 'single' or 'multiple', not {self.allocation!r}", "allocation")
         hubs = set(self.hubs)
-        for site, chain in self.chains.items():
-            _require_hubs(chain, hubs, f"chains.{site}")
-            if site in hubs and chain != (site,):
-                raise InputError(f"{site!r} is a hub, so its chain must be itself alone", f"chains.{site}")
+        _check_chains(self.chains, hubs, "chains")
         _require_hubs(self.fortified, hubs, "fortified")
         for link in self.links or ():
             if len(link) != 2:
                 raise InputError(f"a link joins two hubs, but one is {list(link)}", "links")
             _require_hubs(link, hubs, "links")
         _refuse_repeats((tuple(sorted(link)) for link in self.links or ()), "links")
+
+
+def _check_chains(chains: Mapping[str, Sequence[str]], hubs: set[str], place: str) -> None:
+    for site, chain in chains.items():
+        _require_hubs(chain, hubs, f"{place}.{site}")
+        if site in hubs and chain != (site,):
+            raise InputError(f"{site!r} is a hub, so its chain must be itself alone", f"{place}.{site}")
 
 
 def _ids(sites: Iterable[object], place: str) -> tuple[str, ...]:
