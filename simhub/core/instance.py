@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simhub.core.access_links import NO_LINKS, CandidateLinks
 from simhub.core.arrays import Flags, Floats
 from simhub.core.design import Design
 from simhub.core.network import Network
@@ -85,6 +86,7 @@ class Instance:
     tariff: Tariff
     hub: HubValues
     load: Load = "throughput"
+    candidate_links: CandidateLinks = NO_LINKS
 
     @cached_property
     def penalty(self) -> Floats:
