@@ -38,6 +38,8 @@ def code_page(data: bytes, known: Collection[str]) -> tuple[str, bool]:
     texts = {page: text for page in _CODE_PAGES if (text := _decoded(sample, page)) is not None}
     matches = {page: len(foreign_words(text).intersection(known)) for page, text in texts.items()}
     best = [page for page in texts if matches[page] == max(matches.values())]
+    if _mostly_utf8(sample) and not matches[best[0]]:
+        return "utf-8", True  # which fails at the stray byte; a code page would garble all the rest
     if matches[best[0]] or (best[0] == "cp1252" and not _GARBLED.search(texts["cp1252"])):
         return best[0], True
 
@@ -51,6 +53,11 @@ def code_page(data: bytes, known: Collection[str]) -> tuple[str, bool]:
         for page in guess.could_be_from_charset
     }
     return next((page for page in best if codecs.lookup(page).name in fits), best[0]), False
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    foreign = re.sub(r"[\x00-\x7f]", "", data.decode(errors="replace"))
+    return 2 * foreign.count("\ufffd") < len(foreign)
 
 
 def foreign_words(text: str) -> set[str]:

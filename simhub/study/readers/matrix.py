@@ -177,6 +177,8 @@ def _from_corner(grid: Grid, row: int, column: int, known: Collection[str]) -> _
         levels.append((header, left))  # names beside the ids, in the rows alone
         left += 1
     columns = [at for at in range(left, len(header)) if header[at]]
+    while len(columns) > 1 and _holds_remarks(grid, columns[-1], rows, header, {*down, *known}):
+        grid.notes.append(f"columns not used: {header[columns.pop()]!r}")
     rows = _labelled_rows(grid, rows, column, columns)
     for at in set(range(left, len(header))).difference(columns):
         for number, text in zip(rows, grid.texts(at, rows), strict=True):
@@ -189,6 +191,11 @@ def _from_corner(grid: Grid, row: int, column: int, known: Collection[str]) -> _
     layout = _Layout(rows, columns, grid.texts(column, rows), [header[at] for at in columns], header=row)
     layout.names = grid.texts(levels[1][1], rows) if len(levels) > 1 else ()
     return layout
+
+
+def _holds_remarks(grid: Grid, column: int, rows: Ints, header: list[str], sites: Collection[str]) -> bool:
+    texts = [] if header[column] in sites else grid.texts(column, rows)
+    return any(map(is_text, texts)) and not any(map(is_number, texts))
 
 
 def _has_second_labels(grid: Grid, header: list[str], rows: Ints, column: int) -> bool:

@@ -26,6 +26,7 @@ _PATTERNS = {
     for mark, group in (".,", ",.")
 }
 _SPELLINGS = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "−": "-"})
+_SPELLINGS |= {code + 0xFEE0: chr(code) for code in range(0x21, 0x40)}  # full-width digits and signs
 
 
 def parse(cell: Cell, mark: str, kind: Kind = "amount") -> float | None:

@@ -26,6 +26,12 @@ from simhub.study.readers.numbers import BLANKS, is_number, read_numbers
 from simhub.study.readers.source import Reading
 
 _OPEN = {*BLANKS, "open", "ongoing", "still down", "now", "present", "tbd"}
+# Numbers in these ranges are dates: days to a step, the count at 1970, and what the user knows them as.
+_CLOCKS = {
+    (30_000, 60_000): (1.0, 25_569, "a spreadsheet's date numbers"),
+    (5e8, 4e9): (UNITS["seconds"], 0, "Unix time"),
+    (5e11, 4e12): (UNITS["seconds"] / 1000, 0, "Unix time in milliseconds"),
+}
 _UNKNOWN = {"na", "n/a", "#n/a", "nan", "nat", "null", "none", "unknown", "?"}
 
 
@@ -146,6 +152,19 @@ def _find_order(
 def _numbered_times(header: Header, rows: Ints, cells: dict[str, list[str]], unit: str | None) -> OutageLog:
     starts = _numbers(header, rows, "start", cells["start"])
     ends = _numbers(header, rows, "end", cells["end"]) if "end" in cells else np.full(len(rows), np.nan)
+    usual, named = np.nanmedian(starts), unit_of(header, "start")
+    for (least, most), (scale, epoch, kind) in _CLOCKS.items():
+        if (
+            least < usual < most
+            and not named
+            and (unit is None or "duration" in cells or UNITS[unit] == scale)
+        ):
+            header.reading.warn(
+                header.place, f"the times are read as {kind}, such as {format_moment(usual * scale - epoch)}."
+            )
+            return OutageLog(
+                cells["site"], starts * scale - epoch, ends * scale - epoch, "day-first", order_known=False
+            )
     scale = _scale(header, "start", unit)
     return OutageLog(cells["site"], starts * scale, ends * scale, None, scale)
 

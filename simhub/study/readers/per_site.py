@@ -42,6 +42,8 @@ def read_per_site(
     )
     columns = np.flatnonzero(filled[rows].any(axis=0)).tolist()
     ids = _id_column(header, rows, columns, key, listed)
+    if ids is None and (empty := [at for at in header.candidates("site") if at not in columns]):
+        ids = header.take("site", empty[0])  # so that its blanks are reported
     if ids is None and len(columns) > 1 and header.row < 0:
         return _rows_of_values(grid, rows, columns, key, reading)
     others = [at for at in header.free() if at in columns or header.cells[at]]
@@ -213,14 +215,15 @@ def _by_site(
             raise InputError(f"site {site!r} is listed twice", grid.place(row), "Keep one.")
     missing = [site for site in sites if site not in values]
     if unknown := [site for site in values if site not in listed and site != "default"]:
-        place, hint = grid.place(rows[ids.index(unknown[0])]), nearest(unknown[0], missing or sites)
+        place, hint = grid.place(rows[ids.index(unknown[0])]), nearest(unknown[0], missing)
+        hint = hint if hint.startswith("Did") else f"The file has no value for {quoted(missing)}."
         # An outage log may well cover other sites than the network's, and miss those that never failed.
         fitted = "outages" in header.cells and len(missing) < len(sites)
         if missing and not fitted:
             raise InputError(f"unknown site {unknown[0]!r}", place, hint)
         reading.warn(
             place,
-            f"the network does not have {quoted(unknown)}. {hint if missing and hint.endswith('?') else ''}".strip(),
+            f"the network does not have {quoted(unknown)}. {hint if hint.startswith('Did') else ''}".strip(),
         )
     if "default" in values and "default" not in listed:
         return dict.fromkeys(missing, values.pop("default")) | values

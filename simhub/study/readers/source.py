@@ -114,8 +114,11 @@ class Reading:
         encoding, sure = (stated, True) if stated else code_page(data, self.words)
         fix = f"Save it as UTF-8, or name its encoding, as in {self.how('encoding', 'cp1250')}."
         text = decode_as(data, encoding, name, fix).removesuffix("\x1a")
-        if re.search(r"[\x00-\x08]", text[:4000]) or re.match(r"\s*<(!doctype|html|\?xml|table)", text, re.I):
-            raise InputError("this is not a table, but a web page or binary data", name, _SAVE)
+        if re.match(r"\s*<(!doctype|html|\?xml|table)", text, re.IGNORECASE):
+            raise InputError("this is a web page or XML, not a table", name, _SAVE)
+        if binary := re.search(r"[\x00-\x08]", text[:100_000]):
+            line = text.count("\n", 0, binary.start()) + 1
+            raise InputError("this is binary data, not text", f"{name}, line {line}", _SAVE)
         if not text or text.isspace():
             raise InputError("the file is empty", name, "Fill it in, or name another.")
         if evident:

@@ -36,13 +36,13 @@ class Workbook:
         return sheet if sheet in self.sheets else next(alike, None)
 
     def grid(self, sheet: str | None, usual: str) -> Grid:
-        """The named sheet; without a name, the one called `usual`, or the only one with anything in it."""
+        """The named sheet; without a name, the one called `usual`, or the only one with a table in it."""
         if found := self.find(sheet or usual):
             return self._read(found)
         if sheet:
             fix = suggest(sheet, self.sheets, "Name one of its sheets:")
             raise InputError(f"there is no sheet {sheet!r}", self.name, fix)
-        filled = (grid for grid in map(self._read, self.sheets) if grid.head)
+        filled = (grid for grid in map(self._read, self.sheets) if len(self.sheets) == 1 or _is_table(grid))
         first = next(filled, None)
         if first and next(filled, None):
             cause = f"there is no sheet {usual!r}, and several others: {', '.join(self.sheets)}"
@@ -103,6 +103,12 @@ class Workbook:
             return self._archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
         except (KeyError, StopIteration, ElementTree.ParseError):
             return b""  # .ods and .xlsb are laid out otherwise
+
+
+def _is_table(grid: Grid) -> bool:
+    """As against a sheet that is empty, or has only lines of prose."""
+    rows = [[cell for cell in cells if cell] for cells in grid.head.values()]
+    return any(len(cells) > 1 or re.fullmatch(r"[\d.,]+", cells[0]) for cells in rows)
 
 
 def _column(letters: bytes) -> int:

@@ -44,6 +44,8 @@ def simulate(random, sites, share, repair, window, lengths=None):
         "Hub,From,To\nA,2/3/24 6:00 AM,2/13/24 6:00 PM",
         'id,depot,down,up\n1,A,3 Feb 2024 6am,"Tuesday, February 13, 2024 6:00 pm"',
         "site;start;duration (h)\nA;03.02.2024 06:00;252,0",
+        "site,start,end\nA,45325.25,45335.75",
+        "site,start,end\nA,1706940000,1707847200",
         "site,date,downtime_minutes\nA,20240203,15120",
         "site,start,duration\nA,2024-02-03,10 days 12:00:00",
         "site,start,duration\nA,2024-02-03,1 wk 3 d 11 h 60 min",

@@ -53,8 +53,12 @@ def workbook(**sheets):
         "destination,A,B,C\norigin,,,\nA,,1,\nB,,,2\nC,4,,",
         ",Total,A,B,C\nTotal,7,4,1,2\nA,1,,1,\nB,2,,,2\nC,4,4,,",
         ",A,B,C,Yhteensä\nA,,1,,1\nB,,,2,2\nC,4,,,4\nYhteensä,4,1,2,7",
+        "from,A,B,C,Remarks\nA,0,\uff11,0,checked\nB,0,0,2,\nC,4,0,0,new",
+        "id,name,A,B,C\nA,Ayr,0,1,0\nB,Bath,0,0,2\nC,Cork,4,0,0",
+        workbook(about=[["Flows of 2024"], ["Do not edit"]], table=FLOW),
         "0,1,0,1\n0,0,2,2\n4,0,0,4\n4,1,2,7",
     ],
+    ids=lambda value: repr(value)[:50],
 )
 def test_shapes_of_one_flow_table(files, flows):
     np.testing.assert_array_equal(files(flows).instance.network.flow, FLOW)
@@ -72,6 +76,7 @@ def test_origins_and_destinations_may_be_different_sites(files):
         (b"PK\x03\x04 cut short", "flows.csv: this is no workbook"),
         (b"PAR1\x15\x04 cut short", "flows.csv: the Parquet file is damaged"),
         ("<html><table>", "web page"),
+        (f"{LONG}Köln,Århus,1\n".encode() + b"K\xf6ln,A,1", "line 3: the text is not UTF-8"),
         (LONG, "no rows under the headings"),
         (LONG + "A,B,1\nB,C,many", "row 3, column 3: 'many' is not a number"),
         (LONG + "A,B,NaN", "row 2, column 3: 'NaN' is not a number"),
