@@ -11,7 +11,9 @@ def distances(coordinates: Floats, geographic: bool) -> Floats:
     """Great-circle km between rows of (longitude, latitude), or straight lines between rows of (x, y)."""
     x, y = coordinates.T
     if not geographic:
-        return np.hypot(x[:, None] - x, y[:, None] - y)
+        squares = (x[:, None] - x) ** 2  # np.hypot takes four times as long
+        squares += (y[:, None] - y) ** 2
+        return np.sqrt(squares, out=squares)
     longitude, latitude = np.radians(x), np.radians(y)
     haversine = np.sin((longitude[:, None] - longitude) / 2) ** 2
     haversine *= np.outer(np.cos(latitude), np.cos(latitude))

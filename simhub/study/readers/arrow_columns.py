@@ -14,6 +14,8 @@ from simhub.core.errors import InputError
 from simhub.study.readers.grid import Cell, Column, Grid, ListColumn, as_cell
 from simhub.study.readers.limits import check_limit
 
+_POINTS = bytes.maketrans(b",", b".")
+
 
 @dataclass(frozen=True)
 class ArrowColumn:
@@ -40,7 +42,10 @@ class ArrowColumn:
         encoded = pc.dictionary_encode(lower, null_encoding="encode").combine_chunks()
         seen = {cell: code for code, cell in enumerate(cells)}
         merged = [seen.setdefault(as_cell(value), len(seen)) for value in encoded.dictionary.to_pylist()]
-        return list(seen), np.concatenate([codes, np.array(merged, np.int64)[encoded.indices.to_numpy()]])
+        every = np.empty(len(rows), dtype=np.int32)
+        every[: len(upper)] = codes
+        np.array(merged, np.int32).take(encoded.indices.to_numpy(), out=every[len(upper) :], mode="clip")
+        return list(seen), every
 
     def quick_numbers(self, rows: Ints, mark: str | None) -> Floats | None:
         upper, lower = self._split(rows)
@@ -67,9 +72,9 @@ class ArrowColumn:
 
 def _parse(texts: pa.ChunkedArray, mark: str | None) -> pa.ChunkedArray:
     """Raises ValueError unless every cell is blank or a number written with this decimal mark."""
-    if mark != "," and (mark or not _holds(texts, ".")):
+    if mark == "." or not _holds(texts, "."):
         try:
-            return pc.cast(texts, pa.float64())
+            return pc.cast(_with_points(texts) if mark == "," else texts, pa.float64())
         except pa.ArrowInvalid:
             pass
     texts = pc.utf8_trim_whitespace(texts)
@@ -80,10 +85,22 @@ def _parse(texts: pa.ChunkedArray, mark: str | None) -> pa.ChunkedArray:
                 raise ValueError("a mark is out of place")
             texts = pc.replace_substring(texts, group, "")
     if mark == ",":
-        texts = pc.replace_substring(texts, ",", ".")
+        texts = _with_points(texts)
     if pc.min(pc.binary_length(texts)).as_py() == 0:
         texts = pc.if_else(pc.equal(texts, ""), None, texts)
     return pc.cast(texts, pa.float64())
+
+
+def _with_points(texts: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Commas as points. No cell changes its length, so the bytes can be swapped all at once."""
+    chunks = []
+    for chunk in filter(len, texts.chunks):
+        valid, offsets, letters = chunk.buffers()
+        swapped = pa.py_buffer(letters.to_pybytes().translate(_POINTS) if letters else b"")
+        chunks.append(
+            pa.Array.from_buffers(chunk.type, len(chunk), [valid, offsets, swapped], offset=chunk.offset)
+        )
+    return pa.chunked_array(chunks, texts.type)
 
 
 def _holds(texts: pa.ChunkedArray, mark: str) -> bool:

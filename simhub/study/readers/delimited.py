@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import sys
 from collections.abc import Iterator
 from itertools import islice
 
@@ -11,22 +12,23 @@ import numpy as np
 from simhub.core.errors import InputError
 from simhub.study.readers.grid import Grid
 from simhub.study.readers.headers import count_known
-from simhub.study.readers.limits import check_limit
+from simhub.study.readers.limits import LIMITS, check_limit
 
 # In the order of belief: a comma may be a decimal mark and a space part of a name, but a tab is neither.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 ONE_COLUMN = "\x1f"
-LARGE = 2_000_000  # characters; below this, importing Arrow takes longer than it saves
+LARGE = 2_000_000  # characters; below this, importing Arrow, which imports pandas, takes longer than it saves
 _TOP_ROWS = 30
 
 
 def text_grid(text: str, name: str, separator: str | None = None) -> Grid:
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*\n', text, re.IGNORECASE):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
-    if len(text) > LARGE:
+    if len(text) > LIMITS["rows"]:
         check_limit(text.count("\n"), "rows", name)
     separator = separator or find_separator(text)
-    grid = _large_grid(text, name, separator) if len(text) > LARGE else None
+    large = len(text) > (LARGE // 20 if "pandas" in sys.modules else LARGE)
+    grid = _large_grid(text, name, separator) if large else None
     grid = grid or Grid.of_rows(name, list(_rows(text, name, separator)), separator)
     if separator != ONE_COLUMN:
         grid.notes.append(f"separated by {SEPARATORS.get(separator, repr(separator))}")

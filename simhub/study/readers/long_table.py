@@ -194,7 +194,7 @@ def _lacks_site(header: Header, row: int) -> InputError:
 
 
 def _refuse_short(grid: Grid, rows: Ints, column: int, what: What) -> None:
-    if grid.widths is not None and (short := grid.widths[rows] <= column).any():
+    if grid.widths is not None and (short := (grid.widths <= column)[rows]).any():
         fix = "Fill it in. Is the file cut short?"
         raise InputError(f"the row ends before its {what}", grid.place(rows[short.argmax()]), fix)
 

@@ -233,7 +233,7 @@ def test_a_workbook_may_hold_the_whole_network(files):
     assert (network.sites, network.flow[1, 0], network.cost[0, 1]) == (("1", "2"), 1.234, 5)
 
 
-@pytest.mark.parametrize("what", ["sites", "cells", "bytes"])
+@pytest.mark.parametrize("what", ["sites", "rows", "cells", "bytes"])
 def test_limits(files, monkeypatch, what):
     monkeypatch.setitem(LIMITS, what, 2)
     with pytest.raises(InputError, match=f"{what}, and the limit is 2"):
