@@ -1,3 +1,4 @@
+import gc
 from typing import Annotated
 
 import typer
@@ -16,6 +17,9 @@ def report(
     ] = None,
 ) -> None:
     """Write RUN/report.html, one page that opens offline."""
+    # Imports and figures make many objects and little garbage: the collector took a tenth of the time.
+    gc.set_threshold(100_000)
+
     from simhub.cli.terminal import say, say_warning
     from simhub.report.run import Run
 
