@@ -1,6 +1,7 @@
 """Prints a large sweep, a line per case."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -29,10 +30,8 @@ def show_sweep(comparisons: Sequence[Comparison]) -> None:
         f"{short} is {key}" for short, key in zip(columns, first.values, strict=True) if short != key
     ]:
         say(f"Swept: {', '.join(renamed)}.")
-    say(
-        f"The figures are the cheapest design's, and the baseline is {first.baseline}. "
-        "A ? marks a case where another design cannot be told from it."
-    )
+    say(f"The figures are the cheapest design's, and the baseline is {first.baseline}.")
+    say("= marks an exact tie with another design, and ? one that cannot be told from it.")
     samples = {one.world.describe_replications(one.replications) for one in comparisons}
     say(f"{samples.pop() if len(samples) == 1 else 'Costs are per unit of time.'} ± gives a 95% interval.")
     penalties = {comparison.world.instance.tariff.describe_penalty() for comparison in comparisons}
@@ -50,12 +49,12 @@ def show_sweep(comparisons: Sequence[Comparison]) -> None:
 
 
 def _row(comparison: Comparison) -> list[str]:
-    best, rivals = cheapest(comparison)
+    best, _ = cheapest(comparison)
     values = (cell(value) for value in comparison.values.values())
     return [
         str(comparison.case),
         *(text if len(text) <= _WIDEST_VALUE else f"{text[: _WIDEST_VALUE - 3]}..." for text in values),
-        f"{best} ?" if rivals else best,
+        f"{best} {_mark(comparison)}".rstrip(),
         comparison.share(comparison.estimates[best, "unserved_flow"]).text("%"),
         comparison.estimates[best, "total_cost"].text(),
         comparison.differences[best, "total_cost"].text(signed=True),
@@ -63,15 +62,26 @@ def _row(comparison: Comparison) -> list[str]:
 
 
 def _short_names(keys: Sequence[str]) -> list[str]:
-    """Each key's last part, where no other key ends the same way."""
-    ends = [key.rpartition(".")[2] for key in keys]
-    return [end if ends.count(end) == 1 else key for key, end in zip(keys, ends, strict=True)]
+    """Each key's last word, or as much more as tells it from the others."""
+    endings = [(re.split("[._]", key)[-1], key.rpartition(".")[2], key) for key in keys]
+    uses = Counter(ending for own in endings for ending in set(own))
+    return [next((ending for ending in own if uses[ending] == 1), own[-1]) for own in endings]
+
+
+def _mark(comparison: Comparison) -> str:
+    best, rivals = cheapest(comparison)
+    if not rivals:
+        return ""
+    return "=" if all(comparison.cost_gaps[rival, best].exact for rival in rivals) else "?"
 
 
 def _tally(comparisons: Sequence[Comparison]) -> str:
     wins = Counter(best for best, rivals in map(cheapest, comparisons) if not rivals)
     parts = [f"{name} has the lowest total cost in {count}" for name, count in wins.most_common(1)]
     parts += [f"{name} in {count}" for name, count in wins.most_common()[1:]]
-    if open_cases := len(comparisons) - wins.total():
-        parts.append(f"we cannot tell the cheapest apart in {open_cases}")
+    marks = Counter(map(_mark, comparisons))
+    if marks["="]:
+        parts.append(f"the cheapest tie exactly in {marks['=']}")
+    if marks["?"]:
+        parts.append(f"we cannot tell the cheapest apart in {marks['?']}")
     return f"Of {count_of(len(comparisons), 'case')}, {'; '.join(parts)}."

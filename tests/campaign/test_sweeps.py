@@ -40,9 +40,9 @@ def test_a_case_equals_its_study_run_alone_on_any_number_of_workers(study, out, 
 def test_compare_shows_the_swept_values_in_a_line_per_case(study, out, cli):
     finished = run(study, out, SWEEP)
     lines = cli("compare", out).out.splitlines()
-    assert lines[0].split()[:4] == ["Case", "failure_probability", "hubs", "capacity"]
+    assert lines[0].split()[:4] == ["Case", "probability", "hubs", "capacity"]
     assert lines[2 + 5].split()[:4] == ["5", "0.2", "2", "inf"]
-    assert len(lines) < 8 + 12 and lines[-1].startswith("Verdict: Of 8 cases")
+    assert len(lines) < 8 + 14 and lines[-1].startswith("Verdict: Of 8 cases")
     assert json.loads(cli("compare", out, "--json").out)[-1]["hub.failure_probability"] == 0.2
     assert set(finished.compare().query("case == 5")["simulation.hub.capacity"]) == {math.inf}
 
