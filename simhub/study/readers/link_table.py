@@ -1,0 +1,109 @@
+"""Reads a table with a row per one-way link, and its build and unit costs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from simhub.core.arrays import Floats
+from simhub.core.errors import InputError
+from simhub.study.readers.grid import Grid
+from simhub.study.readers.headers import Header, is_index, words_of
+from simhub.study.readers.long_table import find_header, read_long
+from simhub.study.readers.numbers import BLANKS, is_number
+from simhub.study.readers.pairs import nearest
+from simhub.study.readers.source import Reading
+
+# Words that mark a cost's column, the most telling first.
+_WORDING = {
+    "build_cost": ("build building buildcost construction construct fixed fixedcost setup baukosten",),
+    "link_cost": (
+        "unit unitcost linkcost transport transportation variable",
+        "distance dist length km miles",
+    ),
+}
+_LAYOUT = "Give it a row per link, under the headings origin, destination, build_cost and link_cost."
+
+
+def read_links(grid: Grid, reading: Reading, sites: Sequence[str]) -> dict[str, Floats]:
+    """Each cost that the table has, as a matrix over `sites`, with NaN where there is no link."""
+    header = find_header(grid, reading, set(sites))
+    if header is None:
+        fix = f"{_LAYOUT} Or name the columns, as in {reading.how_to_name('origin')}."
+        raise InputError("found no headings for the links' origins and destinations", grid.name, fix)
+    for role in reading.columns:
+        header.require_named(role)
+    _find_costs(header)
+    columns = {role: header.roles[role] for role in _WORDING if role in header.roles}
+    costs = {}
+    for role, column in columns.items():
+        own = Header(grid, header.row, reading)
+        own.roles = header.roles | {"cost": column}
+        pairs = read_long(own, "cost", set(sites))
+        if unknown := [site for site in pairs.sites if site not in set(sites)]:
+            raise InputError(
+                f"unknown site {unknown[0]!r}", pairs.place(unknown[0]), nearest(unknown[0], sites)
+            )
+        costs[role] = pairs.among(sites)
+    _check_rows(header, columns, set(sites))
+    header.note()
+    return costs
+
+
+def _find_costs(header: Header) -> None:
+    """The two costs are easily swapped, so a column of numbers is never taken, or left, on a guess."""
+    for role in _WORDING:
+        if named := header.named(role):
+            if named[0] in header.roles.values():
+                raise InputError(f"{header.cells[named[0]]!r} is named for two roles", header.place)
+            header.take(role, named[0])
+    for role in _WORDING:
+        if role not in header.roles and (found := _fitting(header, role)):
+            if len(found) > 1:
+                raise header.undecided(role, found)
+            header.take(role, found[0])
+    body = [cells for row, cells in header.grid.head.items() if row > header.row]
+    spare = [
+        at
+        for at in header.free()
+        if not (is_index(header.cells[at]) or words_of(header.cells[at])[-1:] == ("id",))
+        and any(is_number(cells[at]) for cells in body)
+    ]
+    missing = [role for role in _WORDING if role not in header.roles]
+    if missing and (spare or len(missing) == 2):
+        raise header.undecided(missing[0], spare)
+
+
+def _fitting(header: Header, role: str) -> list[int]:
+    words = {at: words_of(header.cells[at]) for at in header.free()}
+    found = [at for at in words if words[at] == words_of(role)]
+    if role == "build_cost":
+        # "Construction cost per km" is no build cost, and no unit cost either.
+        words = {at: own for at, own in words.items() if not {"per", "unit", "km", "rate"} & set(own)}
+    else:
+        words = {
+            at: own for at, own in words.items() if not set(_WORDING["build_cost"][0].split()) & set(own)
+        }
+    for tier, wording in enumerate(_WORDING[role]):
+        # A length stands in for the unit cost only where no other column speaks of costs.
+        if not (tier and any({"cost", "costs", "price"} & set(own) for own in words.values())):
+            found = found or [at for at in words if set(wording.split()) & set(words[at])]
+    return found
+
+
+def _check_rows(header: Header, columns: dict[str, int], sites: set[str]) -> None:
+    grid, seen = header.grid, dict[tuple[str, str], int]()
+    rows = grid.below(header.row)
+    ends = zip(*(grid.texts(header.roles[role], rows) for role in ("origin", "destination")), strict=True)
+    blank = {role: np.isin(grid.texts(column, rows), list(BLANKS)) for role, column in columns.items()}
+    for at, (row, (origin, destination)) in enumerate(zip(rows.tolist(), ends, strict=True)):
+        if origin not in sites or destination not in sites:
+            continue
+        if origin == destination:
+            raise InputError(f"the link leads from {origin!r} to itself", grid.place(row), "Delete the row.")
+        if (first := seen.setdefault((origin, destination), row)) != row:
+            cause = f"the link from {origin!r} to {destination!r} is in row {first + grid.first_row} too"
+            raise InputError(cause, grid.place(row), "Keep one.")
+        for role, column in columns.items():
+            if blank[role][at]:
+                fix = "Fill it in, with 0 if it is free, or delete the row."
+                raise InputError(f"the link has no {role}", grid.place(row, column), fix)
