@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Discriminator, Field, PlainValidator, Tag, 
 
 from simhub.core.errors import suggest
 from simhub.study.schema.base import Amount, Count, Positive, Seed, Share, Table, site_id
+from simhub.study.schema.multilevel import MultilevelKeys
 
 
 def _hubs(value: Any) -> int | list[str]:
@@ -80,6 +81,11 @@ class ExpectedCostSettings(ModelSettings):
     max_unserved: Share | None = None
     tail_weight: Share = 0.0
     samples: Annotated[int, Field(ge=1, le=50_000)] = 2000
+
+
+class MultilevelSettings(ModelSettings, MultilevelKeys):
+    model: Literal["multilevel"]
+    method: Literal["auto", "local-search", "exact", "saica"] = "auto"
 
 
 # A new model needs a line here, and one in `simhub.optimize.solve.MODELS`.
