@@ -183,29 +183,46 @@ def _price(prices: Prices, problem: Problem, hubs: Ints, chains: Ints) -> float:
         for place in range(places if hubs[chains[site, 0]] != site else 0):
             if place != chains[site, 0] and apart[site, hubs[place]] < least:
                 chains[site, 1], least = place, apart[site, hubs[place]]
-    total, weights = 0.0, problem.weight
-    for hub in hubs:
-        total, weights = total + problem.fixed_cost[hub], weights + problem.failure_weight[hub]
-
-    def unit(origin: int, first: int, last: int, destination: int) -> float:
-        return collect[first, origin] + transfer[first, last] + deliver[last, destination]
-
-    # The regular cost counts in every state. A failure adds its change to the pairs of that hub's sites.
+    # What each site sends to each cluster and receives from it, and for each cluster a list of its spokes.
+    traffic, following = np.zeros((2, places, sites)), np.empty(sites + places, np.int64)
+    following.fill(-1)
     for site in range(sites):
-        first = hubs[chains[site, 0]]
-        second = hubs[chains[site, 1]] if first != site else first
-        regular = change = 0.0
+        place = chains[site, 0]
         for other in range(sites):
-            last = hubs[chains[other, 0]]
-            outward = flow[site, other] * unit(site, first, last, other)
-            inward = inflow[site, other] * unit(other, last, first, site) * (other != site)
-            regular += outward
-            if first == site:
-                change += penalty[site, other] - outward - inward
-            elif last != first:
-                change += flow[site, other] * unit(site, second, last, other) - outward
-                change += inflow[site, other] * unit(other, last, second, site) - inward
-            elif other != first:
-                change += flow[site, other] * unit(site, second, hubs[chains[other, 1]], other) - outward
-        total += weights * regular + problem.failure_weight[first] * change
-    return total
+            traffic[0, place, other] += inflow[site, other]
+            traffic[1, place, other] += flow[site, other]
+        if hubs[place] != site:
+            following[site], following[sites + place] = following[sites + place], site
+    # The regular cost counts in every state. A failure adds its change to the pairs of that hub's sites.
+    total, regular, weights = 0.0, 0.0, problem.weight
+    for site in range(sites):
+        place = chains[site, 0]
+        first = hubs[place]
+        second = hubs[chains[site, 1]] if first != site else first
+        sent = received = change = 0.0
+        for there in range(places):
+            last, outward, inward = hubs[there], traffic[0, there, site], traffic[1, there, site]
+            sent, received = sent + outward, received + inward
+            regular += outward * transfer[first, last]
+            if there != place:
+                change += outward * (transfer[second, last] - transfer[first, last])
+                change += inward * (transfer[last, second] - transfer[last, first])
+        regular += sent * collect[first, site] + received * deliver[first, site]
+        if first == site:
+            total, weights = total + problem.fixed_cost[site], weights + problem.failure_weight[site]
+            change -= sent * collect[site, site] + received * deliver[site, site]
+            for other in range(sites):
+                last = hubs[chains[other, 0]]
+                change += penalty[site, other]
+                if other != site:
+                    change -= flow[site, other] * (transfer[site, last] + deliver[last, other])
+                    change -= inflow[site, other] * (collect[last, other] + transfer[last, site])
+        else:
+            change += (sent - flow[site, first]) * (collect[second, site] - collect[first, site])
+            change += (received - inflow[site, first]) * (deliver[second, site] - deliver[first, site])
+            other = following[sites + place]
+            while other >= 0:
+                change += flow[site, other] * transfer[second, hubs[chains[other, 1]]]
+                other = following[other]
+        total += problem.failure_weight[first] * change
+    return total + weights * regular

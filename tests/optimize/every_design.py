@@ -9,7 +9,7 @@ from simhub.study.study import cases_of
 from tests.toys import random_network
 
 
-def risky_study(seed, size, hub=None, tables=None, **design):
+def risky_study(seed, size, /, hub=None, tables=None, **design):
     """Every kind of cost is in play, and a budget of 10 covers one hub or two."""
     random = np.random.default_rng(seed)
     network = random_network(random, size)

@@ -12,7 +12,7 @@ from simhub.optimize.solution import Solution
 
 EPSILON = 0.01  # keeps the integer part of an allocation's coordinate below hubs + 1
 SPEED = 0.1  # the paper's θ: the top speed is this share of hubs × sites
-EVALUATIONS_PER_SITE = 4000
+EVALUATIONS_PER_SITE = 3000
 # A particle of pso-v1 tries no more hub sets than leave the swarm this many iterations.
 LEAST_ITERATIONS = 50
 STEPS_PER_CALL = 10_000_000  # pairs of sites priced between two looks at the clock

@@ -73,7 +73,7 @@ class Capacitated(Classical):
         for hub in milp.hubs:
             if np.isfinite(capacity := float(self._loads.capacity[hub])):
                 routed = sum(float(size[site]) * milp.primary[site, hub] for site in milp.sites)
-                routed -= local[hub] * (load != "collected")
+                routed -= 0.0 if load == "collected" else local[hub]
                 milp.require(scale * routed <= scale * capacity * milp.opened(hub))
         return milp
 
