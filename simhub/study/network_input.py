@@ -26,6 +26,7 @@ class LoadedNetwork:
     factor_doubt: InputError | None = None  # raised unless the study gives all the factors itself
     factors_expected: bool = False  # the layout usually carries factors
     columns: dict[str, Floats] = field(default_factory=dict)  # hub values in the sites table; NaN is blank
+    unused_demand: bool = False  # the sites table has demand, but flows are given
     warnings: tuple[str, ...] = ()
     notes: tuple[tuple[str, list[str]], ...] = ()  # what was understood of each file
 
@@ -73,7 +74,13 @@ def _read(settings: StudySettings, reading: Reading, places: Places) -> LoadedNe
 
 
 def _loaded(tables: Assembled) -> LoadedNetwork:
-    return LoadedNetwork(tables.network, tables.network.sites, tuple(tables.listed), columns=tables.columns)
+    return LoadedNetwork(
+        tables.network,
+        tables.network.sites,
+        tuple(tables.listed),
+        columns=tables.columns,
+        unused_demand=tables.unused_demand,
+    )
 
 
 def _marked(settings: StudySettings, reading: Reading, places: Places) -> Marked:

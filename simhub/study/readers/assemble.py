@@ -28,6 +28,7 @@ class Assembled:
     network: Network
     listed: Sequence[str]  # with the sites that are left out
     columns: dict[str, Floats] = field(default_factory=dict)
+    unused_demand: bool = False  # the sites table has demand, but flows are given
 
 
 def read_tables(
@@ -79,6 +80,8 @@ def assemble(
         cost = _complete(costs, sites, flows, reading)
     elif coordinates is not None:
         cost = distances(coordinates, geographic)
+    elif reading.fallback_costs:
+        cost = reading.fallback_costs(sites)
     else:
         fix = "Give `costs`, or `sites` with the columns latitude and longitude, or x and y."
         raise InputError(
@@ -99,7 +102,7 @@ def assemble(
             "Correct it or remove it.",
         )
     network = Network(flow, cost, sites, coordinates=coordinates, geographic=geographic, names=names)
-    return Assembled(network, listed, columns)
+    return Assembled(network, listed, columns, bool(flows) and demand is not None)
 
 
 def _order(given: list[Pairs]) -> list[str]:

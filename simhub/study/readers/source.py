@@ -1,9 +1,10 @@
 """Opens a table of any format as a grid, and keeps what was noticed on the way."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from simhub.core.arrays import Floats
 from simhub.core.errors import InputError
 from simhub.study.files import Inputs
 from simhub.study.readers.delimited import text_grid
@@ -36,6 +37,8 @@ class Reading:
     warnings: list[str] = field(default_factory=list)
     notes: list[tuple[str, list[str]]] = field(default_factory=list)  # by file
     columns_found: set[str] = field(default_factory=set)
+    # Given the sites, costs for a network that has neither costs nor coordinates.
+    fallback_costs: Callable[[Sequence[str]], Floats] | None = None
     _books: dict[str, Workbook] = field(default_factory=dict)
 
     def how(self, key: str, value: str) -> str:

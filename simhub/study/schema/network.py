@@ -8,6 +8,7 @@ from simhub.core.errors import suggest
 from simhub.study.readers.encodings import check_encoding
 from simhub.study.schema.base import Amount, Count, Positive, Table
 from simhub.study.schema.hub import HubSettings
+from simhub.study.schema.links import Links
 
 TABLES = ("flows", "costs", "sites")
 _ROLES = (
@@ -32,6 +33,7 @@ class NetworkSettings(Table):
     flows: FileName | None = None
     costs: FileName | None = None
     sites: FileName | None = None
+    links: Links | None = None
     columns: Annotated[dict[str, str], AfterValidator(_known_roles)] | None = None
     encoding: Annotated[str, AfterValidator(check_encoding)] | None = None
     decimal: Literal[".", ","] | None = None
