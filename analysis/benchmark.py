@@ -11,6 +11,7 @@ campaign  the 100 cases of scenarios/campaign.toml
 import argparse
 import io
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -19,6 +20,9 @@ import time
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
+
+# Set before NumPy loads. Its threads spin while they wait, which would be charged to the plain model.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 import simpy

@@ -66,7 +66,7 @@ def _problem(case: Case, name: str, settings: ModelSettings) -> Problem:
     """Problems have the same key if the model cannot tell them apart."""
     seen = world_record(case.assumed_world)
     if not settings.sees_disruptions:
-        seen = {part: seen[part] for part in ("network", "load", "tariff", "hub")}
+        seen = {part: seen.get(part) for part in ("network", "load", "tariff", "hub", "candidate_links")}
         if settings.model == "classical":
             seen["hub"] = {key: value for key, value in seen["hub"].items() if key not in _FAILURE_VALUES}
     key = hashlib.sha256(json_text([__version__, seen, settings.model_dump()]).encode()).hexdigest()[:24]

@@ -14,6 +14,7 @@ from pydantic import TypeAdapter
 
 from simhub.campaign.atomic import write_text, writing
 from simhub.campaign.ledger import REPAIR
+from simhub.core.access_links import NO_LINKS, CandidateLinks
 from simhub.core.errors import InputError
 from simhub.core.instance import HubValues, Instance, Tariff
 from simhub.core.network import Network
@@ -48,6 +49,7 @@ def world_record(world: World) -> dict[str, Any]:
         "hub": {
             key: values[0].item() if len(set(values)) == 1 else values.tolist() for key, values in hub.items()
         },
+        **({"candidate_links": instance.candidate_links.record()} if instance.candidate_links else {}),
         **{name: TypeAdapter(kind).dump_python(getattr(world, name)) for name, kind in _PLAIN.items()},
     }
 
@@ -87,7 +89,8 @@ def read_world(folder: Path, case: int, digest: str, networks: dict[str, Network
         hub = HubValues.of(
             len(network), **{key: np.array(value, float) for key, value in record["hub"].items()}
         )
-        instance = Instance(network, Tariff(**record["tariff"]), hub, record["load"])
+        links = CandidateLinks.of(record["candidate_links"]) if "candidate_links" in record else NO_LINKS
+        instance = Instance(network, Tariff(**record["tariff"]), hub, record["load"], candidate_links=links)
         plain = {
             name: TypeAdapter(kind).validate_python(record[name])
             for name, kind in _PLAIN.items()
