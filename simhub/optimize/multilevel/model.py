@@ -1,0 +1,168 @@
+"""The model as `solve` and `solve_robust` see it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from simhub.core.arrays import Floats, Ints
+from simhub.core.design import Design
+from simhub.core.errors import InfeasibleError, InputError, SimhubError
+from simhub.core.instance import Instance
+from simhub.core.scenario import Scenario
+from simhub.core.world import World
+from simhub.optimize.budget import Budget
+from simhub.optimize.chain_model import allowed_hubs
+from simhub.optimize.found import Found
+from simhub.optimize.multilevel.methods import run_method
+from simhub.optimize.multilevel.problem import NO_LINKS, Outcome, Plan, Problem, certainty
+from simhub.optimize.multilevel.recheck import recheck
+from simhub.optimize.multilevel.search import Start, polish
+from simhub.optimize.multilevel.tables import tables_of
+from simhub.optimize.robust.criterion import Criterion
+from simhub.optimize.robust.protocol import Shared
+from simhub.optimize.robust.solve import OPTIMA_SHARE
+
+# The share of the time that is left for writing the design out and checking it.
+LAST_SHARE = 0.04
+
+
+def solve_multilevel(world: World, settings: Any, budget: Budget) -> Found:
+    """For a study without scenarios."""
+    problem = problem_of([world.instance], certainty(), settings)
+    outcome = run_method(settings.method, problem, [], budget, settings.time_limit)
+    return _checked(world.instance, settings, outcome)
+
+
+def problem_of(instances: Sequence[Instance], criterion: Criterion, settings: Any) -> Problem:
+    candidates, counts = allowed_hubs(instances[0], settings)
+    if settings.exceedance is not None and not any(np.isfinite(own.hub.capacity).any() for own in instances):
+        raise InputError(
+            "exceedance limits a hub's load by its capacity, but no hub has one",
+            fix="Give hub.capacity and hub.capacity_floor, or leave out exceedance.",
+        )
+    tables, levels = tables_of(instances, settings.exceedance), min(settings.backups + 1, counts[0])
+    return Problem(
+        tables, criterion, candidates, counts[0], levels, settings.backbone == "tree", settings.seed
+    )
+
+
+class MultilevelScenarios:
+    """Hubs and links are shared, and chains differ by scenario."""
+
+    def __init__(self, scenarios: Sequence[Scenario], settings: Any) -> None:
+        self.scenarios, self.settings, self.network = scenarios, settings, scenarios[0].instance.network
+        probabilities = np.array([scenario.probability for scenario in self.scenarios])
+        expected = Criterion("expected", probabilities, np.ones(len(probabilities)))
+        self.problem = problem_of([scenario.instance for scenario in self.scenarios], expected, settings)
+        self._recent: list[Start] = []
+
+    def alone(self, scenario: int, budget: Budget) -> Found:
+        """Regret is measured from the best that can be found, so `saica` leaves this to `auto`."""
+        method = "auto" if self.settings.method == "saica" else self.settings.method
+        seconds = self.settings.time_limit * OPTIMA_SHARE / len(self.scenarios)
+        problem = replace(self.problem.only(scenario), seed=self.settings.seed + scenario)
+        outcome = run_method(method, problem, self._recent, budget, seconds, bounded=False)
+        # Scenarios are often alike, so each search goes on from where the last few ended.
+        self._recent = [(outcome.plan.hubs, outcome.plan.links), *self._recent[:7]]
+        return _checked(self.scenarios[scenario].instance, self.settings, outcome)
+
+    def together(self, criterion: Criterion, starts: Sequence[Design], budget: Budget) -> Shared:
+        problem, settings = replace(self.problem, criterion=criterion), self.settings
+        most = replace(budget.part(1 - LAST_SHARE), evaluations=budget.evaluations)
+        known = [self._start(design) for design in starts]
+        # Earlier calls' designs come first, and then the scenarios' own, of which the last had most search.
+        known = known[: -len(self.scenarios)] + known[: -len(self.scenarios) - 1 : -1]
+        seconds = settings.time_limit * (1 - OPTIMA_SHARE)
+        method, plan, bound = run_method(settings.method, problem, known, most, seconds)
+        if plan.rank.overload:
+            return Shared(None, method, bound)
+        design = self._design(plan)
+        _require_equal(self.costs(design), plan.costs, self.problem.tables.lost.sum())
+        return Shared(design, method, bound)
+
+    def costs(self, design: Design) -> Floats:
+        return np.array(
+            [_cost(own.instance, design.in_scenario(own.name), self.settings) for own in self.scenarios]
+        )
+
+    def adapt(self, design: Design, budget: Budget) -> tuple[Design, Floats]:
+        random = np.random.default_rng(self.settings.seed)
+        plan = polish(self.problem, self.problem.allocate(*self._start(design), step=0), budget, random)
+        return self._design(plan), np.where(plan.overloads > 0, math.inf, plan.costs)
+
+    def _start(self, design: Design) -> Start:
+        links = [[design.hubs.index(hub) for hub in link] for link in design.links or ()]
+        return self.network.positions(design.hubs), np.array(links, np.int64) if links else NO_LINKS
+
+    def _design(self, plan: Plan) -> Design:
+        """Its own chains, for a scenario that it never saw, suit the mean of those that it did."""
+        likeliest = plan.chains[self.problem.criterion.probabilities.argmax()]
+        mean = self.problem.mean.allocate(plan.hubs, plan.links, likeliest)
+        design = _design(self.network.sites, mean, self.problem.tree)
+        by_scenario = {
+            scenario.name: _named_chains(self.network.sites, plan.hubs, chains)
+            for scenario, chains in zip(self.scenarios, plan.chains, strict=True)
+        }
+        return replace(design, scenario_chains=by_scenario)
+
+
+def _checked(instance: Instance, settings: Any, outcome: Outcome) -> Found:
+    if outcome.plan.rank.overload:
+        raise _no_design(outcome)
+    design = _design(instance.network.sites, outcome.plan, settings.backbone == "tree")
+    cost = _cost(instance, design, settings)
+    _require_equal(np.array([cost]), outcome.plan.costs, instance.penalty.sum())
+    return Found(design, outcome.method, cost, outcome.bound)
+
+
+def _design(sites: Sequence[str], plan: Plan, tree: bool) -> Design:
+    links = sorted(np.sort(plan.hubs[plan.links], axis=1).tolist())
+    return Design(
+        [sites[site] for site in sorted(plan.hubs)],
+        _named_chains(sites, plan.hubs, plan.chains[0]),
+        links=[[sites[site] for site in link] for link in links] if tree else None,
+    )
+
+
+def _named_chains(sites: Sequence[str], hubs: Ints, chains: Ints) -> dict[str, list[str]]:
+    names = [sites[site] for site in hubs]
+    return {
+        site: [names[place] for place in chain if place >= 0]
+        for site, chain in zip(sites, chains.tolist(), strict=True)
+    }
+
+
+def _cost(instance: Instance, design: Design, settings: Any) -> float:
+    cost, within = recheck(instance, design, settings.exceedance)
+    if not within:
+        raise _fault("a hub's load is above its limit")
+    return cost
+
+
+def _require_equal(costs: Floats, claimed: Floats, penalty: float) -> None:
+    if not np.allclose(costs, claimed, rtol=1e-8, atol=1e-12 * penalty):
+        raise _fault(f"it costs {costs.tolist()}, not {claimed.tolist()}")
+
+
+def _fault(cause: str) -> SimhubError:
+    return SimhubError(
+        f"the multilevel design failed its recheck: {cause}",
+        fix="This is a fault in simhub. Please report it, with the study.",
+    )
+
+
+def _no_design(outcome: Outcome) -> InfeasibleError:
+    rule = "keeps every hub's expected load within its exceedance limit"
+    nearest = f"The nearest found is over by {outcome.plan.rank.overload:.4g} units of flow"
+    if outcome.bound == math.inf:
+        return InfeasibleError(
+            f"no design {rule}, even with every other site cut off. {nearest}",
+            fix="Raise exceedance or hub.capacity, or ask for fewer hubs.",
+        )
+    return InfeasibleError(
+        f"the search found no design that {rule}, though one may exist. {nearest}",
+        fix='Raise exceedance or hub.capacity, or try a longer time_limit, another seed or method = "exact".',
+    )
