@@ -4,16 +4,23 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from simhub.analyze.stationary import harmful_processes
+from simhub.core.access_links import can_reroute
 from simhub.core.design import Design
 from simhub.core.metrics import REPLICATION_METRICS
+from simhub.core.parts import parts
 from simhub.core.routing.router import Router
 from simhub.core.world import World
 from simhub.simulate.processes import DOWN, Process, router_for
+from simhub.simulate.scenario_simulator import simulator_for
 
 _ALWAYS = frozenset({"offered_flow", "fixed_cost"})
+# The quantities that each of those depends on.
+_SOURCES = {"offered_flow": {"flow"}, "fixed_cost": {"fixed_cost", "build_cost"}}
 
 
 def constant_metrics(world: World, design: Design) -> frozenset[str]:
+    if world.uncertainty:
+        return _constant_over_scenarios(world, design)
     router = router_for(world, design)
     random = [process for process in harmful_processes(world, router) if _is_random(process)]
     if not random:
@@ -35,11 +42,41 @@ def constant_metrics(world: World, design: Design) -> frozenset[str]:
     return frozenset(constant)
 
 
-def constant_differences(one: Design, other: Design) -> frozenset[str]:
+def _constant_over_scenarios(world: World, design: Design) -> frozenset[str]:
+    """Those that are constant within each scenario, and the same in all."""
+    assert world.uncertainty is not None
+    constant, first, limited = frozenset(REPLICATION_METRICS), None, False
+    for _, plain, running in parts(world, design):
+        if not (constant := constant & constant_metrics(plain, running)):
+            return constant
+        simulator = simulator_for(plain, running, "snapshot" if world.snapshot else "simpy")
+        row = simulator.run(range(1)).replications
+        first = first or row
+        constant = frozenset(metric for metric in constant if row[metric][0] == first[metric][0])
+        limited |= bool(np.isfinite(plain.instance.hub.capacity).any())
+    limited |= any(outage.capacity is not None for outage in world.outages)
+    varied = {quantity for outlook in world.uncertainty.drawn_anew.values() for quantity in outlook.vary}
+    if not varied or first is None:
+        return constant
+    # The sample says little of fresh scenarios. But factors keep a 0 at 0, unless they can overload a hub.
+    untouched = {metric for metric, sources in _SOURCES.items() if not varied & sources}
+    safe = not limited and "failure_probability" not in varied
+    return frozenset(metric for metric in constant if metric in untouched or (safe and first[metric][0] == 0))
+
+
+def constant_differences(one: Design, other: Design, world: World | None = None) -> frozenset[str]:
     """The metrics in which two designs always agree, though each may vary."""
+    if world is not None and world.uncertainty:
+        pairs = zip(parts(world, one), parts(world, other), strict=True)
+        agreed = frozenset.intersection(*(constant_differences(a.design, b.design) for a, b in pairs))
+        same_outlay = agreed != _ALWAYS and (one.links, one.access_links) == (other.links, other.access_links)
+        return agreed if same_outlay else agreed - {"fixed_cost"}
     if (set(one.hubs), set(one.fortified)) != (set(other.hubs), set(other.fortified)):
         return _ALWAYS
-    if (one.chains, one.allocation, one.links) == (other.chains, other.allocation, other.links):
+    if all(
+        getattr(one, part) == getattr(other, part)
+        for part in ("chains", "allocation", "links", "access_links")
+    ):
         return frozenset(REPLICATION_METRICS)
     return _ALWAYS | {"failures", "repair_cost"}
 
@@ -51,6 +88,8 @@ def _is_random(process: Process) -> bool:
 
 def _has_detour(world: World, router: Router) -> bool:
     """Flow can take another path between the same hubs only where the links form a cycle."""
+    if router.design.access_links is not None:
+        return can_reroute(router.design.access_links, router.hubs)
     if router.layout.complete and not world.link.failure_probability:
         return False
     parts, _ = connected_components(np.isfinite(router.layout.link_cost), directed=False)

@@ -10,6 +10,7 @@ from simhub.analyze.enumeration import enumerate_totals, state_count
 from simhub.analyze.stationary import Mixture, greatest_loads, harmful_processes
 from simhub.core.design import Design
 from simhub.core.errors import SimhubError
+from simhub.core.parts import parts
 from simhub.core.routing.layout import TOTALS
 from simhub.core.routing.router import Router
 from simhub.core.world import World
@@ -28,6 +29,15 @@ def expectation(
     world: World, design: Design, method: Literal["auto", "enumeration"] = "auto"
 ) -> dict[str, float]:
     """Every metric's expected value, by the closed form where it applies. Raises `NoValue` if there is none."""
+    if world.uncertainty and world.uncertainty.drawn_anew:
+        raise NoValue("fresh scenarios cannot be listed (simulation.fresh_scenarios)")
+    split = list(parts(world, design))
+    each = [(part.weight, _expectation(part.world, part.design, method, len(split))) for part in split]
+    return {metric: sum(weight * found[metric] for weight, found in each) for metric in each[0][1]}
+
+
+def _expectation(world: World, design: Design, method: str, repeats: int) -> dict[str, float]:
+    """`repeats` is how many worlds like this one are to be worked through."""
     router = router_for(world, design)
     processes = harmful_processes(world, router)
     _require_independent_states(world, router, processes)
@@ -37,7 +47,9 @@ def expectation(
     obstacle = _closed_form_obstacle(router, processes)
     closed = obstacle is None and method == "auto"
     if not closed:
-        _require_few_states(router, sum(state_count(marginals) for _, marginals in mixture), obstacle)
+        _require_few_states(
+            router, repeats * sum(state_count(marginals) for _, marginals in mixture), obstacle
+        )
     totals = np.zeros(TOTALS)
     for weight, marginals in mixture:
         part = closed_form_totals(router.layout, marginals) if closed else enumerate_totals(router, marginals)

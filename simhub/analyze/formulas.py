@@ -65,6 +65,8 @@ def two_at_a_time(given: FormulaInputs) -> float:
 def independent_levels(given: FormulaInputs) -> float:
     """Mohammadi et al. (2016): each site is on each hub of its chain regardless of where the others are."""
     router, network = given._router, given.network
+    if given.design.access_links is not None:
+        raise NoValue("it follows each site's chain, and a facility network has none")
     if router.layout.multiple:
         raise NoValue("it follows each site's chain, and multiple allocation has none")
     using, cut_off = np.zeros((len(network), len(router.hubs))), np.ones(len(network))

@@ -1,10 +1,12 @@
 """Disruptions too rare for a run to have seen. No statistic of the sample can reveal those."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 from simhub.analyze.estimate import Estimate
 from simhub.analyze.stationary import harmful_processes
 from simhub.core.design import Design
+from simhub.core.parts import parts
 from simhub.core.world import World
 from simhub.simulate.processes import router_for
 
@@ -14,6 +16,8 @@ FEWEST_SPELLS = 5
 
 def unseen_effects(world: World, design: Design, count: int) -> dict[str, float]:
     """About the most that the disruptions which `count` replications may miss can add to each mean."""
+    if world.uncertainty:
+        return _unseen_over_scenarios(world, design, count)
     router, share = router_for(world, design), 0.0
     for process in harmful_processes(world, router):
         chance = process.probability * min(1.0, sum(effect.chance for effect in process.effects))
@@ -28,6 +32,22 @@ def unseen_effects(world: World, design: Design, count: int) -> dict[str, float]
         "total_cost": penalty + repair,
     }
     return {metric: share * value for metric, value in worst.items()}
+
+
+def _unseen_over_scenarios(world: World, design: Design, count: int) -> dict[str, float]:
+    """A run may also miss a rare scenario altogether. One sampled scenario stands for its like."""
+    assert world.uncertainty is not None
+    likelihood = {outlook.name: outlook.probability for outlook in world.uncertainty.outlooks}
+    unseen: defaultdict[str, float] = defaultdict(float)
+    for scenario, (weight, plain, running) in zip(world.scenarios, parts(world, design), strict=True):
+        met = count * likelihood[scenario.outlook]
+        for metric, value in unseen_effects(plain, running, round(met)).items():
+            unseen[metric] += weight * value
+        if met < FEWEST_SPELLS:
+            working = router_for(plain, running).price()
+            for metric in ("offered_flow", "unserved_flow", "transport_cost", "fixed_cost", "total_cost"):
+                unseen[metric] += weight * working[metric]
+    return unseen
 
 
 def doubted(estimate: Estimate, unseen: float) -> Estimate:

@@ -1,9 +1,11 @@
 """Sets the formulas for one design's expected cost beside its exact value and its simulations."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from numbers import Real
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -12,15 +14,18 @@ from simhub.analyze.constancy import constant_metrics
 from simhub.analyze.estimate import Estimate, Sample
 from simhub.analyze.exact import NoValue, expectation, hubs_can_queue, sites_can_wait
 from simhub.analyze.formulas import FORMULAS, Formula, FormulaInputs, broken_assumptions, left_out
+from simhub.analyze.overload import Overload, overload_rows, overloads
 from simhub.analyze.rarity import doubted, unseen_effects
 from simhub.analyze.stationary import harmful_processes
 from simhub.core.design import Design
 from simhub.core.errors import InputError
 from simhub.core.metrics import METRICS
+from simhub.core.moments import Moments
+from simhub.core.parts import mean_world, parts
 from simhub.core.text import count_of
 from simhub.core.world import World
 from simhub.simulate.processes import router_for
-from simhub.simulate.simulator import Simulator
+from simhub.simulate.scenario_simulator import simulator_for
 
 REFERENCES = ("exact", "snapshot", "simulation")
 HEADLINE = ("unserved_flow", "total_cost")
@@ -39,6 +44,7 @@ class Validation:
     assumptions: dict[str, list[str]]  # by formula: those that this design breaks
     left_out: list[str]  # what the world has and the papers' formulas do not
     warnings: list[str]
+    overloads: Sequence[Overload] = ()
 
     @property
     def reference(self) -> str:
@@ -77,6 +83,7 @@ class Validation:
                     "trusted": estimate.trusted,
                     "broken_assumptions": "; ".join(broken),
                 }
+        yield from overload_rows(self.overloads, case, self.design)
 
 
 def validate_design(
@@ -89,7 +96,9 @@ def validate_design(
     advance: Callable[[int], None],
 ) -> Validation:
     """`engine` follows time, and `formulas` are the user's own. `advance` hears of twice `count` steps."""
-    world, given = replace(world, snapshot=False), FormulaInputs(world, design)
+    world = replace(world, snapshot=False)
+    each = [(part.weight, FormulaInputs(part.world, part.design)) for part in parts(world, design)]
+    given = FormulaInputs(mean_world(world), design)
 
     def exactly(values: Mapping[str, float]) -> dict[str, Estimate]:
         return {metric: Estimate(value, 0.0) for metric, value in values.items()}
@@ -98,7 +107,8 @@ def validate_design(
     estimates, missing = {}, {}
     for estimator, formula in {**FORMULAS, **formulas}.items():
         try:
-            estimates[estimator] = exactly({"total_cost": _number(formula(given), estimator, name)})
+            total = sum(weight * _number(formula(inputs), estimator, name) for weight, inputs in each)
+            estimates[estimator] = exactly({"total_cost": total})
         except NoValue as reason:
             missing[estimator] = reason.cause
     references = {}
@@ -107,15 +117,26 @@ def validate_design(
     except NoValue as reason:
         missing["exact"] = reason.cause
     try:
-        references["snapshot"] = _sample(_timeless(world, design), design, "snapshot", count, advance)
+        references["snapshot"], _ = _sample(_timeless(world, design), design, "snapshot", count, advance)
     except NoValue as reason:
         missing["snapshot"] = reason.cause
         advance(count)
-    references["simulation"] = _sample(world, design, engine, count, advance)
+    references["simulation"], overloaded = _sample(world, design, engine, count, advance)
     warnings = list(_warnings(name, given, references, count))
     assumptions = broken_assumptions(given)
+    ignored = list(dict.fromkeys(what for _, inputs in each for what in left_out(inputs)))
+    if world.uncertainty and world.uncertainty.drawn_anew:
+        ignored.append("the fresh scenarios, and averages over the optimiser's sample")
     return Validation(
-        name, world, count, references | estimates, missing, assumptions, left_out(given), warnings
+        name,
+        world,
+        count,
+        references | estimates,
+        missing,
+        assumptions,
+        ignored,
+        warnings,
+        overloads(list(parts(world, design)), overloaded),
     )
 
 
@@ -128,11 +149,15 @@ def _number(value: object, formula: str, design: str) -> float:
 
 def _timeless(world: World, design: Design) -> World:
     """The world for snapshots. Crews and a delay are dropped only where this design never feels them."""
-    router = router_for(world, design)
-    processes, response = harmful_processes(world, router), world.response
-    if not hubs_can_queue(world, processes):
+    response, queue, wait = world.response, False, False
+    for _, plain, running in parts(world, design):
+        router = router_for(plain, running)
+        processes = harmful_processes(plain, router)
+        queue |= hubs_can_queue(plain, processes)
+        wait |= sites_can_wait(plain, router, processes)
+    if not queue:
         response = replace(response, repair_crews=None)
-    if not sites_can_wait(world, router, processes):
+    if not wait:
         response = replace(response, reroute_delay=0.0)
     world = replace(world, response=response, snapshot=True, warmup=0.0)
     if keys := world.keys_that_need_time():
@@ -142,19 +167,23 @@ def _timeless(world: World, design: Design) -> World:
 
 def _sample(
     world: World, design: Design, engine: str, count: int, advance: Callable[[int], None]
-) -> dict[str, Estimate]:
-    simulator, sample = Simulator(world, design, engine), Sample()
+) -> tuple[dict[str, Estimate], Moments]:
+    """Each metric's estimate, and the hubs' shares of time overloaded."""
+    overloaded = []
+    simulator, sample = simulator_for(world, design, engine), Sample()
     step = max(1, int(STEP_CHANGES / (simulator.expected_changes + 10)))
     for first in range(0, count, step):
         replications = range(first, min(first + step, count))
-        columns = simulator.run(replications).replications
-        sample.add(np.column_stack([columns[metric] for metric in METRICS]))
+        outcome = simulator.run(replications)
+        overloaded.append(outcome.hubs["overloaded_share"])
+        sample.add(np.column_stack([outcome.replications[metric] for metric in METRICS]))
         advance(len(replications))
     constant, unseen = constant_metrics(world, design), unseen_effects(world, design, count)
-    return {
+    estimates = {
         metric: doubted(sample.estimate(column, metric in constant), unseen.get(metric, 0.0))
         for column, metric in enumerate(METRICS)
     }
+    return estimates, reduce(add, overloaded)
 
 
 def _warnings(

@@ -15,6 +15,7 @@ from simhub.core.errors import InputError, SimhubWarning, suggest
 from simhub.core.metrics import REPLICATION_METRICS
 from simhub.core.world import World
 from simhub.simulate.history import Moment, moments_of
+from simhub.simulate.scenario_simulator import draws
 from simhub.simulate.simulator import Simulator
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ class Replay:
     moments: list[Moment]  # one for each distinct time in `events`
     row: dict[str, float]  # the replication's metrics
     warnings: list[str]
+    scenario: str | None = None  # the one that the replication drew; `world` is then that scenario's
 
 
 def replay(
@@ -58,13 +60,19 @@ def replay_of(run: Run, design: str, replication: int, case: int = 0) -> Replay:
         fix = f"They are numbered from 0 to {count - 1}." if count else "This case has no results yet."
         raise InputError(f"the run has no replication {replication!r}", "--replication", fix)
     world, only = world_of(run, case), range(replication, replication + 1)
+    running, scenario = run.designs(case)[design], None
+    if world.uncertainty:
+        drawn, (_, world, running), _ = next(draws(world, running, np.array(only)))
+        scenario = drawn.name
     # Every engine that follows time gives the same history, and SimPy can give any.
-    simulator = Simulator(world, run.designs(case)[design], "snapshot" if world.snapshot else "simpy")
+    simulator = Simulator(world, running, "snapshot" if world.snapshot else "simpy")
     outcome = simulator.run(only, log_below=only.stop)
     row = {metric: float(outcome.replications[metric][0]) for metric in REPLICATION_METRICS}
     events = pd.DataFrame({"case": case, "design": design, **(outcome.events or {})})
+    if scenario is not None:
+        events["scenario"] = scenario
     differs = _differences(run, case, design, int(replication), row)
-    return Replay(world, events, moments_of(simulator, int(replication)), row, list(differs))
+    return Replay(world, events, moments_of(simulator, int(replication)), row, list(differs), scenario)
 
 
 def _differences(run: Run, case: int, design: str, replication: int, row: dict[str, Any]) -> Iterator[str]:

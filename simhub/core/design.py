@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from html import escape
-from typing import Literal
+from typing import Any, Literal
 
+from simhub.core.access_links import AccessLinks, checked_access_links, facilities_reached
 from simhub.core.errors import InputError
 from simhub.core.network import Network
 from simhub.core.text import listing, printable
@@ -15,7 +16,10 @@ OPTIMALITY_GAP = 1e-6
 
 @dataclass(frozen=True)
 class Solve:
-    """How a design was found. `bound` is a proven floor under the objective of every design."""
+    """How a design was found. `bound` is a proven floor under the objective of every design.
+
+    `details` holds what only some models have to say, such as each scenario's regret, as plain JSON data.
+    """
 
     model: str
     method: str
@@ -23,6 +27,7 @@ class Solve:
     objective: float
     bound: float | None
     seconds: float
+    details: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         if self.status == "optimal" and (self.gap is None or self.gap > OPTIMALITY_GAP):
@@ -51,6 +56,8 @@ class Design:
 
     A hub's own chain may be left out. Multiple allocation needs no chains. Without `links`, every two hubs
     are joined directly. `scenario_chains` has, by scenario name, the chains that replace these there.
+    With `access_links`, one-way pairs of sites, the hubs are facilities: demand takes those links, and there
+    are no chains.
     """
 
     hubs: Sequence[str]
@@ -60,6 +67,7 @@ class Design:
     links: Sequence[Sequence[str]] | None = None
     solve: Solve | None = field(default=None, compare=False)
     scenario_chains: Mapping[str, Mapping[str, Sequence[str]]] = field(default_factory=dict, kw_only=True)
+    access_links: AccessLinks | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         hubs = _ids(self.hubs, "hubs")
@@ -71,6 +79,14 @@ class Design:
         object.__setattr__(self, "fortified", _ids(self.fortified, "fortified"))
         if self.links is not None:
             object.__setattr__(self, "links", tuple(_ids(link, "links") for link in self.links))
+        if self.access_links is not None:
+            others = {
+                "chains": chains.keys() - set(hubs),
+                "links": self.links,
+                "scenario_chains": self.scenario_chains,
+                "allocation": self.allocation != "single",
+            }
+            object.__setattr__(self, "access_links", checked_access_links(self.access_links, others))
         self._check_rules()
         by_scenario = {
             str(name): self._changed_chains(name, own) for name, own in self.scenario_chains.items()
@@ -91,7 +107,7 @@ class Design:
         for name, chains in self.scenario_chains.items():
             network.positions(chains, f"{place}, scenario_chains.{name}")
         missing = [site for site in network.sites if site not in self.chains]
-        if missing and self.allocation == "single":
+        if missing and self.allocation == "single" and self.access_links is None:
             others = f", nor have {len(missing) - 1} more" if len(missing) > 1 else ""
             raise InputError(
                 f"site {missing[0]!r} has no chain{others}",
@@ -108,17 +124,24 @@ class Design:
             )
 
         def users(hub: str, levels: slice) -> str:
+            if self.access_links is not None:
+                reached = facilities_reached(self.access_links, self.hubs)
+                return "" if levels.start else listing([s for s in reached if hub in reached[s] and s != hub])
             if self.allocation == "multiple":
                 return "any"
             return listing(
                 [site for site, chain in self.chains.items() if hub in chain[levels] and site != hub]
             )
 
-        rows = [row("th", "Hub", "Primary for", "Backup for")]
+        rows = [
+            row("th", "Hub", "Primary for" if self.access_links is None else "Reached from", "Backup for")
+        ]
         for hub in self.hubs:
             name = f"{hub} (fortified)" if hub in self.fortified else hub
             rows.append(row("td", name, users(hub, slice(1)), users(hub, slice(1, None))))
         facts = [f"{self.allocation.capitalize()} allocation"]
+        if self.access_links is not None:
+            facts = [f"Access links: {listing([' → '.join(link) for link in self.access_links]) or 'none'}"]
         if self.links is not None:
             facts.append(f"links: {listing([' – '.join(link) for link in self.links]) or 'none'}")
         if unserved := [

@@ -11,6 +11,7 @@ import numpy as np
 from simhub.core.arrays import Floats, Ints
 from simhub.core.instance import Instance
 from simhub.core.quantities import QUANTITIES, quantity_of, with_quantities
+from simhub.core.text import count_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +96,16 @@ class Outlook:
             if quantity in self.vary:
                 random = _random(seed, name, quantity)
                 factors = factors * self.vary[quantity].factors(random, numbers.shape, quantity == "cost")
-            changed[quantity] = numbers * factors
+            changed[quantity] = np.where(factors > 0, numbers, 0.0) * factors
         return Scenario(name, probability, with_quantities(instance, changed), seed, self.name)
+
+    def centre(self, instance: Instance) -> Instance:
+        """With every random factor at its mean."""
+        return replace(self, vary={}).scenario(instance, self.name, self.probability, self.seed).instance
+
+    def fresh(self, instance: Instance, *key: object) -> Scenario:
+        """A draw that is independent of the `sample`, and of those under any other key."""
+        return self.scenario(instance, f"{self.name} (fresh)", 1.0, _seed("fresh", self.seed, *key))
 
 
 @dataclass(frozen=True)
@@ -109,6 +118,19 @@ class Uncertainty:
     @property
     def sampled(self) -> bool:
         return any(outlook.sample for outlook in self.outlooks)
+
+    @property
+    def drawn_anew(self) -> dict[str, Outlook]:
+        """By name, the outlooks from which the simulator draws fresh scenarios."""
+        return {outlook.name: outlook for outlook in self.outlooks if self.fresh and outlook.vary}
+
+    def describe(self) -> str:
+        count = sum(outlook.sample or 1 for outlook in self.outlooks)
+        if not self.drawn_anew:
+            return f"Each replication draws one of {count_of(count, 'scenario')}, the same for every design."
+        listed = sum(outlook.sample or 1 for outlook in self.outlooks if not outlook.vary)
+        either = f", or one of {listed:,} listed" if listed else ""
+        return f"Each replication draws a fresh scenario that no optimiser saw{either}, the same for every design."
 
     def scenarios(self, instance: Instance) -> tuple[Scenario, ...]:
         return tuple(
@@ -132,6 +154,12 @@ def pick(probabilities: Sequence[float], uniforms: Floats) -> Ints:
     """The choice that each number from [0, 1) stands for."""
     edges = np.cumsum(probabilities)
     return np.searchsorted(edges[:-1], uniforms * edges[-1], side="right")
+
+
+def replication_uniforms(seed: int, numbers: Ints) -> Floats:
+    """A number from [0, 1) for each replication, in rising order, whichever others are asked for with it."""
+    bits = np.random.PCG64(_seed("scenario", seed)).advance(int(numbers[0]))
+    return np.random.Generator(bits).random(int(numbers[-1] - numbers[0]) + 1)[numbers - numbers[0]]
 
 
 def mean_instance(scenarios: Sequence[Scenario]) -> Instance:

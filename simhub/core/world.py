@@ -1,11 +1,13 @@
 """What the simulator sees: an instance, the disruptions that reach it, and the operator's response."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
 
 from simhub.core.errors import InputError
 from simhub.core.instance import Instance
+from simhub.core.scenario import Scenario, Uncertainty
 from simhub.core.text import count_of
 
 
@@ -79,6 +81,32 @@ class World:
     response: Response = Response()
     warmup: float = 0.0
     snapshot: bool = False  # a replication is a single moment, and no time passes
+    uncertainty: Uncertainty | None = None
+
+    @cached_property
+    def scenarios(self) -> tuple[Scenario, ...]:
+        return self.uncertainty.scenarios(self.instance) if self.uncertainty else ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker draws the scenarios again sooner than it could be sent them."""
+        return {name: value for name, value in vars(self).items() if name != "scenarios"}
+
+    def in_scenario(self, scenario: Scenario) -> "World":
+        return replace(self, instance=scenario.instance, uncertainty=None)
+
+    def plain_worlds(self) -> list["World"]:
+        """A world for each scenario, or this one if it has none."""
+        return [self.in_scenario(scenario) for scenario in self.scenarios] or [self]
+
+    @cached_property
+    def offered_flow(self) -> float:
+        """What a replication is offered on average, and so what a share of the flow is a share of."""
+        if self.uncertainty is None:
+            return self.instance.network.total_flow
+        anew = self.uncertainty.drawn_anew
+        kept = [(one.probability, one.instance) for one in self.scenarios if one.outlook not in anew]
+        centres = [(outlook.probability, outlook.centre(self.instance)) for outlook in anew.values()]
+        return sum(weight * instance.network.total_flow for weight, instance in kept + centres)
 
     def exposed_sites(self) -> set[str]:
         """The sites that can be down without being hubs."""
@@ -106,12 +134,15 @@ class World:
 
     def describe_replications(self, count: int) -> str:
         """What the estimates are averages of."""
+        drawn = f" {self.uncertainty.describe()}" if self.uncertainty else ""
         if self.snapshot:
-            return f"Costs are per unit of time, averaged over {count_of(count, 'independent moment')}."
+            return (
+                f"Costs are per unit of time, averaged over {count_of(count, 'independent moment')}.{drawn}"
+            )
         warmup = f", each after a warm-up of {self.warmup:g}" if self.warmup else ""
         return (
             f"Costs are per unit of time, averaged over a horizon of {self.horizon:g} in "
-            f"{count_of(count, 'replication')}{warmup}."
+            f"{count_of(count, 'replication')}{warmup}.{drawn}"
         )
 
     def describe_tail(self) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simhub.core.arrays import Floats
+from simhub.core.arrays import Floats, Ints
 from simhub.core.routing.router import Router
 from simhub.simulate.pricing import LIMIT
 from simhub.simulate.processes import UNHARMED, Process
@@ -15,7 +15,7 @@ Columns = dict[str, Any]
 
 
 def event_columns(
-    router: Router, processes: Sequence[Process], changes: Changes, log: Floats, first: int, horizon: float
+    router: Router, processes: Sequence[Process], changes: Changes, log: Floats, numbers: Ints, horizon: float
 ) -> Columns:
     """Changes at one moment get a row each. All show the state that results, and the last has the duration."""
     labels = [
@@ -31,7 +31,7 @@ def event_columns(
     until = np.append(time[1:], horizon)
     until[np.roll(label == -1, -1)] = horizon
     return {
-        "replication": first + np.cumsum(label == -1) - 1,
+        "replication": numbers[np.cumsum(label == -1) - 1],
         "time": time,
         "duration": until - time,
         "event": event[label],

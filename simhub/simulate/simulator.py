@@ -6,7 +6,7 @@ from operator import add
 
 import numpy as np
 
-from simhub.core.arrays import Floats
+from simhub.core.arrays import Floats, Ints
 from simhub.core.design import Design
 from simhub.core.errors import InputError
 from simhub.core.moments import Moments
@@ -27,18 +27,23 @@ ENGINES = {"simpy": simpy_model.schedule, "compiled": compiled.schedule, "snapsh
 BLOCK_CHANGES = 30_000
 MOST_CHANGES = 20_000_000
 
+Replications = range | Ints  # their numbers, in rising order
+
 
 @dataclass(frozen=True)
 class Outcome:
     replications: Columns  # a row per replication
     events: Columns | None  # None if none of them is logged
     sites: dict[str, Moments]  # `unserved_from` and `unserved_to`, in site order
-    hubs: dict[str, Moments]  # `down_share` and `overloaded_share`, in the order of `Simulator.router.hubs`
+    hubs: dict[str, Moments]  # `down_share` and `overloaded_share`, in the order of `Simulator.hubs`
 
 
 class Simulator:
     def __init__(self, world: World, design: Design, engine: str = "simpy") -> None:
+        if world.uncertainty is not None:
+            raise ValueError("a world with scenarios needs `simulator_for`")
         self.world, self.router = world, router_for(world, design)
+        self.hubs = self.router.hubs
         world.require_engine(engine)
         self._drawn, self._snapshot = processes_of(world, self.router), engine == "snapshot"
         self._span = 0.0 if self._snapshot else float(world.warmup + world.horizon)
@@ -59,16 +64,17 @@ class Simulator:
         rationed = bool(np.isfinite(self.router.capacity).any() or (self._causes.low >= 0).any())
         self._wiring = wiring_of(self._causes.element, self.router.elements, self.router.capacity, rationed)
 
-    def run(self, replications: range, log_below: int = 0) -> Outcome:
+    def run(self, replications: Replications, log_below: int = 0) -> Outcome:
         """Simulate the replications with these numbers, and log those numbered below `log_below`."""
         router, horizon = self.router, float(self.world.horizon)
         sites, hubs = len(router.group_of), len(router.hubs)
         cache = empty_cache(router.layout, router.elements, self._wiring.rationed)
         work = empty_rationing(hubs)
+        replications = numbers_of(replications)
         rows, exposures, events = [], [], []
         for block in self._blocks(replications, log_below):
             changes = self.changes(block)
-            logged = len(changes.time) + len(block) if block.start < log_below else 0
+            logged = len(changes.time) + len(block) if block[0] < log_below else 0
             out = Priced(
                 np.empty((len(block), COLUMNS)),
                 np.empty((len(block), 2 * sites + 2 * hubs)),
@@ -78,7 +84,7 @@ class Simulator:
             rows.append(out.rows)
             exposures.append(Moments.of(out.exposure))
             if logged:
-                events.append(event_columns(router, self.processes, changes, out.log, block.start, horizon))
+                events.append(event_columns(router, self.processes, changes, out.log, block, horizon))
         sent, received, down, overloaded = _split(
             reduce(add, exposures), [sites, 2 * sites, 2 * sites + hubs]
         )
@@ -89,8 +95,8 @@ class Simulator:
             {"down_share": down, "overloaded_share": overloaded},
         )
 
-    def changes(self, replications: range) -> Changes:
-        spells = draw_spells(self._laws, replications, self._span, self.expected_changes)
+    def changes(self, replications: Replications) -> Changes:
+        spells = draw_spells(self._laws, numbers_of(replications), self._span, self.expected_changes)
         timeline = self._schedule(self.world, self._drawn, spells, len(replications))
         changes = changes_of(timeline, spells, self._causes)
         if self._waiting:
@@ -99,20 +105,26 @@ class Simulator:
             changes = after_warmup(changes, self.world.warmup, len(self._causes.element))
         return changes
 
-    def _blocks(self, replications: range, log_below: int) -> list[range]:
+    def _blocks(self, replications: Ints, log_below: int) -> list[Ints]:
         size = max(1, int(BLOCK_CHANGES / (self.expected_changes + len(self.router.group_of) / 4)))
-        logged = max(0, log_below - replications.start)
+        logged = np.searchsorted(replications, log_below)
         parts = replications[:logged], replications[logged:]
         return [part[start : start + size] for part in parts for start in range(0, len(part), size)]
 
-    def _columns(self, replications: range, rows: Floats) -> Columns:
+    def _columns(self, replications: Ints, rows: Floats) -> Columns:
         return {
-            "replication": np.arange(replications.start, replications.stop),
+            "replication": replications,
             **self.router.metrics(rows),
             "failures": rows[:, FAILURES].astype(np.int64),
             "peak_unserved_flow": rows[:, PEAK],
             "longest_unserved_spell": np.zeros(len(rows)) if self._snapshot else rows[:, LONGEST],
         }
+
+
+def numbers_of(replications: Replications) -> Ints:
+    if isinstance(replications, range):
+        return np.arange(replications.start, replications.stop, replications.step, dtype=np.int64)
+    return replications
 
 
 def _split(moments: Moments, edges: list[int]) -> list[Moments]:

@@ -72,7 +72,7 @@ def _parameters(spell: SpellShape) -> tuple[int, float, float]:
     return streams.FIXED if spell.distribution == "fixed" else streams.EXPONENTIAL, 1.0, 0.0
 
 
-def draw_spells(laws: Laws, replications: range, horizon: float, expected: float) -> Spells:
+def draw_spells(laws: Laws, replications: Ints, horizon: float, expected: float) -> Spells:
     """`expected` is roughly how many spells a replication has."""
     streams_drawn = len(replications) * len(laws.key)
     room = int(1.2 * expected * len(replications)) + streams_drawn + 64
@@ -80,21 +80,21 @@ def draw_spells(laws: Laws, replications: range, horizon: float, expected: float
         start, age = np.empty(streams_drawn + 1, np.int64), np.empty(streams_drawn)
         length, process, mark = np.empty(room), np.empty(room, np.int32), np.empty(room, np.uint64)
         spells = Spells(start, age, length, process, mark)
-        if (count := _draw(laws, replications.start, len(replications), horizon, spells)) >= 0:
+        if (count := _draw(laws, replications, horizon, spells)) >= 0:
             return Spells(start, age, length[:count], process[:count], mark[:count])
         room *= 2
 
 
 @kernel
-def _draw(laws: Laws, first: int, replications: int, horizon: float, spells: Spells) -> int:
+def _draw(laws: Laws, numbers: Ints, horizon: float, spells: Spells) -> int:
     """Returns how many spells were drawn, or -1 if there was no room for them."""
     keys, probability, kind, scale, shape = laws
     start, age, length, owner, mark = spells
     count = 0
-    for replication in range(replications):
+    for replication in range(len(numbers)):
         for process in range(len(keys)):
             stream = replication * len(keys) + process
-            key = branch(keys[process], first + replication)
+            key = branch(keys[process], numbers[replication])
             scripted = kind[process, 0] == SCRIPTED
             on = 0 if scripted else int(uniform(key, 0) < probability[process])
             whole = covering_spell(branch(key, 1), kind[process, on], scale[process, on], shape[process, on])

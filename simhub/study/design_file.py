@@ -2,11 +2,12 @@
 
 import json
 import os
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from simhub.core.design import Design, Solve
 from simhub.core.errors import InputError, suggest
@@ -24,6 +25,7 @@ class _SolveRecord(Table):
     objective: float
     bound: float | None = None
     seconds: float = 0.0
+    details: dict[str, Any] = Field(default_factory=dict)
 
 
 class _DesignRecord(Table):
@@ -33,6 +35,8 @@ class _DesignRecord(Table):
     allocation: Literal["single", "multiple"] = "single"
     fortified: list[Site] | None = None
     links: list[list[Site]] | None = None
+    access_links: list[list[Site]] | None = None
+    scenario_chains: dict[str, dict[str, list[Site]]] | None = None
     solve: _SolveRecord | None = None
 
 
@@ -56,28 +60,45 @@ def design_text(design: Design) -> str:
     def dump(value: Any) -> str:
         return json.dumps(value, ensure_ascii=False)
 
-    chains = ",".join(f"\n    {dump(site)}: {dump(chain)}" for site, chain in design.chains.items())
+    def lines(table: Mapping[str, Any]) -> str:
+        return "{" + ",".join(f"\n    {dump(key)}: {dump(value)}" for key, value in table.items()) + "\n  }"
+
     entries = {
         "format": dump(FORMAT),
         "hubs": dump(design.hubs),
-        "chains": f"{{{chains}\n  }}",
+        "chains": lines(design.chains),
         "allocation": dump(design.allocation),
         "fortified": dump(design.fortified),
         "links": dump(design.links),
     }
+    if design.access_links is not None:
+        entries["access_links"] = (
+            "[" + ",".join(f"\n    {dump(link)}" for link in design.access_links) + "\n  ]"
+        )
+    if design.scenario_chains:
+        entries["scenario_chains"] = lines(design.scenario_chains)
     if design.solve is not None:
-        entries["solve"] = dump(asdict(design.solve))
+        entries["solve"] = dump({key: value for key, value in asdict(design.solve).items() if value != {}})
     return "{\n" + ",\n".join(f'  "{key}": {text}' for key, text in entries.items()) + "\n}\n"
 
 
 def parse_design(text: str, name: str) -> Design:
     try:
         record = _validate(json.loads(text, object_pairs_hook=_without_repeats))
-        if record.chains is None and record.allocation == "single":
+        if record.chains is None and record.allocation == "single" and record.access_links is None:
             raise InputError("the key 'chains' is missing")
         solve = None if record.solve is None else Solve(**dict(record.solve))
         chains, fortified = record.chains or {}, record.fortified or ()
-        return Design(record.hubs, chains, record.allocation, fortified, record.links, solve)
+        return Design(
+            record.hubs,
+            chains,
+            record.allocation,
+            fortified,
+            record.links,
+            solve,
+            scenario_chains=record.scenario_chains or {},
+            access_links=record.access_links,
+        )
     except json.JSONDecodeError as error:
         place = f"{name}, line {error.lineno}"
         raise InputError(f"not valid JSON ({error.msg})", place, "Is the file cut short?") from None

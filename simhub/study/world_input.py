@@ -10,6 +10,7 @@ from simhub.core.errors import InputError
 from simhub.core.geometry import distances
 from simhub.core.instance import Instance
 from simhub.core.network import Network
+from simhub.core.scenario import Uncertainty
 from simhub.core.world import LinkValues, Outage, Response, Shock, Spells, SpellShape, World
 from simhub.study.keys import Places
 from simhub.study.schema.designs import GivenDesign
@@ -17,9 +18,13 @@ from simhub.study.schema.disruptions import ShockSettings, SpellSettings
 from simhub.study.schema.study import StudySettings
 
 
-def build_world(settings: StudySettings, instance: Instance, places: Places) -> tuple[World, list[str]]:
+def build_world(
+    settings: StudySettings, instance: Instance, places: Places, uncertainty: Uncertainty | None = None
+) -> tuple[World, list[str]]:
     """The world, and warnings of settings that will have no effect in it."""
     simulation, network = settings.simulation, instance.network
+    if settings.scenarios and uncertainty is None:
+        raise InputError("scenarios cannot be read from a study", places("scenarios"))
     engine = simulation.engine
     for index, outage in enumerate(settings.outage):
         network.position(outage.site, places("outage", index, "site"))
@@ -29,7 +34,10 @@ def build_world(settings: StudySettings, instance: Instance, places: Places) -> 
         cause = "the snapshot engine follows no time, so it takes no warm-up"
         raise InputError(cause, places("simulation", "warmup"), "Leave it out.")
     if warmup is None:
-        warmup = _queue_warmup(instance, spells) if settings.response.repair_crews else 0.0
+        warmup = 0.0
+        if settings.response.repair_crews:
+            scenarios = uncertainty.scenarios(instance) if uncertainty else ()
+            warmup = max(_queue_warmup(one, spells) for one in [s.instance for s in scenarios] or [instance])
     world = World(
         instance,
         simulation.horizon,
@@ -43,12 +51,14 @@ def build_world(settings: StudySettings, instance: Instance, places: Places) -> 
         ),
         warmup=warmup,
         snapshot=engine == "snapshot",
+        uncertainty=uncertainty,
     )
     world.require_engine(engine, places)
     _refuse_share_of_infinity(world, _possible_hubs(settings, instance), settings, places)
     for name, table in settings.designs.items():
         _refuse_delay_without_chains(world, name, getattr(table, "allocation", "single"), places)
-    return world, list(_idle_settings(world, settings))
+    idle = [list(_idle_settings(plain, settings)) for plain in world.plain_worlds()]
+    return world, [warning for warning in idle[0] if all(warning in others for others in idle)]
 
 
 def check_given_design(
@@ -112,6 +122,10 @@ def _possible_hubs(settings: StudySettings, instance: Instance) -> Flags:
 
 
 def _refuse_share_of_infinity(world: World, hubs: Flags, settings: StudySettings, places: Places) -> None:
+    if world.uncertainty:
+        for plain in world.plain_worlds():
+            _refuse_share_of_infinity(plain, hubs, settings, places)
+        return
     hub, sites = world.instance.hub, world.instance.network.sites
     table = ("hub",) if settings.simulation.hub.capacity_floor is None else ("simulation", "hub")
     shares: dict[tuple[str | int, ...], Flags] = {

@@ -13,3 +13,12 @@ class RobustSettings(Table):
 
     robust: Literal["expected", "minimax-cost", "minimax-regret", "nominal"] | None = None
     max_regret: Amount | None = None
+
+
+def plans_robustly(settings: object) -> bool:
+    return isinstance(settings, RobustSettings) and settings.robust != "nominal"
+
+
+def sees_scenarios(settings: object) -> bool:
+    """A model that plans for scenarios in a way of its own sets the class variable `sees_scenarios`."""
+    return plans_robustly(settings) or getattr(settings, "sees_scenarios", False)

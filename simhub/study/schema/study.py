@@ -9,6 +9,7 @@ from simhub.study.schema.designs import DesignName, DesignSettings
 from simhub.study.schema.disruptions import LinkSettings, OutageSettings, ResponseSettings, ShockSettings
 from simhub.study.schema.hub import HubSettings
 from simhub.study.schema.network import CostSettings, NetworkSettings
+from simhub.study.schema.scenarios import ScenarioSettings
 from simhub.study.schema.simulation import SimulationSettings
 
 
@@ -22,6 +23,7 @@ class StudySettings(Table):
     response: ResponseSettings = Field(default_factory=ResponseSettings)
     outage: list[OutageSettings] = Field(default_factory=list)
     shock: list[ShockSettings] = Field(default_factory=list)
+    scenarios: list[ScenarioSettings] = Field(default_factory=list)
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
 
     @field_validator("designs")

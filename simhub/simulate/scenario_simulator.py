@@ -1,0 +1,77 @@
+"""Simulates a design in a world with scenarios: each replication draws one, and stays in it."""
+
+from collections.abc import Iterator
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from simhub.core.arrays import Ints
+from simhub.core.design import Design
+from simhub.core.parts import Part, parts
+from simhub.core.scenario import Scenario, pick, replication_uniforms
+from simhub.core.world import World
+from simhub.simulate.event_log import Columns
+from simhub.simulate.simulator import Outcome, Replications, Simulator, numbers_of
+
+
+def simulator_for(world: World, design: Design, engine: str = "simpy") -> "Simulator | ScenarioSimulator":
+    """The way in for whatever simulates a whole design."""
+    if world.uncertainty is not None:
+        return ScenarioSimulator(world, design, engine)
+    return Simulator(world, design, engine)
+
+
+def draws(world: World, design: Design, numbers: Ints) -> Iterator[tuple[Scenario, Part, Ints]]:
+    """Each scenario that these replications meet, the design as it runs there, and which of them meet it.
+
+    The draw depends on the seed and the replication alone, so it is the same for every design and engine.
+    """
+    assert world.uncertainty is not None
+    scenarios, anew = world.scenarios, world.uncertainty.drawn_anew
+    picks = pick([scenario.probability for scenario in scenarios], replication_uniforms(world.seed, numbers))
+    for index in np.unique(picks).tolist():
+        scenario, met = scenarios[index], numbers[picks == index]
+        if scenario.outlook not in anew:
+            yield scenario, Part(1.0, world.in_scenario(scenario), design.in_scenario(scenario.name)), met
+            continue
+        plain = design.in_scenario(None)
+        for at, number in enumerate(met.tolist()):
+            fresh = anew[scenario.outlook].fresh(world.instance, world.seed, number)
+            yield fresh, Part(1.0, world.in_scenario(fresh), plain), met[at : at + 1]
+
+
+class ScenarioSimulator:
+    """Replication r has the same random numbers in every scenario as it would have without any."""
+
+    def __init__(self, world: World, design: Design, engine: str) -> None:
+        self.world, self.design, self.engine = world, design, engine
+        sites = world.instance.network.sites
+        self.hubs = [sites[site] for site in np.sort(world.instance.network.positions(design.hubs))]
+
+    @property
+    def expected_changes(self) -> float:
+        return sum(
+            part.weight * simulator_for(part.world, part.design, self.engine).expected_changes
+            for part in parts(self.world, self.design)
+        )
+
+    def run(self, replications: Replications, log_below: int = 0) -> Outcome:
+        rows, events, sites, hubs = [], [], [], []
+        for scenario, part, met in draws(self.world, self.design, numbers_of(replications)):
+            outcome = simulator_for(part.world, part.design, self.engine).run(met, log_below)
+            rows.append({**outcome.replications, "scenario": np.full(len(met), scenario.name, dtype=object)})
+            events += [outcome.events] if outcome.events else []
+            sites.append(outcome.sites)
+            hubs.append(outcome.hubs)
+        by_site, by_hub = (
+            {name: reduce(add, (one[name] for one in moments)) for name in moments[0]}
+            for moments in (sites, hubs)
+        )
+        return Outcome(_in_order(rows), _in_order(events) if events else None, by_site, by_hub)
+
+
+def _in_order(tables: list[Columns]) -> Columns:
+    joined = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    order = np.argsort(joined["replication"], kind="stable")
+    return {name: column[order] for name, column in joined.items()}

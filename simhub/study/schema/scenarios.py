@@ -1,0 +1,74 @@
+"""The [[scenarios]] entries."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from simhub.core.errors import suggest
+from simhub.study.schema.base import Amount, Seed, Table, is_number
+from simhub.study.schema.hub import HubSettings
+
+MOST_SAMPLED = 10_000
+
+
+class SpreadSettings(Table):
+    spread: Amount
+    distribution: Literal["uniform", "normal", "lognormal"] = "uniform"
+    by: Literal["each", "site", "all"] = "each"
+
+    @model_validator(mode="after")
+    def _stays_positive(self) -> Self:
+        if self.distribution != "lognormal" and self.spread > 1:
+            raise ValueError(
+                f"a spread of {self.spread:g} would make values negative. "
+                'For ±20%, write 0.2. For a wider spread, use distribution = "lognormal".'
+            )
+        return self
+
+
+def _spread_table(value: Any) -> Any:
+    return {"spread": value} if is_number(value) else value
+
+
+class ScenarioSettings(Table):
+    name: Annotated[str, Field(pattern=r"\S")] | None = None
+    probability: Annotated[float, Field(gt=0, le=1)] | None = None
+    flows: str | None = None
+    costs: str | None = None
+    hub: HubSettings = Field(default_factory=HubSettings)
+    scale: dict[str, Any] = Field(default_factory=dict)
+    vary: dict[str, Annotated[SpreadSettings, BeforeValidator(_spread_table)]] = Field(default_factory=dict)
+    sample: Annotated[int, Field(ge=1, le=MOST_SAMPLED)] | None = None
+    seed: Seed = 0
+
+    @field_validator("scale", "vary")
+    @classmethod
+    def _known_quantities(cls, table: dict[str, Any]) -> dict[str, Any]:
+        from simhub.core.quantities import QUANTITIES
+
+        for name in table:
+            if name not in QUANTITIES:
+                raise ValueError(f"a scenario cannot change {name!r}. {suggest(name, QUANTITIES)}")
+        return table
+
+    @field_validator("scale")
+    @classmethod
+    def _factors(cls, table: dict[str, Any]) -> dict[str, Any]:
+        for name, value in table.items():
+            factors = (
+                value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
+            )
+            for factor in factors:
+                if not is_number(factor) or not 0 <= factor < float("inf"):
+                    raise ValueError(
+                        f"a factor on {name} must be a finite number, 0 or more, but is {factor!r}"
+                    )
+        return table
+
+    @model_validator(mode="after")
+    def _sample_varies(self) -> Self:
+        if self.vary and self.sample is None:
+            raise ValueError("'vary' draws scenarios at random, so say how many, such as sample = 20")
+        if self.sample is not None and not self.vary:
+            raise ValueError("'sample' needs something to vary, such as vary = {flow = 0.2}")
+        return self
