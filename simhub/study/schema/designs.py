@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Discriminator, Field, PlainValidator, Tag, 
 from simhub.core.errors import suggest
 from simhub.study.schema.base import Amount, Count, Positive, Seed, Share, Table, site_id
 from simhub.study.schema.multilevel import MultilevelKeys
+from simhub.study.schema.robust import RobustSettings
 
 
 def _hubs(value: Any) -> int | list[str]:
@@ -86,6 +87,13 @@ class ExpectedCostSettings(ModelSettings):
 class MultilevelSettings(ModelSettings, MultilevelKeys):
     model: Literal["multilevel"]
     method: Literal["auto", "local-search", "exact", "saica"] = "auto"
+
+
+class FacilityNetworkSettings(ModelSettings, RobustSettings):
+    model: Literal["facility-network"]
+    hubs: Hubs = None
+    method: Literal["auto", "local-search", "milp"] = "auto"
+    budget: Amount | None = None
 
 
 # A new model needs a line here, and one in `simhub.optimize.solve.MODELS`.
