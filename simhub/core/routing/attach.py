@@ -3,7 +3,8 @@
 import numpy as np
 
 from simhub.core.arrays import Flags, Floats, Ints
-from simhub.core.jit import kernel
+from simhub.core.jit import kernel, lean_kernel
+from simhub.core.routing.access import route_access
 from simhub.core.routing.backbone import find_paths
 from simhub.core.routing.layout import (
     FLOW,
@@ -23,6 +24,8 @@ from simhub.core.routing.layout import (
 @kernel
 def route_state(layout: Layout, down: Flags, routes: Routes, slot: int, cost: Floats) -> None:
     """Route the state into `slot`, and leave each served pair of groups' transport cost in `cost`."""
+    if route_access(layout.access, layout, down, routes, slot, cost):
+        return
     detail = min(slot, len(routes.bundle) - 1)
     path, steps, distance = routes.path[detail], routes.steps[detail], routes.distance[detail]
     bundle_of, bundle, totals = routes.bundle_of[detail], routes.bundle[detail], routes.totals[slot]
@@ -57,7 +60,7 @@ def next_level(chain: Ints, group: int, start: int, down: Flags) -> int:
     return -1
 
 
-@kernel
+@lean_kernel
 def add_site_loss(layout: Layout, lost: Floats, site_loss: Floats) -> None:
     """Book the share `lost` of each pair of groups' flow to the sites that send it and receive it."""
     start, member = layout.member_start, layout.member

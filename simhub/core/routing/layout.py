@@ -1,10 +1,13 @@
 """The arrays that the routing kernels read and write."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from simhub.core.arrays import Flags, Floats, Ints
+
+if TYPE_CHECKING:
+    from simhub.core.routing.access import Access
 
 # The columns of a state's totals. A bundle has the first five, with its flow in the place of UNSERVED.
 UNSERVED, REROUTED, TRANSPORT, REROUTING, PENALTY, REPAIR, SERVED = range(7)
@@ -45,6 +48,7 @@ class Layout(NamedTuple):
     member: Ints
     site_sent: Floats  # [site, group]
     site_received: Floats  # [site, group]
+    access: "Access | None" = None  # the built links of a facility network
 
 
 class Routes(NamedTuple):

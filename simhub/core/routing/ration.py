@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simhub.core.arrays import Flags, Floats, Ints
-from simhub.core.jit import kernel
+from simhub.core.jit import lean_kernel
 from simhub.core.routing.layout import (
     FLOW,
     PENALTY,
@@ -43,7 +43,7 @@ def empty_rationing(hubs: int) -> Rationing:
     )
 
 
-@kernel
+@lean_kernel
 def shed(
     layout: Layout, routes: Routes, slot: int, capacity: Floats, work: Rationing, totals: Floats
 ) -> None:
@@ -70,7 +70,7 @@ def shed(
     totals[PENALTY] += penalty
 
 
-@kernel
+@lean_kernel
 def fill(path: Ints, steps: Ints, first_loaded: int, last_loaded: int, work: Rationing) -> None:
     """Raise all bundles' shares together; when a hub fills, freeze those that load it. Uses up `room`."""
     demand, share, rising, room, pressure, full = work
