@@ -20,9 +20,12 @@ from simhub.campaign.run import (
     shard_tables,
     world_of,
 )
+from simhub.core.design import Design
 from simhub.core.errors import InputError, suggest
 from simhub.core.metrics import REPLICATION_METRICS
+from simhub.core.parts import mean_over, mean_world
 from simhub.core.routing.router import Router
+from simhub.core.world import World
 from simhub.report.style import Look, look
 from simhub.simulate.processes import router_for
 
@@ -52,6 +55,7 @@ class Results:
             )
         self.world, self.designs = world_of(run, case), run.designs(case)
         self.network = self.world.instance.network
+        self._mean = mean_world(self.world)
         self.timed = self.record["engine"] != "snapshot"
 
     @cached_property
@@ -65,16 +69,21 @@ class Results:
 
     def of_all(self, flow: float) -> float:
         """A flow in a state that a router priced, as a percentage."""
-        return 100 * flow / (self.network.total_flow or 1)
+        return 100 * flow / (self._mean.instance.network.total_flow or 1)
 
     @cached_property
     def routers(self) -> dict[str, Router]:
-        return {name: router_for(self.world, design) for name, design in self.designs.items()}
+        """With scenarios, each design on its own `chains`, with every number at its mean."""
+        return {name: router_for(self._mean, design) for name, design in self.designs.items()}
 
     @cached_property
     def normal_cost(self) -> dict[str, float]:
         """Each design's total cost with everything working."""
-        return {name: router.price()["total_cost"] for name, router in self.routers.items()}
+
+        def working(world: World, design: Design) -> float:
+            return router_for(world, design).price()["total_cost"]
+
+        return {name: mean_over(self.world, design, working) for name, design in self.designs.items()}
 
     @property
     def by_cost(self) -> list[str]:
