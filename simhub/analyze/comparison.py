@@ -42,7 +42,7 @@ class Comparison:
 
     def share(self, estimate: Estimate) -> Estimate:
         """A flow as a percentage of all that is offered."""
-        return estimate.scaled(100 / (self.world.instance.network.total_flow or 1))
+        return estimate.scaled(100 / (self.world.offered_flow or 1))
 
     def rows(self) -> list[dict[str, Any]]:
         rows = []
@@ -89,7 +89,7 @@ def compare_case(
     constant = {name: constant_metrics(world, design) for name, design in designs.items()}
 
     def agree(one: str, other: str) -> frozenset[str]:
-        return (constant[one] & constant[other]) | constant_differences(designs[one], designs[other])
+        return (constant[one] & constant[other]) | constant_differences(designs[one], designs[other], world)
 
     unseen = {name: unseen_effects(world, design, count) for name, design in designs.items()}
 

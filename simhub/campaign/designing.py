@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from simhub.campaign.stored_world import json_text, world_record
 from simhub.core.design import Design
 from simhub.core.errors import InputError, SimhubError
 from simhub.core.jit import working_clock
+from simhub.core.parts import mean_over
 from simhub.core.routing.router import Router
 from simhub.core.version import __version__
 from simhub.core.world import World
@@ -20,11 +22,13 @@ from simhub.optimize.solve import solve
 from simhub.study.case import Case
 from simhub.study.design_file import design_text, read_design
 from simhub.study.schema.designs import ModelSettings
+from simhub.study.schema.robust import sees_scenarios
 
 CaseDesigns = dict[int, dict[str, Design]]
 
 # Starting workers takes about this long, so by default they start only once a job has proved longer.
 ALONE_SECONDS = 2.0
+_ALWAYS_SEEN = ("network", "load", "tariff", "hub", "candidate_links", "uncertainty")
 _FAILURE_VALUES = ("failure_probability", "repair_time", "repair_cost")
 
 
@@ -64,14 +68,18 @@ def design_cases(
 
 def _problem(case: Case, name: str, settings: ModelSettings) -> Problem:
     """Problems have the same key if the model cannot tell them apart."""
-    seen = world_record(case.assumed_world)
+    world = case.assumed_world
+    if world.uncertainty:
+        planned = sees_scenarios(settings)
+        world = replace(world, uncertainty=replace(world.uncertainty, fresh=False) if planned else None)
+    seen = world_record(world)
     if not settings.sees_disruptions:
-        seen = {part: seen.get(part) for part in ("network", "load", "tariff", "hub", "candidate_links")}
+        seen = {part: seen.get(part) for part in _ALWAYS_SEEN}
         if settings.model == "classical":
             seen["hub"] = {key: value for key, value in seen["hub"].items() if key not in _FAILURE_VALUES}
     key = hashlib.sha256(json_text([__version__, seen, settings.model_dump()]).encode()).hexdigest()[:24]
     place = case.places("designs", name) + (f", case {case.number}" if case.values else "")
-    return Problem(key, case.assumed_world, settings, place)
+    return Problem(key, world, settings, place)
 
 
 def _find(
@@ -114,13 +122,17 @@ def _solve(problem: Problem) -> Design:
 def design_warnings(case: Case, designs: dict[str, Design]) -> list[str]:
     """What only shows once the designs are known."""
     warnings = []
-    shares = {name: Router(case.instance, design).share_cheaper_lost() for name, design in designs.items()}
+    shares = {name: mean_over(case.assumed_world, design, _cheaper_lost) for name, design in designs.items()}
     if cheap := [f"{share:.0%} of the flow in {name}" for name, share in shares.items() if share > 0.01]:
         warnings.append(
             f"Losing flow is cheaper than its regular route for {', '.join(cheap)}, so a failure can look like "
             "a saving. Raise cost.penalty_factor or cost.penalty_per_unit, or give neither."
         )
     return warnings
+
+
+def _cheaper_lost(world: World, design: Design) -> float:
+    return Router(world.instance, design).share_cheaper_lost()
 
 
 def study_warnings(cases: Sequence[Case], designs: CaseDesigns) -> list[str]:

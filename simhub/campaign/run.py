@@ -167,7 +167,7 @@ def _warn_if_unfinished(run: Run) -> None:
 
 def _table(run: Run, table: str, case: int | None) -> pa.Table:
     parts = (part for number in _numbers(run, case) for part in shard_tables(run, table, number))
-    return pa.concat_tables([SCHEMAS[table].empty_table(), *parts])
+    return pa.concat_tables(list(parts) or [SCHEMAS[table].empty_table()])
 
 
 def _merged(run: Run, table: str, case: int | None) -> "pd.DataFrame":

@@ -10,7 +10,7 @@ from simhub.campaign.tables import encode
 from simhub.core.design import Design
 from simhub.core.moments import Moments
 from simhub.core.world import World
-from simhub.simulate.simulator import Simulator
+from simhub.simulate.scenario_simulator import simulator_for
 
 # Where a run may stop early, its shards start this small and grow, so that it overshoots by a fifth at most.
 FIRST_CHECK = 100
@@ -46,11 +46,11 @@ def simulate_shard(shard: Shard) -> dict[str, bytes]:
     """The shard's Parquet file for each table, with `replications` last. It touches no disk."""
     parts: dict[str, list[Any]] = {"events": [], "sites": [], "hubs": [], "replications": []}
     for name, design in shard.designs.items():
-        simulator = Simulator(shard.world, design, shard.engine)
+        simulator = simulator_for(shard.world, design, shard.engine)
         outcome = simulator.run(shard.replications, shard.log_below)
         parts["replications"].append((name, outcome.replications))
         parts["sites"].append((name, _moment_columns(shard.world.instance.network.sites, outcome.sites)))
-        parts["hubs"].append((name, _moment_columns(simulator.router.hubs, outcome.hubs)))
+        parts["hubs"].append((name, _moment_columns(simulator.hubs, outcome.hubs)))
         if outcome.events is not None:
             parts["events"].append((name, outcome.events))
     first = shard.replications.start == 0

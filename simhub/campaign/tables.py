@@ -53,13 +53,15 @@ SCHEMAS = {
 def encode(table: str, case: int, parts: Sequence[tuple[str, Mapping[str, Any]]]) -> bytes:
     """A Parquet file of each design's columns in turn."""
     schema, batches = SCHEMAS[table], []
+    if parts and "scenario" in parts[0][1]:
+        schema = schema.append(pa.field("scenario", pa.string()))
     for design, columns in parts:
         size = len(next(iter(columns.values())))
         arrays = [pa.array(np.full(size, case)), pa.repeat(design, size)]
         arrays += [pa.array(columns[field.name], field.type, from_pandas=True) for field in list(schema)[2:]]
         batches.append(pa.record_batch(arrays, schema=schema))
     sink = pa.BufferOutputStream()
-    repetitive = ["case", "design", "event", "site", "detail", "offered_flow", "fixed_cost"]
+    repetitive = ["case", "design", "event", "site", "detail", "scenario", "offered_flow", "fixed_cost"]
     pq.write_table(pa.Table.from_batches(batches, schema), sink, use_dictionary=repetitive)
     return bytes(sink.getvalue())
 

@@ -9,11 +9,12 @@ from simhub.campaign.reporter import Reporter
 from simhub.campaign.shards import FIRST_CHECK, Cuts
 from simhub.core.design import Design
 from simhub.core.text import count_of
-from simhub.simulate.simulator import Simulator
+from simhub.simulate.scenario_simulator import simulator_for
 from simhub.study.case import Case
 
 # Rough costs. They size the shards and choose what to say; no result depends on them.
 EVENT_SECONDS = {"simpy": 1.5e-6, "compiled": 5e-8, "snapshot": 5e-8}
+FRESH_SECONDS = 1e-3
 ROW_BYTES, EVENT_BYTES = 70, 40
 
 SHARD_SECONDS, LONG_SECONDS = 0.5, 5.0
@@ -30,14 +31,19 @@ class Workload:
     def of(cls, case: Case, designs: Mapping[str, Design]) -> "Workload":
         """Also refuses what the case's engine cannot simulate."""
         engine = case.settings.simulation.engine
-        simulators = [Simulator(case.world, design, engine) for design in designs.values()]
+        simulators = [simulator_for(case.world, design, engine) for design in designs.values()]
         return cls(case, sum(one.expected_changes for one in simulators))
 
     @property
     def seconds(self) -> float:
         """For one replication."""
         overhead = len(self.case.designs) * (10 + len(self.case.instance.network) / 50)
-        return (self.events + overhead) * EVENT_SECONDS[self.case.settings.simulation.engine]
+        seconds = (self.events + overhead) * EVENT_SECONDS[self.case.settings.simulation.engine]
+        if self.case.settings.simulation.fresh_scenarios:
+            seconds += (
+                len(self.case.designs) * FRESH_SECONDS * (1 + self.case.instance.network.flow.size / 1e4)
+            )
+        return seconds
 
     def cuts(self) -> Cuts:
         plan = self.case.settings.simulation
