@@ -34,13 +34,16 @@ METHODS: dict[str, Callable[[Any, Budget], Result]] = {
 def chain_solver(build: Callable[[World, Any], ChainModel]) -> Solver:
     def search(world: World, settings: Any, budget: Budget) -> Found:
         model = build(world, settings)
-        result = METHODS[settings.method](model, budget)
-        if result.solution.excess:
-            raise _no_design(model, result)
-        design = model.design(result.solution)
-        return Found(design, result.method, _recheck(model, design, result), result.bound)
+        return checked(model, METHODS[settings.method](model, budget))
 
     return search
+
+
+def checked(model: ChainModel, result: Result) -> Found:
+    if result.solution.excess:
+        raise _no_design(model, result)
+    design = model.design(result.solution)
+    return Found(design, result.method, _recheck(model, design, result), result.bound)
 
 
 def _no_design(model: ChainModel, result: Result) -> InfeasibleError:

@@ -1,6 +1,6 @@
 """All that `solve` asks of a model, whatever its kind."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from simhub.core.design import Design
@@ -13,6 +13,7 @@ class Found(NamedTuple):
     method: str  # the one that ran, where the settings say "auto"
     objective: float  # recomputed from the design, outside the search
     bound: float | None = None
+    details: Mapping[str, Any] | None = None  # for `Solve.details`
 
 
 # Takes the model's own settings. It raises InfeasibleError where it has no design to give.

@@ -11,7 +11,8 @@ import numpy as np
 from simhub.core.design import Design
 from simhub.core.errors import InfeasibleError, InputError
 from simhub.core.world import World
-from simhub.optimize.solve import expected_cost_model, solve
+from simhub.optimize.chain_models import expected_cost_model
+from simhub.optimize.solve import solve
 from simhub.study.schema.designs import (
     ClassicalSettings,
     ExpectedCostSettings,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from simhub.optimize.budget import Budget
 from simhub.optimize.found import Found
 from simhub.optimize.robust.criterion import SLACK, Criterion
 from simhub.optimize.robust.protocol import ScenarioModel, Shared
-from simhub.study.schema.robust import RobustSettings
 
 # The share of the time that the scenarios' own optima may take.
 OPTIMA_SHARE = 0.5
@@ -27,14 +26,8 @@ class RegretCapError(InfeasibleError):
     """No design was found within `max_regret`."""
 
 
-class Robust(NamedTuple):
-    found: Found
-    details: dict[str, Any]  # for `Solve.details`
-
-
-def solve_robust(
-    model: ScenarioModel, scenarios: Sequence[Scenario], settings: RobustSettings, budget: Budget
-) -> Robust:
+def solve_robust(model: ScenarioModel, scenarios: Sequence[Scenario], settings: Any, budget: Budget) -> Found:
+    """`settings` has the keys of `RobustSettings`."""
     search = RobustSearch(model, scenarios, budget.part(OPTIMA_SHARE))
     return search.solve(settings.robust or "expected", settings.max_regret, budget)
 
@@ -51,7 +44,7 @@ class RobustSearch:
         self._starts = [found.design for found in own]
         self._known: list[tuple[Design, Floats]] = []
 
-    def solve(self, kind: str, cap: float | None, budget: Budget) -> Robust:
+    def solve(self, kind: str, cap: float | None, budget: Budget) -> Found:
         first = (
             budget if cap is None else replace(budget.part(1 - RESERVE_SHARE), evaluations=budget.evaluations)
         )
@@ -110,7 +103,7 @@ class RobustSearch:
             within, key=lambda known: (criterion.value(known[1]), known[1] @ self.probabilities), default=None
         )
 
-    def _result(self, kind: str, cap: float | None, shared: Shared) -> Robust:
+    def _result(self, kind: str, cap: float | None, shared: Shared) -> Found:
         criterion, best = self.criterion(kind, cap), self._best(kind, cap)
         assert best is not None
         design, costs = best
@@ -127,7 +120,7 @@ class RobustSearch:
                 bound = value  # the proof's tolerance is relative to costs, and a regret may be near 0
         if kind == "minimax-regret":
             value, bound = max(value - 1, 0.0), None if bound is None else max(bound - 1, 0.0)
-        return Robust(Found(design, shared.method, value, bound), self._details(kind, cap, costs))
+        return Found(design, shared.method, value, bound, self._details(kind, cap, costs))
 
     def _details(self, kind: str, cap: float | None, costs: Floats) -> dict[str, Any]:
         rows = [
@@ -147,7 +140,7 @@ class RobustSearch:
         return {"robust": kind, "max_regret": cap, "expected_cost": expected, "scenarios": rows}
 
     def _cap_error(self, capped: Shared, least: Shared) -> SimhubError:
-        found = self._result("minimax-regret", None, least).found
+        found = self._result("minimax-regret", None, least)
         cap = round_up(found.objective)
         proven = all(self.proven) and (capped.bound == math.inf or found.bound == found.objective)
         cause = "no design keeps" if proven else "the search found no design that keeps"

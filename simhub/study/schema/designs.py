@@ -44,7 +44,7 @@ class ModelSettings(Table):
     seed: Seed = 0
 
 
-class ClassicalSettings(ModelSettings):
+class ClassicalSettings(ModelSettings, RobustSettings):
     model: Literal["classical"]
     hubs: Hubs = None
     method: Literal["auto", "local-search", "exact", "milp"] = "auto"
@@ -59,20 +59,20 @@ class ClassicalSettings(ModelSettings):
         return self
 
 
-class SingleBackupSettings(ModelSettings):
+class SingleBackupSettings(ModelSettings, RobustSettings):
     model: Literal["single-backup"]
     method: Literal["auto", "local-search", "exact", "milp", "pso-v1", "pso-v2", "h-pso"] = "auto"
     weight: Share = 0.5
 
 
-class FortifiedSettings(ModelSettings):
+class FortifiedSettings(ModelSettings, RobustSettings):
     model: Literal["fortified"]
     method: Literal["auto", "local-search", "exact", "milp", "ga"] = "auto"
     budget: Amount | None = None
     capacitated: bool = False
 
 
-class ExpectedCostSettings(ModelSettings):
+class ExpectedCostSettings(ModelSettings, RobustSettings):
     sees_disruptions = True
 
     model: Literal["expected-cost"]
