@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simhub.core.access_links import NO_LINKS, CandidateLinks
+from simhub.core.access_links import NO_LINKS, CandidateLinks, link_numbers
 from simhub.core.arrays import Flags, Floats
 from simhub.core.design import Design
 from simhub.core.network import Network
@@ -99,8 +99,11 @@ class Instance:
         return float(self.hub.fortification[self.network.positions(design.fortified)].sum())
 
     def fixed_cost(self, design: Design) -> float:
-        """The rate paid whatever happens: open hubs, and fortification where it is amortised."""
+        """The rate paid whatever happens: open hubs, built links, and fortification where it is amortised."""
         rate = float(self.hub.fixed_cost[np.sort(self.network.positions(design.hubs))].sum())
+        if design.access_links:
+            built = link_numbers(self.candidate_links, self.network, design.access_links)
+            rate += float(self.candidate_links.build_cost[built].sum())
         if self.tariff.amortize_over:
             rate += self.fortification_cost(design) / self.tariff.amortize_over
         return rate
