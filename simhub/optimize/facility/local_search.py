@@ -1,0 +1,119 @@
+"""Ruin and recreate: move a facility or cut some links, regrow the forest, and keep it if it is better."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from simhub.core.arrays import Ints
+from simhub.core.jit import kernel
+from simhub.optimize.budget import Budget
+from simhub.optimize.facility.forest import LOOSE, Work, descend, empty_work, improves, price, rank, regrow
+from simhub.optimize.facility.problem import OPEN, Goal, Problem, dead_ends
+
+# A round has this many trials for each site, and starts with a kick.
+TRIALS_PER_SITE = 15
+# Trials between looks at the clock touch about this many costs of links.
+STEP_WORK = 5_000_000
+
+
+class Ranked(NamedTuple):
+    forest: Ints
+    excess: float
+    value: float
+
+    def beats(self, rival: "Ranked") -> bool:
+        return bool(improves(self.excess, self.value, rival.excess, rival.value))
+
+
+def ranked(problem: Problem, goal: Goal, forest: Ints) -> Ranked:
+    work = empty_work(problem)
+    if price(problem, forest, work) < len(forest):
+        return Ranked(forest, np.inf, np.inf)
+    return Ranked(forest, *rank(goal, work.spending, work.transport))
+
+
+def local_search(
+    problem: Problem,
+    goal: Goal,
+    starts: Sequence[Ints],
+    budget: Budget,
+    random: np.random.Generator,
+    patience: int,
+) -> Ranked:
+    """Stops after `patience` rounds in a row without a better design. A trial counts as an evaluation."""
+    work = empty_work(problem)
+    tried = [start.copy() for start in starts] or [_first_forest(problem, work, random)]
+    best = min((Ranked(one, *descend(problem, goal, one, work)) for one in tried), key=lambda one: one[1:])
+    step, idle, kicks = max(1, STEP_WORK // max(problem.link_cost.size, 1)), 0, 0
+    while idle < patience and not budget.spent:
+        forest, left = best.forest.copy(), TRIALS_PER_SITE * len(best.forest)
+        while left > 0 and not budget.spent:
+            trials = int(np.ceil(min(left, step, budget.evaluations)))
+            found = _try(problem, goal, forest, work, kicks, trials, int(random.integers(2**31)))
+            left, kicks = left - trials, 0
+            budget.evaluations -= trials
+            if (current := Ranked(forest.copy(), *found)).beats(best):
+                best, idle = current, -1
+        idle += 1
+        kicks = int(random.integers(1, 5)) if idle else 0
+    return best
+
+
+def _first_forest(problem: Problem, work: Work, random: np.random.Generator) -> Ints:
+    forest = np.full(len(problem.demand), LOOSE)
+    for group in dead_ends(problem):
+        forest[random.choice(group[problem.candidate[group]])] = OPEN
+    others = random.permutation(np.flatnonzero(problem.candidate & (forest == LOOSE)))
+    forest[others[: max(0, problem.facilities - int((forest == OPEN).sum()))]] = OPEN
+    regrow(problem, forest, work, 0, 0.0, 0.0)
+    return forest
+
+
+@kernel
+def _try(
+    problem: Problem, goal: Goal, forest: Ints, work: Work, kicks: int, trials: int, seed: int
+) -> tuple[float, float]:
+    """Improves `forest` in place. The first `kicks` trials are kept whatever they cost."""
+    np.random.seed(seed)
+    trial = np.empty(len(forest), np.int64)
+    excess, value = descend(problem, goal, forest, work)
+    # The weight at which building a typical link costs as much as carrying a unit over it.
+    balance = (problem.link_cost.sum() + 1e-100) / (problem.build_cost.sum() + 1e-100)
+    for number in range(trials):
+        for site in range(len(forest)):
+            trial[site] = forest[site]
+        _ruin(problem, trial)
+        thrift = balance * 10 ** (3 * np.random.random() - 1) if np.random.random() < 0.4 else 0.0
+        noise = np.random.random() if np.random.random() < 0.3 else 0.0
+        if regrow(problem, trial, work, _below(len(goal.weights)), thrift, noise):
+            new_excess, new_value = descend(problem, goal, trial, work)
+            if number < kicks or improves(new_excess, new_value, excess, value):
+                excess, value = new_excess, new_value
+                for site in range(len(forest)):
+                    forest[site] = trial[site]
+    return excess, value
+
+
+@kernel
+def _ruin(problem: Problem, forest: Ints) -> None:
+    site, kind = _below(len(forest)), np.random.random()
+    if kind < 0.2 or not problem.candidate[site] or forest[site] == OPEN:
+        for _ in range(1 + _below(3)):
+            forest[site] = OPEN if forest[site] == OPEN else LOOSE
+            site = _below(len(forest))
+        return
+    # The facility that closes is the site's own, or any.
+    closing = site
+    while forest[closing] != OPEN:
+        closing = _below(len(forest)) if kind < 0.6 else problem.destination[forest[closing]]
+    change = _below(3) if problem.facilities == 0 else 0
+    if change != 1:
+        forest[site] = OPEN
+    if change != 2:
+        forest[closing] = LOOSE
+
+
+@kernel
+def _below(count: int) -> int:
+    return int(np.random.random() * count)

@@ -1,0 +1,109 @@
+"""The `facility-network` model, for one instance or for scenarios."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from simhub.core.access_links import link_numbers
+from simhub.core.arrays import Floats, Ints
+from simhub.core.design import Design
+from simhub.core.errors import InfeasibleError
+from simhub.core.instance import Instance
+from simhub.core.world import World
+from simhub.optimize.budget import Budget
+from simhub.optimize.facility.forest import OVER_BUDGET
+from simhub.optimize.facility.problem import OPEN, goal_of, problem_of
+from simhub.optimize.facility.search import Searched, search
+from simhub.optimize.found import Found
+from simhub.optimize.robust.criterion import SLACK, Criterion
+from simhub.optimize.robust.protocol import Shared
+from simhub.optimize.robust.solve import round_up
+from simhub.study.schema.designs import FacilityNetworkSettings
+
+
+def solve_facility_network(world: World, settings: FacilityNetworkSettings, budget: Budget) -> Found:
+    return FacilityNetwork(world, settings).alone(0, budget)
+
+
+class FacilityNetwork:
+    """A `ScenarioModel` in which all decisions are shared. A world without scenarios counts as one."""
+
+    def __init__(self, world: World, settings: FacilityNetworkSettings) -> None:
+        self.instances = [scenario.instance for scenario in world.scenarios] or [world.instance]
+        self.settings, self._problem = settings, problem_of(self.instances, settings.hubs)
+        self._network, self._links = world.instance.network, world.instance.candidate_links
+
+    def alone(self, scenario: int, budget: Budget) -> Found:
+        instance, settings = self.instances[scenario], self.settings
+        goal = goal_of(Criterion("expected", np.ones(1), np.ones(1)), settings.budget)
+        found = search(
+            problem_of([instance], settings.hubs), goal, [], settings.method, settings.seed, budget
+        )
+        design = self._design(found.best.forest)
+        if found.best.excess:
+            raise _over_budget(found, forest_costs(instance, design)[0])
+        return Found(design, found.method, self._cost(instance, design), found.bound)
+
+    def together(self, criterion: Criterion, starts: Sequence[Design], budget: Budget) -> Shared:
+        settings, forests = self.settings, [self._forest(design) for design in starts]
+        goal = goal_of(criterion, settings.budget)
+        found = search(self._problem, goal, forests, settings.method, settings.seed, budget)
+        if found.best.excess >= OVER_BUDGET and criterion.max_regret is None:
+            design = self._design(found.best.forest)
+            spent = max(forest_costs(instance, design)[0] for instance in self.instances)
+            raise _over_budget(found, spent, " in every scenario")
+        within = found.best.excess < OVER_BUDGET
+        return Shared(self._design(found.best.forest) if within else None, found.method, found.bound)
+
+    def costs(self, design: Design) -> Floats:
+        return np.array([self._cost(instance, design) for instance in self.instances])
+
+    def adapt(self, design: Design, budget: Budget) -> tuple[Design, Floats]:
+        return design, self.costs(design)
+
+    def _cost(self, instance: Instance, design: Design) -> float:
+        spending, transport = forest_costs(instance, design)
+        if self.settings.budget is None:
+            return spending + transport
+        return transport if spending <= self.settings.budget * (1 + 2 * SLACK) else math.inf
+
+    def _design(self, forest: Ints) -> Design:
+        sites, links = self._network.sites, self._links
+        built = [
+            (sites[links.origin[link]], sites[links.destination[link]]) for link in forest[forest != OPEN]
+        ]
+        return Design([sites[site] for site in np.flatnonzero(forest == OPEN)], access_links=built)
+
+    def _forest(self, design: Design) -> Ints:
+        forest = np.full(len(self._network), OPEN)
+        built = link_numbers(self._links, self._network, design.access_links or ())
+        forest[self._links.origin[built]] = built
+        return forest
+
+
+def forest_costs(instance: Instance, design: Design) -> tuple[float, float]:
+    """What is spent on facilities and links, and on transport, by following each site's links in turn."""
+    network, links = instance.network, instance.candidate_links
+    built = link_numbers(links, network, design.access_links or ())
+    hubs = network.positions(design.hubs)
+    leaving = dict(zip(links.origin[built].tolist(), built.tolist(), strict=True))
+    unit = dict.fromkeys(hubs.tolist(), 0.0)
+    for start in range(len(network)):
+        way = [start]
+        while way[-1] not in unit:
+            if way[-1] not in leaving or len(way) > len(network):
+                return math.inf, math.inf
+            way.append(int(links.destination[leaving[way[-1]]]))
+        for site, ahead in zip(way[-2::-1], way[:0:-1], strict=True):
+            unit[site] = unit[ahead] + float(links.link_cost[leaving[site]])
+    transport = network.flow.sum(axis=1) @ [unit[site] for site in range(len(network))]
+    return float(instance.hub.fixed_cost[hubs].sum() + links.build_cost[built].sum()), float(transport)
+
+
+def _over_budget(found: Searched, spent: float, where: str = "") -> InfeasibleError:
+    cause = "no design stays" if found.bound == math.inf else "the search found no design that stays"
+    return InfeasibleError(
+        f"{cause} within the budget{where}. The cheapest found needs {round_up(spent):,.10g}",
+        fix="Raise the budget.",
+    )
