@@ -3,6 +3,8 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from simhub.core.arrays import Floats
 from simhub.core.errors import InputError
 from simhub.core.network import Network
@@ -102,6 +104,8 @@ def _adjust(network: Network, source: NetworkSettings, places: Places) -> Networ
     if (source.first or 0) > len(network):
         cause = f"the network has only {len(network)} sites"
         raise InputError(cause, places("network", "first"), "Ask for fewer.")
+    if not np.isfinite(float(network.flow.max()) * network.flow.size * (float(network.cost.max()) * source.cost_scale + 1)):
+        raise InputError("the flows or costs are too large to add up", places("network"), "Use larger units.")
     kept = slice(source.first)
     flow = network.flow[kept, kept]
     if not flow.any():

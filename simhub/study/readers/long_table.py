@@ -57,7 +57,13 @@ def guess_header(grid: Grid, reading: Reading, values: int = 1) -> Header | None
     if not rows or len(used) < 2 + values:
         return None
     first = next(iter(rows))
-    headed = is_text(rows[first][used[-1]])
+    # A first row that names sites is no row of headings, whatever stands in place of its number.
+    sites = {cells[at] for row, cells in rows.items() if row > first for at in used[:2]} - {""}
+    headed = is_text(rows[first][used[-1]]) and (
+        len(used) > 2 + values
+        or not sites.intersection(rows[first][at] for at in used[:2])
+        or _is_matrix_header(grid, first)
+    )
     body = list(rows.values())[headed:]
     if headed and len(used) == 3 + values and is_index(rows[first][used[0]]):
         used = used[1:]
@@ -95,10 +101,12 @@ def read_long(header: Header, what: What, known: Collection[str]) -> Pairs:
         flags = [text not in known and (text in ("", heading) or is_total(text)) for text in labels]
         if any(flags):
             odd |= np.array(flags)[codes]
-    totals = _sort_out(header, rows[odd], column)
-    if odd.any():
-        rows = rows[~odd]
-        ends = [_compact(labels, codes[~odd]) for labels, codes in ends]
+    lacking = rows[odd]
+    if len(lacking):
+        rows, ends = rows[~odd], [_compact(labels, codes[~odd]) for labels, codes in ends]
+    totals = _sort_out(header, lacking, column, {*known, *ends[0][0], *ends[1][0]})
+    if len(totals) and not len(rows):
+        raise _lacks_site(header, totals[0])
     if not len(rows):
         raise InputError("there are no rows under the headings", grid.name, f"Add a row for each {what}.")
     header.check_widths(rows)
@@ -140,7 +148,7 @@ def _value_column(header: Header, what: What) -> int:
     return found[0]
 
 
-def _sort_out(header: Header, rows: Ints, column: int) -> Ints:
+def _sort_out(header: Header, rows: Ints, column: int, sites: Collection[str]) -> Ints:
     """Skip the empty rows and the notes among rows that lack a site. The rest must turn out to be totals."""
     grid, totals = header.grid, []
     skipped: dict[str, list[int]] = {"of repeated headings": [], "of notes": [], "with nothing in": []}
@@ -154,7 +162,7 @@ def _sort_out(header: Header, rows: Ints, column: int) -> Ints:
             totals.append(row)
         elif value and value == header.cells[column]:
             skipped["of repeated headings"].append(row)
-        elif site and not value and " " not in site and not is_total(site) and not site.startswith("#"):
+        elif site in sites or (site and not value and site.replace("_", "").isalnum() and not is_total(site)):
             raise _lacks_site(header, row)
         else:
             skipped["of notes" if site or value else "with nothing in"].append(row)
@@ -168,10 +176,11 @@ def _check_totals(header: Header, rows: Ints, column: int, total: float, what: W
     if not len(rows):
         return
     grid = header.grid
-    ends = zip(*(grid.texts(header.roles[role], rows) for role in _ENDS), strict=True)
+    ends = list(zip(*(grid.texts(header.roles[role], rows) for role in _ENDS), strict=True))
     called_total = [any(is_total(word) for text in pair for word in (text, *text.split())) for pair in ends]
     times = float(read_numbers(grid, [column], rows, header.reading).sum()) / (total or 1)
-    adds_up = 1 <= round(times) <= min(3, len(rows)) and abs(times - round(times)) < 2e-3
+    sides = {is_total(origin) for origin, destination in ends if origin and destination}
+    adds_up = max(len(sides), 1) <= round(times) <= min(3, len(rows)) and abs(times - round(times)) < 2e-3
     # Without the word, only a last row that has no destination and adds up exactly can pass for a total.
     last = len(rows) == 1 and not any(
         row > rows[0] for row in np.flatnonzero(grid.columns[column].filled())[-1:]

@@ -47,6 +47,8 @@ class Pairs:
 
 def nearest(site: str, known: Sequence[str]) -> str:
     """A sentence that offers the nearest known site, minding the zeros that spreadsheets drop."""
+    if site.endswith(".0") and site[:-2] in known:
+        return f"Did you mean {site[:-2]!r}? Ids are text, so write whole numbers without a decimal point."
     for other in known:
         if other != site and other.lstrip("0") == site.lstrip("0"):
             return f"Did you mean {other!r}? A spreadsheet drops leading zeros unless the cells are text."

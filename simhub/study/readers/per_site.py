@@ -139,6 +139,7 @@ def _split_at_decimal_commas(grid: Grid, listed: Collection[str]) -> bool:
         return False
     starts = [line.split(",")[0] for line in numbers]
     labelled = len(set(starts)) == len(starts) and 2 * len(set(starts).intersection(listed)) > len(starts)
+    labelled = labelled and not any(re.search(r",0\d", line) for line in numbers)
     return not (labelled and all("," in line for line in numbers) and not others) and len(others) < len(
         numbers
     )

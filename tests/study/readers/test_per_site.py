@@ -37,6 +37,8 @@ def test_numbered_sites_in_another_order(files):
     assert shares(files, "3,0.3\n1,0.1\n2,0.2", **tables) == [0.1, 0.2, 0.3]
     case = files(hub={"capacity": "c.csv"}, other={"c.csv": "3,30\n1,10\n2,20"}, **tables)
     assert case.instance.hub.capacity.tolist() == [10, 20, 30]
+    with pytest.raises(InputError, match="'1,200' could be"):
+        files(hub={"capacity": "c.csv"}, other={"c.csv": "1,200\n2,500\n3,000"}, **tables)
 
 
 @pytest.mark.parametrize(

@@ -56,6 +56,7 @@ def workbook(**sheets):
         "from,A,B,C,Remarks\nA,0,\uff11,0,checked\nB,0,0,2,\nC,4,0,0,new",
         "id,name,A,B,C\nA,Ayr,0,1,0\nB,Bath,0,0,2\nC,Cork,4,0,0",
         workbook(about=[["Flows of 2024"], ["Do not edit"]], table=FLOW),
+        "3\n0 1 0\n0 0 2\n4 0 0",
         "0,1,0,1\n0,0,2,2\n4,0,0,4\n4,1,2,7",
     ],
     ids=lambda value: repr(value)[:50],
@@ -66,6 +67,13 @@ def test_shapes_of_one_flow_table(files, flows):
 
 def test_origins_and_destinations_may_be_different_sites(files):
     assert files("plant,B,C\nA,1,2").instance.network.flow[0].tolist() == [0, 1, 2]
+    numbered = "id,x,y\n1,0,0\n2,3,4\n3,6,8"
+    assert files("plant,2,3\n1,5,6", numbered).instance.network.flow[0].tolist() == [0, 5, 6]
+
+
+def test_a_last_row_cut_after_its_origin_is_no_note(files):
+    with pytest.raises(InputError, match="row 3: the row has no destination"):
+        files(LONG + "A,New York,1\nNew York", "id,x,y\nA,0,0\nNew York,3,4")
 
 
 @pytest.mark.parametrize(
@@ -90,6 +98,10 @@ def test_origins_and_destinations_may_be_different_sites(files):
         (LONG + 'A,B,1\n"B,C,2\nC,A,4', "row 3: a quotation mark is never closed"),
         (LONG + "A,B,1\nB,C,2\nTotal,,9", "row 4: the total is not the sum"),
         (LONG + "A,B,1\nb,C,2", "row 3: site 'b' is not in sites.csv. Did you mean 'B'"),
+        (LONG + "A,B,1\nB,,NA", "row 3: the row has no destination"),
+        (LONG + ",B,1\n,C,2", "row 2: the row has no origin"),
+        (LONG + "A,Sum,1\nSum,A,2\nA,B,3", "the total is not the sum"),
+        ("A,B,NaN\nB,C,2\nC,A,3", "row 1, column 3: 'NaN' is not a number"),
         (LONG + "A,B,0", "the total flow is 0"),
         (
             "from;to;flow\nA;B;1,234\nB;C;12",
