@@ -15,6 +15,7 @@ from simhub.study.hub_values import hub_values, table_values
 from simhub.study.keys import Places
 from simhub.study.network_input import LoadedNetwork, start_reading
 from simhub.study.readers.benchmark import FACTORS
+from simhub.study.scenario_input import build_uncertainty, check_designs
 from simhub.study.schema.designs import GivenDesign, ModelSettings
 from simhub.study.schema.network import CostSettings
 from simhub.study.schema.study import StudySettings
@@ -55,7 +56,11 @@ def build_case(
     instance = Instance(
         loaded.network, _tariff(settings.cost, loaded, reading.warnings), planned, settings.network.load
     )
-    world, warnings = build_world(settings, replace(instance, hub=simulated), places)
+    if values.get("scenarios") == []:
+        fix = 'Give this case one scenario that changes nothing: [{name = "as given"}].'
+        raise InputError("a sweep cannot mix cases with and without scenarios", places("scenarios"), fix)
+    uncertainty = build_uncertainty(settings, instance, loaded, reading, places)
+    world, warnings = build_world(settings, replace(instance, hub=simulated), places, uncertainty)
     designs: dict[str, Design | ModelSettings] = {}
     for name, table in settings.designs.items():
         if isinstance(table, GivenDesign):
@@ -71,6 +76,7 @@ def build_case(
     for name, wanted in designs.items():
         if isinstance(wanted, Design):
             check_given_design(world, name, wanted, settings, places)
+    warnings += check_designs(world, designs, places)
     noticed = tuple(dict.fromkeys([*loaded.warnings, *reading.warnings, *warnings]))
     notes = (*loaded.notes, *reading.notes)
     return Case(number, values, settings, places, loaded, instance, world, designs, noticed, notes)

@@ -33,7 +33,7 @@ def hub_values(
     loaded: LoadedNetwork,
     reading: Reading,
     places: Places,
-    *table: str,
+    *table: str | int,
 ) -> HubValues:
     """`fallback`, changed wherever the study's `table` gives a value."""
     values, sites = asdict(fallback), loaded.network.sites
@@ -51,15 +51,20 @@ def hub_values(
                     place, f'the repair times in this file are not used. Add repair_time = "{value}".'
                 )
             value, place = file.values, f"{place} ({value})"
-        elif isinstance(value, dict):
-            value = _with_default(value, loaded, place)
-        if isinstance(value, list):
-            value = _by_site(value, loaded, place)
+            if isinstance(value, list):
+                value = _by_site(value, loaded, place)
+        elif isinstance(value, dict | list):
+            value = site_values(value, loaded, place)
         if isinstance(value, dict):
             value = [value.get(site, old) for site, old in zip(sites, values[key], strict=True)]
         if value is not None:
             values[key] = value
     return HubValues.of(len(sites), **values)
+
+
+def site_values(value: list[Any] | dict[str, Any], loaded: LoadedNetwork, place: str) -> dict[str, Any]:
+    """A list in site order, or a table that may have a default, as a value for each site that it covers."""
+    return _by_site(value, loaded, place) if isinstance(value, list) else _with_default(value, loaded, place)
 
 
 def _by_site(values: list[Any], loaded: LoadedNetwork, place: str) -> dict[str, Any]:

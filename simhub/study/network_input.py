@@ -31,6 +31,7 @@ class LoadedNetwork:
     unused_demand: bool = False  # the sites table has demand, but flows are given
     warnings: tuple[str, ...] = ()
     notes: tuple[tuple[str, list[str]], ...] = ()  # what was understood of each file
+    flow_scale: float = 1.0  # what `normalize_flow` multiplied the flows by
 
 
 def start_reading(source: NetworkSettings, inputs: Inputs) -> Reading:
@@ -55,7 +56,15 @@ def load_network(
     else:
         loaded = _read(settings, reading, places)
     network = _adjust(loaded.network, source, places)
-    return replace(loaded, network=network, warnings=tuple(reading.warnings), notes=tuple(reading.notes))
+    kept = slice(source.first)
+    scale = 1 / float(loaded.network.flow[kept, kept].sum()) if source.normalize_flow else 1.0
+    return replace(
+        loaded,
+        network=network,
+        flow_scale=scale,
+        warnings=tuple(reading.warnings),
+        notes=tuple(reading.notes),
+    )
 
 
 def _read(settings: StudySettings, reading: Reading, places: Places) -> LoadedNetwork:

@@ -38,12 +38,12 @@ def read_tables(
     sites = tables.get("sites")
     table = SiteTable(sites, reading) if isinstance(sites, Grid) else None
     known = table.possible_ids() if table else set()
-    flows = _read_pairs(tables.get("flows"), "flow", reading, known)
-    costs = _read_pairs(tables.get("costs"), "cost", reading, known or set(flows.sites if flows else ()))
+    flows = read_pairs(tables.get("flows"), "flow", reading, known)
+    costs = read_pairs(tables.get("costs"), "cost", reading, known or set(flows.sites if flows else ()))
     return assemble(flows, costs, table, reading, marked)
 
 
-def _read_pairs(
+def read_pairs(
     grid: Grid | Pairs | None, what: What, reading: Reading, known: Collection[str]
 ) -> Pairs | None:
     if not isinstance(grid, Grid):
