@@ -13,6 +13,7 @@ from simhub.study.design_file import parse_design
 from simhub.study.files import Inputs
 from simhub.study.hub_values import hub_values, table_values
 from simhub.study.keys import Places
+from simhub.study.link_input import candidate_links
 from simhub.study.network_input import LoadedNetwork, start_reading
 from simhub.study.readers.benchmark import FACTORS
 from simhub.study.scenario_input import build_uncertainty, check_designs
@@ -53,9 +54,9 @@ def build_case(
     reading = start_reading(settings.network, inputs)
     planned = hub_values(settings.hub, table_values(loaded), loaded, reading, places, "hub")
     simulated = hub_values(settings.simulation.hub, planned, loaded, reading, places, "simulation", "hub")
-    instance = Instance(
-        loaded.network, _tariff(settings.cost, loaded, reading.warnings), planned, settings.network.load
-    )
+    tariff, network = _tariff(settings.cost, loaded, reading.warnings), loaded.network
+    links = candidate_links(settings.network.links, network, loaded.all_sites, loaded.listed, reading, places)
+    instance = Instance(network, tariff, planned, settings.network.load, candidate_links=links)
     if values.get("scenarios") == []:
         fix = 'Give this case one scenario that changes nothing: [{name = "as given"}].'
         raise InputError("a sweep cannot mix cases with and without scenarios", places("scenarios"), fix)

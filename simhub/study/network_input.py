@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from simhub.core.network import Network
 from simhub.examples import us25
 from simhub.study.files import Inputs
 from simhub.study.keys import Places
+from simhub.study.link_input import costs_over_links
 from simhub.study.readers.assemble import Assembled, Marked, read_tables
 from simhub.study.readers.per_site import read_per_site
 from simhub.study.readers.source import Reading
@@ -69,6 +71,8 @@ def load_network(
 
 def _read(settings: StudySettings, reading: Reading, places: Places) -> LoadedNetwork:
     source, marked = settings.network, _marked(settings, reading, places)
+    if source.links:
+        reading.fallback_costs = partial(costs_over_links, source.links, reading, places("network", "links"))
     # The sites that the study itself spells out help to find a file's code page.
     reading.learn([repr(settings.model_dump(exclude={"network"}))])
     if not source.file:
@@ -113,7 +117,9 @@ def _adjust(network: Network, source: NetworkSettings, places: Places) -> Networ
     if (source.first or 0) > len(network):
         cause = f"the network has only {len(network)} sites"
         raise InputError(cause, places("network", "first"), "Ask for fewer.")
-    if not np.isfinite(float(network.flow.max()) * network.flow.size * (float(network.cost.max()) * source.cost_scale + 1)):
+    if not np.isfinite(
+        float(network.flow.max()) * network.flow.size * (float(network.cost.max()) * source.cost_scale + 1)
+    ):
         raise InputError("the flows or costs are too large to add up", places("network"), "Use larger units.")
     kept = slice(source.first)
     flow = network.flow[kept, kept]

@@ -43,6 +43,7 @@ def check(study: Study | str | os.PathLike[str]) -> dict[str, Any]:
         "penalty_factor": case.instance.tariff.penalty_factor,
         "penalty_per_unit": case.instance.tariff.penalty_per_unit,
         "capacity": _describe_capacity(case),
+        "candidate_links": len(case.instance.candidate_links),
         "designs": list(case.designs),
         "cases": len(cases),
         "files": files,

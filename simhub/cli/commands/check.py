@@ -42,6 +42,8 @@ def check(study: StudyPath, json: Json = False, assignments: Assignments = None)
         say(case.instance.tariff.describe_penalty())
         say(_describe_failures(case.world.instance.hub))
         say(found["capacity"])
+        if found["candidate_links"]:
+            say(f"{count_of(found['candidate_links'], 'one-way link')} can be built.")
         say(f"Designs: {', '.join(found['designs']) or 'none yet'}.")
         if found["cases"] > 1:
             say(f"The sweep has {found['cases']:,} cases; these figures are the first one's.")
