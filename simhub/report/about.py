@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from simhub.core.access_links import facilities_reached
 from simhub.core.arrays import Floats
+from simhub.core.design import Design
 from simhub.core.text import count_of, listing, shorten
 from simhub.report.labels import number, percentage, value_text
 from simhub.report.results import Results
@@ -31,6 +33,8 @@ def _designs(results: Results) -> Facts:
             name,
             f"{status}, {gap}. Model {solve.model}, method {solve.method}, objective {number(solve.objective)}.",
         )
+        if solve.details:
+            yield "", listing([f"{key} = {text}" for key, text in settings(solve.details)], 20)
 
 
 def _inputs(results: Results) -> Facts:
@@ -52,6 +56,9 @@ def _inputs(results: Results) -> Facts:
         else " The study gives none, so this is the default, which is at least the cost of any route over one hub link."
     )
     yield "Penalty", tariff.describe_penalty() + default
+    if uncertainty := results.world.uncertainty:
+        means = "A normal day's cost is averaged over them. Hubs' loads and single failures use their mean values."
+        yield "Scenarios", f"{uncertainty.describe()} {means}"
     for name, digest in results.run.manifest["inputs"].items():
         yield "File", f"{name}, SHA-256 {digest[:16]}…"
 
@@ -151,14 +158,19 @@ def hub_rows(results: Results) -> Iterator[tuple[int, str, str, str, str]]:
         design, load = router.design, router.price().routed_load
         for hub in design.hubs:
             label = hub if names[hub] in (hub, "") else f"{names[hub]} ({hub})"
-            counts = [
-                "any"
-                if design.allocation == "multiple"
-                else str(sum(hub in chain[part] for chain in design.chains.values()))
-                for part in (slice(1), slice(1, None))
-            ]
             share = percentage(results.of_all(load[hub]))
-            yield index, label + ", fortified" * (hub in design.fortified), counts[0], counts[1], share
+            yield index, label + ", fortified" * (hub in design.fortified), *_users(design, hub), share
+
+
+def _users(design: Design, hub: str) -> tuple[str, str]:
+    if design.access_links is not None:
+        return str(
+            sum(hub in found for found in facilities_reached(design.access_links, design.hubs).values())
+        ), "–"
+    if design.allocation == "multiple":
+        return "any", "any"
+    chains = design.chains.values()
+    return str(sum(hub in chain[:1] for chain in chains)), str(sum(hub in chain[1:] for chain in chains))
 
 
 def settings(table: Mapping[str, Any], prefix: str = "") -> Facts:

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
@@ -57,10 +57,18 @@ def design_geojson(design: Design, network: Network) -> dict[str, Any]:
         for level, hub in enumerate(chain)
         if hub != site
     ]
-    links = combinations(design.hubs, 2) if design.links is None else design.links
-    for start, end, kind in [*lines, *((one, other, "link") for one, other in links)]:
+    lines += [(start, end, "link") for start, end in hub_links(design)]
+    lines += [(start, end, "access") for start, end in design.access_links or ()]
+    for start, end, kind in lines:
         features.append(_feature(_line(spots[start], spots[end]), {"kind": kind, "from": start, "to": end}))
     return {"type": "FeatureCollection", "features": features}
+
+
+def hub_links(design: Design) -> Sequence[Sequence[str]]:
+    """The pairs of hubs that are joined. Facilities exchange nothing, so they have none."""
+    if design.access_links is not None:
+        return ()
+    return list(combinations(design.hubs, 2)) if design.links is None else design.links
 
 
 def _feature(geometry: dict[str, Any], properties: dict[str, Any]) -> dict[str, Any]:

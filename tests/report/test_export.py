@@ -48,6 +48,12 @@ def test_a_design_as_geojson(awkward, cli):
     ]
 
 
+def test_facilities_have_access_links_and_none_between_them():
+    network = Network(np.eye(3), np.ones((3, 3)), coordinates=[[0, 0], [1, 1], [2, 0]], geographic=True)
+    features = design_geojson(Design(["1", "2"], access_links=[("3", "2")]), network)["features"]
+    assert [feature["properties"] for feature in features[3:]] == [{"kind": "access", "from": "3", "to": "2"}]
+
+
 def test_a_line_is_cut_at_the_180th_meridian():
     network = Network(np.ones((2, 2)), np.ones((2, 2)), coordinates=[[170, 0], [-150, 40]], geographic=True)
     line = design_geojson(Design(["2"], {"1": ["2"]}), network)["features"][-1]["geometry"]

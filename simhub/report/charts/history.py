@@ -110,7 +110,11 @@ def _hub_states(results: Results, name: str, log: "pd.DataFrame") -> list[Row]:
     """The hubs that were down longest."""
     router, labels, states = results.routers[name], site_labels(results.network), {}
     for hub, full in zip(router.hubs, router.capacity, strict=True):
-        capacity = log["capacity"].where(log["site"] == hub).ffill().fillna(full).to_numpy()
+        logged = log["capacity"].where(log["site"] == hub)
+        if results.world.uncertainty:
+            # The scenario has a capacity of its own, which shows whenever the hub is sound.
+            full = logged.max() if logged.max() > 0 else np.inf
+        capacity = logged.ffill().fillna(full).to_numpy()
         states[hub] = (capacity <= 0) * 1.0 + (capacity < full)
     longest = sorted(states, key=lambda hub: -((states[hub] == 2) @ log["duration"].to_numpy()))[:MOST_HUBS]
     return [(labels[hub], state) for hub, state in states.items() if hub in longest]

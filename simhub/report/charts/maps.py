@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from simhub.core.network import Network
 from simhub.core.routing.router import Router
 from simhub.core.text import count_of, listing
 from simhub.report.charts.placing import Plan, place_labels, plan_of
+from simhub.report.export import hub_links
 from simhub.report.labels import site_labels
 from simhub.report.style import FAINT, INK, MUTED, Chart, number_ticks, styled
 
@@ -63,9 +63,14 @@ def _spokes_in_use(router: Router) -> list[tuple[str, str]]:
 
 def _links(router: Router, colour: str) -> Lines:
     design = router.design
-    pairs = list(combinations(design.hubs, 2)) if design.links is None else design.links
+    pairs = hub_links(design)
     crowded = len(pairs) > 2 * len(design.hubs)
     return Lines("Hub link", pairs, {"color": INK, "linewidth": 0.6 if crowded else 1.8, "alpha": 0.75})
+
+
+def _access_links(router: Router, colour: str) -> Lines:
+    pairs = router.design.access_links or ()
+    return Lines("Access link", pairs, {"color": colour, **_weight(1.4, pairs)})
 
 
 def _weight(width: float, pairs: Sequence[object]) -> dict[str, float]:
@@ -74,7 +79,7 @@ def _weight(width: float, pairs: Sequence[object]) -> dict[str, float]:
 
 
 # From the bottom up.
-CONNECTIONS: tuple[Callable[[Router, str], Lines], ...] = (_backups, _spokes, _links)
+CONNECTIONS: tuple[Callable[[Router, str], Lines], ...] = (_backups, _spokes, _access_links, _links)
 
 
 def _marks(design: Design, network: Network, colour: str) -> Iterator[Marks]:
@@ -144,6 +149,8 @@ def _finding(name: str, hubs: list[str]) -> str:
 
 def _note(router: Router) -> str:
     design = router.design
+    if design.access_links is not None:
+        return "The hubs are facilities. Demand follows the links to the nearest one that is working."
     if design.allocation == "multiple":
         return "Each pair of sites takes its cheapest route over the hubs that are working."
     chains = [chain for site, chain in design.chains.items() if site not in design.hubs]
@@ -153,4 +160,6 @@ def _note(router: Router) -> str:
         text = "Every site that is not a hub has a backup."
     if 0 < backed < len(chains):
         text = f"Sites with a backup hub: {backed:,} of {len(chains):,}."
+    if design.scenario_chains:
+        text += " Some chains differ by scenario; those drawn hold where a scenario names no other."
     return f"{text} Sites that are never served: {cut_off:,}." if cut_off else text
