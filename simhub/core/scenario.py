@@ -83,6 +83,15 @@ class Outlook:
             return [self.name]
         return [f"{self.name} {number}" for number in range(1, self.sample + 1)]
 
+    def describe(self) -> str:
+        changes = [f"its own {name}" for name in self.values]
+        for name, factors in self.scale.items():
+            span = " to ".join(dict.fromkeys(f"{end:g}" for end in (min(factors), max(factors))))
+            changes.append(f"{name} times {span}")
+        changes += [f"{name} {one.distribution} with spread {one.spread:g}" for name, one in self.vary.items()]
+        drawn = f", in a sample of {self.sample:,}" if self.sample else ""
+        return f"Probability {self.probability:.4g}{drawn}: {'; '.join(changes) or 'the data as given'}."
+
     def scenario(self, instance: Instance, name: str, probability: float, seed: int) -> Scenario:
         changed = {}
         for quantity in {*self.values, *self.scale, *self.vary}:
