@@ -30,6 +30,15 @@ class Regrets(NamedTuple):
         return max(scenario.cost for scenario in self.scenarios)
 
     @property
+    def capped_cost(self) -> float:
+        """The cost that a cap on regret is traded against."""
+        return self.worst_cost if self.robust == "minimax-cost" else self.expected_cost
+
+    @property
+    def cost_name(self) -> str:
+        return "Worst cost" if self.robust == "minimax-cost" else "Expected cost"
+
+    @property
     def largest(self) -> float:
         return max(float("inf") if one.regret is None else one.regret for one in self.scenarios)
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from simhub.core.arrays import Floats
 from simhub.core.design import OPTIMALITY_GAP, Design
-from simhub.core.errors import InfeasibleError, InputError, SimhubError
+from simhub.core.errors import InfeasibleError, InputError
+from simhub.core.regrets import Regrets, ScenarioCost
 from simhub.core.scenario import Scenario
 from simhub.optimize.budget import Budget
 from simhub.optimize.found import Found
@@ -20,10 +21,6 @@ from simhub.optimize.robust.protocol import ScenarioModel, Shared
 OPTIMA_SHARE = 0.5
 # The share of the rest that a search under a cap leaves for finding the least cap, should it fail.
 RESERVE_SHARE = 0.25
-
-
-class RegretCapError(InfeasibleError):
-    """No design was found within `max_regret`."""
 
 
 def solve_robust(model: ScenarioModel, scenarios: Sequence[Scenario], settings: Any, budget: Budget) -> Found:
@@ -48,14 +45,16 @@ class RobustSearch:
         first = (
             budget if cap is None else replace(budget.part(1 - RESERVE_SHARE), evaluations=budget.evaluations)
         )
-        shared = self._search(kind, cap, first)
+        optima, shared = self.optima, self.search(kind, cap, first)
+        if self.criterion(kind, cap).uses_regret and (self.optima < optima).any() and first.seconds_left > 0:
+            shared = self.search(kind, cap, replace(first, evaluations=budget.evaluations))
         if self._best(kind, cap) is None:
-            least = self._search("minimax-regret", None, replace(budget))
+            least = self.search("minimax-regret", None, replace(budget))
             if self._best(kind, cap) is not None:
-                shared = self._search(kind, cap, replace(budget))
+                shared = self.search(kind, cap, replace(budget))
             if self._best(kind, cap) is None:
                 raise self._cap_error(shared, least)
-        return self._result(kind, cap, shared)
+        return self.result(kind, cap, shared)
 
     def criterion(self, kind: str, cap: float | None) -> Criterion:
         criterion = Criterion(kind, self.probabilities, self.optima.copy(), cap)
@@ -66,6 +65,11 @@ class RobustSearch:
                 fix='Use robust = "expected" or "minimax-cost", without max_regret.',
             )
         return criterion
+
+    def regret_of(self, kind: str, cap: float | None) -> float | None:
+        """The largest regret of the best design yet found within the cap, if there is one."""
+        best = self._best(kind, cap)
+        return None if best is None else float((best[1] / self.optima).max() - 1)
 
     @property
     def proven(self) -> list[bool]:
@@ -79,7 +83,7 @@ class RobustSearch:
             cause = f"in scenario {self.scenarios[index].name!r}, {error.cause}"
             raise InfeasibleError(cause, error.place, error.fix) from None
 
-    def _search(self, kind: str, cap: float | None, budget: Budget) -> Shared:
+    def search(self, kind: str, cap: float | None, budget: Budget) -> Shared:
         starts = [design for design, _ in self._known[::-1]] + self._starts
         shared = self.model.together(self.criterion(kind, cap), starts, budget)
         if shared.design is not None:
@@ -103,7 +107,7 @@ class RobustSearch:
             within, key=lambda known: (criterion.value(known[1]), known[1] @ self.probabilities), default=None
         )
 
-    def _result(self, kind: str, cap: float | None, shared: Shared) -> Found:
+    def result(self, kind: str, cap: float | None, shared: Shared) -> Found:
         criterion, best = self.criterion(kind, cap), self._best(kind, cap)
         assert best is not None
         design, costs = best
@@ -124,31 +128,29 @@ class RobustSearch:
 
     def _details(self, kind: str, cap: float | None, costs: Floats) -> dict[str, Any]:
         rows = [
-            {
-                "name": scenario.name,
-                "probability": scenario.probability,
-                "cost": cost,
-                "optimum": optimum,
-                "optimum_proven": proven,
-                "regret": max(cost / optimum - 1, 0.0) if optimum > 0 else None if cost > 0 else 0.0,
-            }
+            ScenarioCost(scenario.name, scenario.probability, cost, optimum, proven, _regret(cost, optimum))
             for scenario, cost, optimum, proven in zip(
                 self.scenarios, costs.tolist(), self.optima.tolist(), self.proven, strict=True
             )
         ]
-        expected = float(costs @ self.probabilities)
-        return {"robust": kind, "max_regret": cap, "expected_cost": expected, "scenarios": rows}
+        return Regrets(kind, cap, float(costs @ self.probabilities), rows).details()
 
-    def _cap_error(self, capped: Shared, least: Shared) -> SimhubError:
-        found = self._result("minimax-regret", None, least)
+    def _cap_error(self, capped: Shared, least: Shared) -> InfeasibleError:
+        found = self.result("minimax-regret", None, least)
         cap = round_up(found.objective)
         proven = all(self.proven) and (capped.bound == math.inf or found.bound == found.objective)
         cause = "no design keeps" if proven else "the search found no design that keeps"
         which = "possible" if found.bound == found.objective else "found"
-        return RegretCapError(
+        return InfeasibleError(
             f"{cause} every scenario's regret within max_regret. The least {which} is {cap:g}",
             fix=f'Set max_regret = {cap:g} or more, or use robust = "minimax-regret".',
         )
+
+
+def _regret(cost: float, optimum: float) -> float | None:
+    if cost <= optimum * (1 + SLACK / 10):
+        return 0.0
+    return cost / optimum - 1 if optimum > 0 else None
 
 
 def round_up(regret: float) -> float:

@@ -31,7 +31,7 @@ def _spread_table(value: Any) -> Any:
 
 
 class ScenarioSettings(Table):
-    name: Annotated[str, Field(pattern=r"\S")] | None = None
+    name: str | None = None
     probability: Annotated[float, Field(gt=0, le=1)] | None = None
     flows: str | None = None
     costs: str | None = None
@@ -40,6 +40,13 @@ class ScenarioSettings(Table):
     vary: dict[str, Annotated[SpreadSettings, BeforeValidator(_spread_table)]] = Field(default_factory=dict)
     sample: Annotated[int, Field(ge=1, le=MOST_SAMPLED)] | None = None
     seed: Seed = 0
+
+    @field_validator("name")
+    @classmethod
+    def _not_blank(cls, name: str | None) -> str | None:
+        if name is not None and not name.strip():
+            raise ValueError("a name cannot be blank")
+        return name
 
     @field_validator("scale", "vary")
     @classmethod

@@ -1,0 +1,43 @@
+"""The price of robustness: what a design costs as the cap on regret tightens."""
+
+from typing import Any
+
+from simhub.core.design import Design
+from simhub.core.jit import working_clock
+from simhub.core.world import World
+from simhub.optimize.budget import Budget
+from simhub.optimize.robust.models import SCENARIO_MODELS
+from simhub.optimize.robust.solve import OPTIMA_SHARE, RobustSearch, round_up
+from simhub.optimize.solve import recorded
+
+
+def tighten(world: World, settings: Any, points: int) -> list[tuple[float | None, Design]]:
+    """A design without a cap, and then one for each of ever tighter caps, down to the least that can be met.
+
+    Each search has the whole `time_limit`. They share the scenarios' optima, and the designs found.
+    """
+
+    def budget() -> Budget:
+        return Budget.of(settings.time_limit, settings.evaluations)
+
+    kind = "minimax-cost" if settings.robust == "minimax-cost" else "expected"
+    model = SCENARIO_MODELS[settings.model](world, settings)
+    search = RobustSearch(model, world.scenarios, budget().part(OPTIMA_SHARE))
+    search.search("minimax-regret", None, budget())
+    cap, searched = None, []
+    for left in range(points - 1, -1, -1):
+        started = working_clock()
+        searched.append((cap, search.search(kind, cap, budget()), working_clock() - started))
+        least = search.regret_of("minimax-regret", None)
+        reached = search.regret_of(kind, cap)
+        if not left or least is None or reached is None:
+            break
+        # Equal steps through what remains, or at the last the least itself.
+        if (cap := round_up(least + (reached - least) * (left - 1) / left)) >= reached:
+            break
+    # Judged only now, because a later search may have found a better design, or a better optimum.
+    return [
+        (cap, recorded(search.result(kind, cap, shared), settings.model, seconds))
+        for cap, shared, seconds in searched
+        if search.regret_of(kind, cap) is not None
+    ]
