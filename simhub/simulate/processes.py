@@ -8,6 +8,7 @@ import numpy as np
 
 from simhub.core.design import Design
 from simhub.core.errors import InputError
+from simhub.core.routing.access_router import router_class
 from simhub.core.routing.router import Router
 from simhub.core.world import EXPONENTIAL, SpellShape, World
 from simhub.simulate.streams import name_key
@@ -51,7 +52,7 @@ class Process:
 
 
 def router_for(world: World, design: Design) -> Router:
-    return Router(
+    return router_class(design)(
         world.instance,
         design,
         exposed=world.exposed_sites(),

@@ -17,6 +17,7 @@ from simhub.core.scenario import Outlook, Spread, Uncertainty
 from simhub.core.world import World
 from simhub.study.hub_values import hub_values, site_values
 from simhub.study.keys import Places
+from simhub.study.link_input import scenario_link_costs
 from simhub.study.network_input import LoadedNetwork
 from simhub.study.readers.scenario_tables import read_costs, read_flows
 from simhub.study.readers.source import Reading
@@ -123,7 +124,7 @@ class _Entry:
         table = self.table
         values = {
             name: tuple(None if math.isnan(value) else value for value in numbers.ravel().tolist())
-            for name, numbers in self._values()
+            for name, numbers in self._values(instance)
         }
         scale = {name: self._factors(name, value) for name, value in table.scale.items()}
         vary = {name: Spread(**dict(spread)) for name, spread in table.vary.items()}
@@ -131,13 +132,18 @@ class _Entry:
         self._check_effects(outlook, instance)
         return outlook
 
-    def _values(self) -> Iterator[tuple[str, Floats]]:
+    def _values(self, instance: Instance) -> Iterator[tuple[str, Floats]]:
         table, loaded, reading = self.table, self.loaded, self.reading
         if table.flows is not None:
             yield "flow", loaded.flow_scale * read_flows(table.flows, self._place("flows"), loaded, reading)
         if table.costs is not None:
             costs = read_costs(table.costs, self._place("costs"), loaded, reading)
             yield "cost", self.settings.network.cost_scale * costs
+        if table.links is not None:
+            settings, place = self.settings.network.links, self._place("links")
+            yield from scenario_link_costs(
+                table.links, settings, instance.candidate_links, loaded.network, loaded.listed, reading, place
+            ).items()
         blank = HubValues.of(len(loaded.network), **dict.fromkeys(HUB_DEFAULTS, math.nan))
         hub = hub_values(table.hub, blank, loaded, reading, self.places, *self.key, "hub")
         for name in (name for name, value in table.hub if value is not None):

@@ -23,8 +23,6 @@ def build_world(
 ) -> tuple[World, list[str]]:
     """The world, and warnings of settings that will have no effect in it."""
     simulation, network = settings.simulation, instance.network
-    if settings.scenarios and uncertainty is None:
-        raise InputError("scenarios cannot be read from a study", places("scenarios"))
     engine = simulation.engine
     for index, outage in enumerate(settings.outage):
         network.position(outage.site, places("outage", index, "site"))

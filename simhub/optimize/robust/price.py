@@ -24,7 +24,8 @@ def tighten(world: World, settings: Any, points: int) -> list[tuple[float | None
     model = SCENARIO_MODELS[settings.model](world, settings)
     search = RobustSearch(model, world.scenarios, budget().part(OPTIMA_SHARE))
     search.search("minimax-regret", None, budget())
-    cap, searched = None, []
+    cap: float | None = None
+    searched = []
     for left in range(points - 1, -1, -1):
         started = working_clock()
         searched.append((cap, search.search(kind, cap, budget()), working_clock() - started))

@@ -35,6 +35,7 @@ class ScenarioSettings(Table):
     probability: Annotated[float, Field(gt=0, le=1)] | None = None
     flows: str | None = None
     costs: str | None = None
+    links: str | None = None
     hub: HubSettings = Field(default_factory=HubSettings)
     scale: dict[str, Any] = Field(default_factory=dict)
     vary: dict[str, Annotated[SpreadSettings, BeforeValidator(_spread_table)]] = Field(default_factory=dict)
