@@ -1,6 +1,7 @@
 """Finds the designs that trade regular cost against unserved flow, and simulates them in one run."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,8 +15,11 @@ from simhub.campaign.run import comparisons
 from simhub.campaign.runner import run_study
 from simhub.core.design import Design
 from simhub.core.errors import InputError, SimhubError, suggest
-from simhub.core.routing.router import Router
+from simhub.core.parts import mean_over
+from simhub.core.regrets import Regrets, regrets_of
+from simhub.core.world import World
 from simhub.optimize.tradeoffs import Point, walk
+from simhub.simulate.processes import router_for
 from simhub.study.case import Case
 from simhub.study.schema.designs import ModelSettings
 from simhub.study.study import Study, cases_of, with_designs
@@ -32,7 +36,7 @@ class Step:
     fortification: float
     unserved: Estimate  # a share of the flow
     total_cost: Estimate
-    efficient: bool = True  # no other step has as little of regular cost, fortification and unserved flow
+    efficient: bool = True  # no other step has as little of all that is `traded`
 
     def row(self) -> dict[str, Any]:
         solve = self.design.solve
@@ -45,7 +49,22 @@ class Step:
         row["fortification_cost"] = self.fortification
         for name, estimate in (("unserved_share", self.unserved), ("total_cost", self.total_cost)):
             row |= {name: estimate.mean, f"{name}_ci_low": estimate.low, f"{name}_ci_high": estimate.high}
+        if regrets := regrets_of(self.design):
+            row |= {"expected_cost": regrets.expected_cost, "worst_cost": regrets.worst_cost}
+            row["largest_regret"] = regrets.largest
         return row | {"efficient": self.efficient}
+
+    @property
+    def traded(self) -> tuple[float, ...]:
+        """What the frontier weighs against each other. Less of each is better."""
+        if regrets := regrets_of(self.design):
+            return regrets.capped_cost, regrets.largest
+        return self.regular_cost, self.fortification, self.unserved.mean
+
+
+def regrets_along(steps: Sequence[Step]) -> list[Regrets]:
+    """Empty unless the frontier tightened a cap on regret."""
+    return [regrets for step in steps if (regrets := regrets_of(step.design))]
 
 
 def trace_frontier(
@@ -105,14 +124,18 @@ def _step(name: str, point: Point, case: Case, comparison: Comparison) -> Step:
         name,
         point.label,
         point.design,
-        Router(instance, point.design).price(rationed=False)["total_cost"],
+        mean_over(case.world, point.design, _regular_cost),
         instance.fortification_cost(point.design),
         comparison.share(estimates[name, "unserved_flow"]).scaled(0.01),
         estimates[name, "total_cost"],
     )
 
 
+def _regular_cost(world: World, design: Design) -> float:
+    return router_for(world, design).price(rationed=False)["total_cost"]
+
+
 def _beats(rival: Step, step: Step) -> bool:
-    ours, theirs = ((one.regular_cost, one.fortification, one.unserved.mean) for one in (step, rival))
+    ours, theirs = step.traded, rival.traded
     gains = [mine - other for mine, other in zip(ours, theirs, strict=True) if not math.isclose(mine, other)]
     return bool(gains) and min(gains) > 0

@@ -9,6 +9,7 @@ from simhub.core.world import World
 from simhub.optimize.budget import Budget
 from simhub.optimize.chain_models import CHAIN_MODELS
 from simhub.optimize.chain_search import chain_solver
+from simhub.optimize.facility.model import solve_facility_network
 from simhub.optimize.found import Found, Solver
 from simhub.optimize.robust.models import SCENARIO_MODELS
 from simhub.optimize.robust.solve import solve_robust
@@ -18,6 +19,7 @@ from simhub.study.schema.robust import plans_robustly, sees_scenarios
 # A new model needs a line here or in `CHAIN_MODELS`, and one in `simhub.study.schema.designs.DESIGN_TABLES`.
 MODELS: dict[str, Solver] = {
     **{name: chain_solver(build) for name, build in CHAIN_MODELS.items()},
+    "facility-network": solve_facility_network,
 }
 
 

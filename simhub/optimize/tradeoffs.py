@@ -12,6 +12,7 @@ from simhub.core.design import Design
 from simhub.core.errors import InfeasibleError, InputError
 from simhub.core.world import World
 from simhub.optimize.chain_models import expected_cost_model
+from simhub.optimize.robust.price import tighten
 from simhub.optimize.solve import solve
 from simhub.study.schema.designs import (
     ClassicalSettings,
@@ -20,6 +21,7 @@ from simhub.study.schema.designs import (
     ModelSettings,
     SingleBackupSettings,
 )
+from simhub.study.schema.robust import plans_robustly, sees_scenarios
 
 
 class Point(NamedTuple):
@@ -29,6 +31,13 @@ class Point(NamedTuple):
 
 def walk(world: World, settings: ModelSettings, points: int) -> Iterator[Point]:
     """At most that many designs, not all of them different."""
+    if world.uncertainty and plans_robustly(settings):
+        capped = tighten(world, settings, points)
+        return (
+            Point("no max_regret" if cap is None else f"max_regret = {cap:g}", one) for cap, one in capped
+        )
+    if not sees_scenarios(settings):
+        world = replace(world, uncertainty=None)
     if settings.model not in WALKS:
         raise InputError(
             f"the model {settings.model!r} has no key that trades cost against unserved flow",

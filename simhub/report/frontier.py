@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simhub.campaign.atomic import write_text, writing
-from simhub.campaign.frontier import FIGURE, TABLE, Step, trace_frontier
+from simhub.campaign.frontier import FIGURE, TABLE, Step, regrets_along, trace_frontier
 from simhub.campaign.reporter import Reporter
 from simhub.core.errors import InputError
 from simhub.report.export import csv_text
+from simhub.report.robustness import price_chart, price_finding
 from simhub.report.style import FAINT, Chart, look, number_ticks, save, styled
 from simhub.study.study import Study, as_study
 
@@ -43,6 +44,8 @@ def write_frontier(folder: Path, steps: Sequence[Step]) -> None:
 
 
 def finding(steps: Sequence[Step]) -> str:
+    if regrets := regrets_along(steps):
+        return price_finding(regrets)
     cheapest = min(steps, key=lambda step: (step.fortification, step.regular_cost, step.unserved.mean))
     safest = min(steps, key=lambda step: (step.unserved.mean, step.fortification, step.regular_cost))
     before, after = (step.unserved.scaled(100).text("%") for step in (cheapest, safest))
@@ -57,6 +60,8 @@ def finding(steps: Sequence[Step]) -> str:
 @styled()
 def frontier_chart(steps: Sequence[Step]) -> Chart:
     """Against regular cost, or against fortification where that is what the steps spend."""
+    if regrets := regrets_along(steps):
+        return price_chart(regrets)
     fortifying = any("budget" in step.setting for step in steps) and any(step.fortification for step in steps)
     chart = Chart(finding(steps))
     axes, line = chart.subplots(), []

@@ -13,11 +13,11 @@ def frontier(
     workers: Workers = None,
     assignments: Assignments = None,
 ) -> None:
-    """Trade regular cost against unserved flow: design, simulate, tabulate and draw."""
+    """Trade cost against unserved flow, or against regret: design, simulate, tabulate and draw."""
     loaded = load_study(study, assignments)
 
     from simhub.analyze.verdict import cautions
-    from simhub.campaign.frontier import trace_frontier
+    from simhub.campaign.frontier import regrets_along, trace_frontier
     from simhub.cli.progress import TerminalReporter
     from simhub.cli.terminal import say, say_aside, say_table, say_warning
     from simhub.core.text import shorten
@@ -26,11 +26,17 @@ def frontier(
     with TerminalReporter() as reporter:
         steps, comparison = trace_frontier(loaded, design, out, points, reporter, workers)
     write_frontier(out, steps)
+    traded = {"Regular cost": [f"{step.regular_cost:,.2f}" for step in steps]}
+    if regrets := regrets_along(steps):
+        traded = {
+            regrets[0].cost_name: [f"{one.capped_cost:,.2f}" for one in regrets],
+            "Largest regret": [f"{one.largest:.2%}" for one in regrets],
+        }
     columns = {
         "Design": [step.name for step in steps],
         "Setting": [step.setting for step in steps],
         "Hubs": [shorten(" ".join(step.design.hubs), 40) for step in steps],
-        "Regular cost": [f"{step.regular_cost:,.2f}" for step in steps],
+        **traded,
         "Fortification": [f"{step.fortification:,.2f}" for step in steps],
         "Unserved flow": [step.unserved.scaled(100).text("%") for step in steps],
         "Total cost": [step.total_cost.text() for step in steps],
@@ -42,6 +48,8 @@ def frontier(
     say()
     say(comparison.world.describe_replications(comparison.replications) + " ± gives a 95% interval.")
     say(comparison.world.instance.tariff.describe_penalty())
+    if regrets and (doubt := regrets[-1].describe_doubt()):
+        say(doubt)
     for caution in cautions(comparison):
         say_warning(caution)
     say(f"{finding(steps)}.")
