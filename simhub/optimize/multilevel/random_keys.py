@@ -58,14 +58,20 @@ class RandomKeys:
         keys[these, random.integers(self.chain_start, size=len(these))] = random.random(len(these))
         return keys
 
-    def _decode(self, keys: Keys) -> tuple[Any, ...]:
-        """The chains and bundles are those of the last row."""
+    def outlines(self, keys: Keys) -> tuple[Ints, Ints]:
+        """Each row's hubs, and its tree's Prüfer sequence."""
         problem, count = self.problem, self.problem.count
         chosen = np.argsort(-keys[:, : self.tree_start], axis=1, kind="stable")[:, :count]
         hubs = np.ascontiguousarray(problem.candidates[np.sort(chosen, axis=1)])
         sequences = np.minimum(
             (keys[:, self.tree_start : self.chain_start] * count).astype(np.int64), count - 1
         )
+        return hubs, sequences
+
+    def _decode(self, keys: Keys) -> tuple[Any, ...]:
+        """The chains and bundles are those of the last row."""
+        problem, count = self.problem, self.problem.count
+        hubs, sequences = self.outlines(keys)
         links = np.empty((len(keys), count - 1 if problem.tree else 0, 2), np.int64)
         chains = np.empty((*self.shape[:2], problem.levels), np.int64)
         bundles, totals = (

@@ -7,8 +7,9 @@ import numpy as np
 
 from simhub.core.arrays import Flags, Floats, Ints
 from simhub.optimize.budget import Budget
-from simhub.optimize.multilevel.problem import Plan, Problem, best_of
+from simhub.optimize.multilevel.problem import RAMP, Plan, Problem, best_of
 from simhub.optimize.multilevel.random_keys import Keys, RandomKeys
+from simhub.optimize.multilevel.search import POLISH_SHARE, polish
 
 POPULATION, IMPERIALISTS, EVALUATIONS = 200, 8, 50_000
 ASSIMILATION_RATE, REVOLUTION_RATE = 0.8, 0.2
@@ -16,7 +17,7 @@ COLONY_WEIGHT, REACH = 0.05, 1.8  # the paper's ξ and β
 
 # The paper leaves these open.
 CROSSOVER_RATE, FIRST_PHASE_SHARE, PRESSURE = 0.6, 0.03, 1.0
-STALE_GENERATIONS = 12
+STALE_GENERATIONS, FINALISTS = 6, 4
 
 CROSSOVERS = ("one-point", "two-point", "three-point", "uniform", "three-parent")
 MOST_KEYS, BATCH_KEYS = 100_000_000, 2_000_000
@@ -24,12 +25,13 @@ MOST_KEYS, BATCH_KEYS = 100_000_000, 2_000_000
 
 def saica(problem: Problem, budget: Budget) -> Plan:
     evaluations = EVALUATIONS if budget.evaluations == math.inf else budget.evaluations
-    countries = _Countries(problem, replace(budget, evaluations=evaluations))
+    countries = _Countries(problem, replace(budget.part(1 - POLISH_SHARE), evaluations=evaluations))
     chances = countries.score_crossovers(countries.budget.part(FIRST_PHASE_SHARE))
     while not countries.budget.spent:
         countries.compete(chances)
         countries.renew()
-    return countries.best
+    finalists = sorted([*countries.finished.values(), countries.best], key=lambda plan: plan.rank)
+    return best_of(*(polish(problem, plan, budget, countries.random) for plan in finalists))
 
 
 def crossover(name: str, parents: list[Keys], random: np.random.Generator) -> Keys:
@@ -52,6 +54,8 @@ class _Countries:
         size = max(2 * IMPERIALISTS, min(POPULATION, MOST_KEYS // self.code.length))
         self.keys = self.random.random((size, self.code.length), np.float32)
         self.best = self.code.plan(self.keys[0])
+        self.met: set[bytes] = set()
+        self.finished: dict[bytes, Plan] = {}
         self.cost = self._evaluate(self.keys)
 
     def score_crossovers(self, phase: Budget) -> Floats:
@@ -77,6 +81,7 @@ class _Countries:
         stale = 0
         while stale < STALE_GENERATIONS and not self.budget.spent:
             record, ruler = self.cost.min(), self._rulers(empire)
+            self._finish()
             colony = ruler != np.arange(len(ruler))
             for rows in self._batches(colony, ASSIMILATION_RATE):
                 self._offer(rows, self._assimilated(self.keys[rows], self.keys[ruler[rows]]))
@@ -89,8 +94,28 @@ class _Countries:
 
     def renew(self) -> None:
         if not self.budget.spent:
+            self.met.clear()
             self.random.random(dtype=np.float32, out=self.keys)
             self.cost = self._evaluate(self.keys)
+
+    def _finish(self) -> None:
+        """Keys are slow to get every scenario's chains right, so the best new hubs and trees get a descent too.
+
+        The countries never hear of it, and compete as in the paper.
+        """
+        problem, names, left = self.code.problem, np.hstack(self.code.outlines(self.keys)), IMPERIALISTS
+        for row in np.argsort(self.cost, kind="stable"):
+            if not left or self.budget.seconds_left <= 0:
+                break
+            if (name := names[row].tobytes()) not in self.met:
+                self.met.add(name)
+                plan, left = self.code.plan(self.keys[row]), left - 1
+                plan = problem.allocate(
+                    plan.hubs, plan.links, plan.chains, int(self.random.integers(len(RAMP)))
+                )
+                self.finished[name] = problem.merged(plan, self.finished.get(name, plan))
+                if len(self.finished) > FINALISTS:
+                    del self.finished[max(self.finished, key=lambda name: self.finished[name].rank)]
 
     def _rulers(self, empire: Ints) -> Ints:
         """Each country's imperialist: a colony that does better takes its place."""
