@@ -17,7 +17,7 @@ COLONY_WEIGHT, REACH = 0.05, 1.8  # the paper's ξ and β
 
 # The paper leaves these open.
 CROSSOVER_RATE, FIRST_PHASE_SHARE, PRESSURE = 0.6, 0.03, 1.0
-STALE_GENERATIONS, FINALISTS = 6, 4
+STALE_GENERATIONS, FINALISTS = 6, 6
 
 CROSSOVERS = ("one-point", "two-point", "three-point", "uniform", "three-parent")
 MOST_KEYS, BATCH_KEYS = 100_000_000, 2_000_000

@@ -16,7 +16,7 @@ PATIENCE = 40  # the search ends after this many jumps in a row that find nothin
 RESTART_AFTER = 12  # and after this many, it jumps far and goes on from wherever it lands
 MEAN_SHARE = 0.5  # of the budget, for the mean scenario alone
 POLISH_SHARE = 0.08
-SHAKES = 30
+MOST_SHAKES, SHAKEN_CHAINS = 200, 10_000
 
 Start = tuple[Ints, Ints]  # hubs and links
 
@@ -35,7 +35,7 @@ def local_search(problem: Problem, starts: Sequence[Start], budget: Budget, pati
 
 def polish(problem: Problem, plan: Plan, budget: Budget, random: np.random.Generator) -> Plan:
     """Move some sites at random, or all to one hub: those with heavy flow between them only gain together."""
-    for shake in range(SHAKES):
+    for shake in range(min(MOST_SHAKES, 2 + SHAKEN_CHAINS // (problem.sites * problem.scenarios))):
         if budget.seconds_left <= 0:
             break
         chains, moved = plan.chains.copy(), random.random(problem.sites) < random.random()
