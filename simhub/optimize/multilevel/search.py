@@ -34,13 +34,14 @@ def local_search(problem: Problem, starts: Sequence[Start], budget: Budget, pati
 
 
 def polish(problem: Problem, plan: Plan, budget: Budget, random: np.random.Generator) -> Plan:
-    """Move some sites at random, or all to one hub: those with heavy flow between them only gain together."""
+    """Give some sites random chains, or all the same: those with heavy flow between them only gain together."""
     for shake in range(min(MOST_SHAKES, 2 + SHAKEN_CHAINS // (problem.sites * problem.scenarios))):
         if budget.seconds_left <= 0:
             break
         chains, moved = plan.chains.copy(), random.random(problem.sites) < random.random()
-        chains[:, moved] = -1
-        chains[:, moved, 0] = random.integers(-1, problem.count, None if shake % 2 else moved.sum())
+        keys = random.random((1 if shake % 3 == 0 else moved.sum(), problem.count))
+        kept = np.arange(problem.levels) < random.integers(problem.levels + 1, size=(len(keys), 1))
+        chains[:, moved] = np.where(kept, keys.argsort(axis=1)[:, : problem.levels], -1)
         plan = problem.merged(
             plan, problem.allocate(plan.hubs, plan.links, chains, int(random.integers(len(RAMP))))
         )
