@@ -17,7 +17,10 @@ COLONY_WEIGHT, REACH = 0.05, 1.8  # the paper's ξ and β
 
 # The paper leaves these open.
 CROSSOVER_RATE, FIRST_PHASE_SHARE, PRESSURE = 0.6, 0.03, 1.0
-STALE_GENERATIONS, FINALISTS = 6, 6
+STALE_GENERATIONS = 6
+
+# How many chains get a descent in each generation, and how many of those designs are shaken at the end.
+FINISHED_CHAINS, FINALISTS = 2000, 10
 
 CROSSOVERS = ("one-point", "two-point", "three-point", "uniform", "three-parent")
 MOST_KEYS, BATCH_KEYS = 100_000_000, 2_000_000
@@ -103,7 +106,8 @@ class _Countries:
 
         The countries never hear of it, and compete as in the paper.
         """
-        problem, names, left = self.code.problem, np.hstack(self.code.outlines(self.keys)), IMPERIALISTS
+        problem, names = self.code.problem, np.hstack(self.code.outlines(self.keys))
+        left = max(IMPERIALISTS, FINISHED_CHAINS // (problem.sites * problem.scenarios))
         for row in np.argsort(self.cost, kind="stable"):
             if not left or self.budget.seconds_left <= 0:
                 break
