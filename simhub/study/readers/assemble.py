@@ -71,7 +71,8 @@ def assemble(
     if table:
         table.check(sites)
     if flows:
-        flow = np.nan_to_num(flows.among(sites), copy=False)
+        flow = flows.among(sites)
+        np.fmax(flow, 0, out=flow)  # a blank is no flow
     elif table and demand is not None:
         flow = np.diag(demand)
         table.grid.notes.append("there are no flows, so each site's demand travels to its hub and back")
@@ -190,11 +191,7 @@ def _complete(costs: Pairs, sites: list[str], flows: Pairs | None, reading: Read
         raise InputError(
             cause, costs.place(origin), "Give a cost for every pair of sites, in one direction at least."
         )
-    if (
-        costs.repeated is not None
-        and costs.repeated.any()
-        and (repeated := costs.among(sites, costs.repeated) == 1).any()
-    ):
+    if costs.repeated is not None and (repeated := costs.among(sites, costs.repeated) == 1).any():
         origin, destination = (sites[at] for at in np.argwhere(repeated)[0])
         reading.warn(
             costs.name,

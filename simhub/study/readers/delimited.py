@@ -21,14 +21,16 @@ LARGE = 2_000_000  # characters; below this, importing Arrow, which imports pand
 _TOP_ROWS = 30
 
 
-def text_grid(text: str, name: str, separator: str | None = None) -> Grid:
+def text_grid(text: str, name: str, separator: str | None = None, data: bytes = b"") -> Grid:
+    """`data` is the file itself. Where it is the text letter for letter, that saves encoding a copy."""
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*\n', text, re.IGNORECASE):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
     if len(text) > LIMITS["rows"]:
         check_limit(text.count("\n"), "rows", name)
     separator = separator or find_separator(text)
     large = len(text) > (LARGE // 20 if "pandas" in sys.modules else LARGE)
-    grid = _large_grid(text, name, separator) if large else None
+    plain = len(data) == len(text) and text.isascii() and b"\r" not in data
+    grid = _large_grid(text, data if plain else text.encode(), name, separator) if large else None
     grid = grid or Grid.of_rows(name, list(_rows(text, name, separator)), separator)
     if separator != ONE_COLUMN:
         grid.notes.append(f"separated by {SEPARATORS.get(separator, repr(separator))}")
@@ -71,7 +73,7 @@ def _rows(text: str, name: str, separator: str) -> Iterator[list[str]]:
     raise InputError("a quotation mark is never closed", f"{name}, row {row}", "Close it or remove it.")
 
 
-def _large_grid(text: str, name: str, separator: str) -> Grid | None:
+def _large_grid(text: str, data: bytes, name: str, separator: str) -> Grid | None:
     """The top rows as any small file's, and the rest by Arrow. None if the rest is not regular."""
     from simhub.study.readers.arrow_columns import text_columns
 
@@ -87,7 +89,7 @@ def _large_grid(text: str, name: str, separator: str) -> Grid | None:
     if max(map(len, top)) > len(top[-1]):
         return None
     try:
-        columns = text_columns(top, memoryview(text.encode())[len(start.encode()) :], separator, quoted)
+        columns = text_columns(top, memoryview(data)[len(start.encode()) :], separator, quoted)
     except ValueError:
         return None
     widths = np.full(len(top) + len(columns[0].body), len(columns), dtype=np.int32)

@@ -1,6 +1,7 @@
 """A file's cells, before anything is known of their meaning."""
 
 import datetime
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -80,9 +81,13 @@ class ListColumn:
 
     def quick_numbers(self, rows: Ints, mark: str | None) -> Floats | None:
         cells = [self.values[row] for row in rows.tolist()]
-        if set(map(type, cells)) != {float}:
+        texts = "".join(cell for cell in cells if isinstance(cell, str))
+        if not re.fullmatch(r"[-\d.]*" if mark == "." else r"[-\d]*", texts):
             return None
-        numbers = np.array(cells)
+        try:
+            numbers = np.array(cells, dtype=object).astype(float)
+        except ValueError:
+            return None
         return numbers if np.isfinite(numbers).all() else None
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from simhub.core.arrays import Floats, Ints
+from simhub.core.arrays import Flags, Floats, Ints
 from simhub.core.errors import InputError
 from simhub.core.text import count_of
 from simhub.study.readers.grid import Grid
@@ -219,19 +219,25 @@ def _gather(grid: Grid, rows: Ints, ends: list[tuple[list[str], Ints]], values: 
     pair = origin * shape[1] + destination
     if (blank := np.isnan(values)).any():
         pair, values = pair[~blank], values[~blank]
-    counts = np.bincount(pair, minlength=shape[0] * shape[1])
-    if what == "flow":
-        matrix = np.bincount(pair, values, len(counts)).astype(float, copy=False)
-        if repeats := int((counts > 1).sum()):
-            grid.notes.append(f"summed the flows of {count_of(repeats, 'repeated pair')}")
-    else:
-        matrix = np.full(len(counts), np.inf)
-        np.minimum.at(matrix, pair, values)
-        matrix[counts == 0] = np.nan
+    matrix, repeated = _by_pair(pair, values, shape, what)
+    if repeated is not None and what == "flow":
+        grid.notes.append(f"summed the flows of {count_of(int(repeated.sum()), 'repeated pair')}")
 
     def place(site: str) -> str:
         found = [rows[(codes == labels.index(site)).argmax()] for labels, codes in ends if site in labels]
         return grid.place(min(found)) if found else grid.name
 
-    repeated = (counts > 1).reshape(shape)
-    return Pairs(grid.name, matrix.reshape(shape), origins, destinations, place, long=True, repeated=repeated)
+    return Pairs(grid.name, matrix, origins, destinations, place, long=True, repeated=repeated)
+
+
+def _by_pair(pair: Ints, values: Floats, shape: tuple[int, int], what: What) -> tuple[Floats, Flags | None]:
+    """Each pair's sum or least value, and which pairs are repeated, if any are."""
+    matrix = np.full(shape[0] * shape[1], np.nan)
+    matrix[pair] = values
+    if len(matrix) - np.count_nonzero(np.isnan(matrix)) == len(pair):
+        return matrix.reshape(shape), None
+    if what == "flow":
+        matrix = np.bincount(pair, values, len(matrix))
+    else:
+        np.minimum.at(matrix, pair, values)
+    return matrix.reshape(shape), np.bincount(pair, minlength=len(matrix)).reshape(shape) > 1

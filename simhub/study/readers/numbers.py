@@ -61,7 +61,7 @@ def read_numbers(
     """A block of cells that share one decimal mark, with NaN for blanks."""
     if not len(rows):
         return np.empty((0, len(columns)))
-    start, depth = int(rows[0]), max(2, 500 // len(columns))
+    start, depth = int(rows[0]), max(2, 200 // len(columns))
     sampled = rows[:depth] - start
     blocks = (grid.columns[column].cells(start, start + int(sampled[-1]) + 1) for column in columns)
     shown = _evidence((block[row] for block in blocks for row in sampled), kind)

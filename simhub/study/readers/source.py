@@ -95,10 +95,12 @@ class Reading:
             from simhub.study.readers.arrow_columns import parquet_grid
 
             return self.keep(parquet_grid(data, name))
-        return self.text_grid(*self.text(data, name), name)
+        return self.text_grid(*self.text(data, name), name, data=data)
 
-    def text_grid(self, text: str, encoding: str, name: str, separator: str | None = None) -> Grid:
-        grid = text_grid(text, name, separator)
+    def text_grid(
+        self, text: str, encoding: str, name: str, separator: str | None = None, data: bytes = b""
+    ) -> Grid:
+        grid = text_grid(text, name, separator, data)
         grid.notes.insert(0, encoding)
         return self.keep(grid)
 
