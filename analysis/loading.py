@@ -41,13 +41,14 @@ def write_tables(folder, size, style):
     )
 
 
-def least_time(work, repeats=5):
-    times = []
-    for _ in range(repeats):
+def least_times(*works, repeats=5):
+    """They take turns, so that a busy moment on the machine falls on both."""
+    times = np.empty((repeats, len(works)))
+    for repeat, at in np.ndindex(times.shape):
         start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
+        works[at]()
+        times[repeat, at] = time.process_time() - start
+    return times.min(axis=0)
 
 
 def peak_megabytes():
@@ -62,7 +63,7 @@ def measure(folder, style):
     before = peak_megabytes()
     load()
     memory = peak_megabytes() - before
-    return least_time(load), least_time(lambda: pd.read_csv(folder / "flows.csv", **style)), memory
+    return *least_times(load, lambda: pd.read_csv(folder / "flows.csv", **style)), memory
 
 
 def in_fresh_process(work, *arguments):

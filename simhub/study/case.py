@@ -10,6 +10,7 @@ from simhub.core.instance import Instance, Tariff
 from simhub.core.text import count_of
 from simhub.core.world import World
 from simhub.study.design_file import parse_design
+from simhub.study.facility_checks import check_facility_designs
 from simhub.study.files import Inputs
 from simhub.study.hub_values import hub_values, table_values
 from simhub.study.keys import Places
@@ -78,6 +79,7 @@ def build_case(
         if isinstance(wanted, Design):
             check_given_design(world, name, wanted, settings, places)
     warnings += check_designs(world, designs, places)
+    warnings += check_facility_designs(world, designs, settings, loaded.unused_demand, places)
     noticed = tuple(dict.fromkeys([*loaded.warnings, *reading.warnings, *warnings]))
     notes = (*loaded.notes, *reading.notes)
     return Case(number, values, settings, places, loaded, instance, world, designs, noticed, notes)

@@ -44,6 +44,10 @@ def check(study: StudyPath, json: Json = False, assignments: Assignments = None)
         say(found["capacity"])
         if found["candidate_links"]:
             say(f"{count_of(found['candidate_links'], 'one-way link')} can be built.")
+        if uncertainty := case.world.uncertainty:
+            say(f"Scenarios change these figures. {uncertainty.describe()}")
+            for outlook in uncertainty.outlooks:
+                say(f"  - {outlook.name}. {outlook.describe()}")
         say(f"Designs: {', '.join(found['designs']) or 'none yet'}.")
         if found["cases"] > 1:
             say(f"The sweep has {found['cases']:,} cases; these figures are the first one's.")
