@@ -64,7 +64,10 @@ class PenaltyTrade:
         if abs(exposure) <= quantile * math.sqrt(max(covariance[1, 1], 0)):
             return None
         weights = np.array([1.0, -rest / exposure])
-        margin = float(quantile * math.sqrt(max(weights @ covariance @ weights, 0)) / abs(exposure))
+        variance = weights @ covariance @ weights
+        # Where every replication gave the same ratio, what is left is rounding, and no measure of the error.
+        variance *= variance > 1e-12 * (weights**2 @ covariance.diagonal())
+        margin = float(quantile * math.sqrt(abs(variance)) / abs(exposure))
         safer, other = (self._one, self._other) if exposure < 0 else (self._other, self._one)
         multiple = Estimate(float(weights[1]), 0.0 if exact else margin or None)
         return BreakEven(safer, other, multiple, self._tariff)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from simhub.core.access_links import facilities_reached
 from simhub.core.arrays import Floats
-from simhub.core.design import Design
+from simhub.core.routing.access_router import AccessRouter
+from simhub.core.routing.router import Router
 from simhub.core.text import count_of, listing, shorten
 from simhub.report.labels import number, percentage, value_text
 from simhub.report.results import Results
@@ -45,10 +45,11 @@ def _inputs(results: Results) -> Facts:
         "Network",
         f"{count_of(len(network), 'site')}, with a total flow of {number(network.total_flow)}.{source}",
     )
-    yield (
-        "Cost factors",
-        f"Collection {tariff.collection:g}, transfer {tariff.transfer:g}, distribution {tariff.distribution:g}.",
-    )
+    if links := results.world.instance.candidate_links:
+        yield "Candidate links", f"{count_of(len(links), 'one-way link')}, each with its own costs."
+    if any(design.access_links is None for design in results.designs.values()):
+        legs = f"{tariff.collection:g}, transfer {tariff.transfer:g}, distribution {tariff.distribution:g}"
+        yield "Cost factors", f"Collection {legs}."
     given = any(results.setting("cost", key) is not None for key in ("penalty_factor", "penalty_per_unit"))
     default = (
         ""
@@ -159,17 +160,13 @@ def hub_rows(results: Results) -> Iterator[tuple[int, str, str, str, str]]:
         for hub in design.hubs:
             label = hub if names[hub] in (hub, "") else f"{names[hub]} ({hub})"
             share = percentage(results.of_all(load[hub]))
-            yield index, label + ", fortified" * (hub in design.fortified), *_users(design, hub), share
+            yield index, label + ", fortified" * (hub in design.fortified), *_users(router, hub), share
 
 
-def _users(design: Design, hub: str) -> tuple[str, str]:
-    if design.access_links is not None:
-        return str(
-            sum(hub in found for found in facilities_reached(design.access_links, design.hubs).values())
-        ), "–"
-    if design.allocation == "multiple":
+def _users(router: Router, hub: str) -> tuple[str, str]:
+    if router.design.allocation == "multiple":
         return "any", "any"
-    chains = design.chains.values()
+    chains = (router.chains if isinstance(router, AccessRouter) else router.design.chains).values()
     return str(sum(hub in chain[:1] for chain in chains)), str(sum(hub in chain[1:] for chain in chains))
 
 

@@ -24,8 +24,7 @@ def design_table(design: Design, network: Network) -> "pd.DataFrame":
 
 def site_rows(design: Design, network: Network) -> list[dict[str, Any]]:
     design.check_against(network)
-    chains = design.chains if design.allocation == "single" else {}
-    levels = ["primary", *(f"backup_{n}" for n in range(1, max(map(len, chains.values()), default=0)))]
+    levels, chains = _next_sites(design)
     axes = ("longitude", "latitude") if network.geographic else ("x", "y")
     sent, received, rows = network.flow.sum(axis=1).tolist(), network.flow.sum(axis=0).tolist(), []
     for at, site in enumerate(network.sites):
@@ -37,6 +36,23 @@ def site_rows(design: Design, network: Network) -> list[dict[str, Any]]:
             row |= zip(axes, network.coordinates[at].tolist(), strict=True)
         rows.append(row)
     return rows
+
+
+def _next_sites(design: Design) -> tuple[list[str], Mapping[str, Sequence[str]]]:
+    """Each site's chain, or the ends of its access links, and the names of their columns."""
+    if design.access_links is None:
+        chains = design.chains if design.allocation == "single" else {}
+        return [
+            "primary",
+            *(f"backup_{n}" for n in range(1, max(map(len, chains.values()), default=0))),
+        ], chains
+    ahead: dict[str, list[str]] = {}
+    for origin, destination in design.access_links:
+        ahead.setdefault(origin, []).append(destination)
+    return [
+        "link_to",
+        *(f"link_to_{n + 1}" for n in range(1, max(map(len, ahead.values()), default=0))),
+    ], ahead
 
 
 def design_geojson(design: Design, network: Network) -> dict[str, Any]:

@@ -51,6 +51,7 @@ def test_a_design_as_geojson(awkward, cli):
 def test_facilities_have_access_links_and_none_between_them():
     network = Network(np.eye(3), np.ones((3, 3)), coordinates=[[0, 0], [1, 1], [2, 0]], geographic=True)
     features = design_geojson(Design(["1", "2"], access_links=[("3", "2")]), network)["features"]
+    assert [feature["properties"]["link_to"] for feature in features[:3]] == [None, None, "2"]
     assert [feature["properties"] for feature in features[3:]] == [{"kind": "access", "from": "3", "to": "2"}]
 
 

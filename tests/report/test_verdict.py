@@ -88,6 +88,12 @@ def test_break_even_matches_the_hand_calculation(tmp_path, cost, order):
     assert abs(per_unit.mean - 17) < 2 * per_unit.margin < 0.5  # four standard errors
 
 
+def test_rounding_is_not_shown_as_an_interval(tmp_path):
+    """With G free, each unit that the backup saves costs 14 to carry, in every replication."""
+    [found] = Results(line_run(tmp_path, hub={"fixed_cost": 0}), 0).traces.break_evens
+    assert (50 * found.multiple.mean, found.multiple.margin) == (pytest.approx(14), None)
+
+
 def test_a_design_that_is_cheaper_and_safer_pays_at_any_penalty(tmp_path):
     dear = {"fixed_cost": {"default": 0, "H": 500}}
     designs = {"bare": BARE, "sound": Design(["G"], {site: ["G"] for site in "AHB"})}

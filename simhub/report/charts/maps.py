@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
+from simhub.core.access_links import can_reroute, facilities_reached
 from simhub.core.design import Design
 from simhub.core.network import Network
 from simhub.core.routing.router import Router
@@ -70,7 +71,7 @@ def _links(router: Router, colour: str) -> Lines:
 
 def _access_links(router: Router, colour: str) -> Lines:
     pairs = router.design.access_links or ()
-    return Lines("Access link", pairs, {"color": colour, **_weight(1.4, pairs)})
+    return Lines("Built link", pairs, {"color": colour, **_weight(1.4, pairs)})
 
 
 def _weight(width: float, pairs: Sequence[object]) -> dict[str, float]:
@@ -84,6 +85,8 @@ CONNECTIONS: tuple[Callable[[Router, str], Lines], ...] = (_backups, _spokes, _a
 
 def _marks(design: Design, network: Network, colour: str) -> Iterator[Marks]:
     cut_off = {site for site, chain in design.chains.items() if not chain and design.allocation == "single"}
+    if design.access_links is not None:
+        cut_off = set(network.sites) - facilities_reached(design.access_links, design.hubs).keys()
     plain = [site for site in network.sites if site not in cut_off and site not in design.hubs]
     hub = {"color": colour, "markeredgecolor": INK, "markeredgewidth": 1}
     yield Marks("Site", plain, {"marker": "o", "color": MUTED, "markersize": 3.5 if len(plain) < 80 else 1.8})
@@ -150,7 +153,8 @@ def _finding(name: str, hubs: list[str]) -> str:
 def _note(router: Router) -> str:
     design = router.design
     if design.access_links is not None:
-        return "The hubs are facilities. Demand follows the links to the nearest one that is working."
+        second = "Some sites have" if can_reroute(design.access_links, design.hubs) else "No site has"
+        return f"Demand follows one-way links to the nearest hub that is working. {second} a second route."
     if design.allocation == "multiple":
         return "Each pair of sites takes its cheapest route over the hubs that are working."
     chains = [chain for site, chain in design.chains.items() if site not in design.hubs]
