@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from simhub.core.arrays import Floats
+from simhub.core.regrets import Regrets, regrets_of
 from simhub.core.routing.access_router import AccessRouter
 from simhub.core.routing.router import Router
 from simhub.core.text import count_of, listing, shorten
 from simhub.report.labels import number, percentage, value_text
 from simhub.report.results import Results
+from simhub.report.scenario_facts import scenario_facts
 
 Facts = Iterator[tuple[str, str]]
 
@@ -33,8 +35,9 @@ def _designs(results: Results) -> Facts:
             name,
             f"{status}, {gap}. Model {solve.model}, method {solve.method}, objective {number(solve.objective)}.",
         )
-        if solve.details:
-            yield "", listing([f"{key} = {text}" for key, text in settings(solve.details)], 20)
+        worded = Regrets._fields if regrets_of(design) else ()  # under "Scenarios"
+        if details := {key: value for key, value in solve.details.items() if key not in worded}:
+            yield "", listing([f"{key} = {text}" for key, text in settings(details)], 20)
 
 
 def _inputs(results: Results) -> Facts:
@@ -57,9 +60,6 @@ def _inputs(results: Results) -> Facts:
         else " The study gives none, so this is the default, which is at least the cost of any route over one hub link."
     )
     yield "Penalty", tariff.describe_penalty() + default
-    if uncertainty := results.world.uncertainty:
-        means = "A normal day's cost is averaged over them. Hubs' loads and single failures use their mean values."
-        yield "Scenarios", f"{uncertainty.describe()} {means}"
     for name, digest in results.run.manifest["inputs"].items():
         yield "File", f"{name}, SHA-256 {digest[:16]}…"
 
@@ -148,6 +148,7 @@ FACTS: dict[str, Callable[[Results], Facts]] = {
     "Designs": _designs,
     "Inputs": _inputs,
     "Assumptions": _assumptions,
+    "Scenarios": scenario_facts,
     "Simulation": _simulation,
 }
 

@@ -35,7 +35,9 @@ def page(run: Run, case: int | None = None, baseline: str | None = None) -> str:
     results, sweep = context["results"], context["sweep"]
     if results:
         context |= _case_drawings(results)
-        context["facts"] = {heading: list(facts(results)) for heading, facts in about.FACTS.items()}
+        context["facts"] = {
+            heading: found for heading, facts in about.FACTS.items() if (found := list(facts(results)))
+        }
     if sweep:
         context |= _sweep_drawings(sweep, results.record["values"])
     context["settings"] = list(about.settings(run.manifest["study"]))

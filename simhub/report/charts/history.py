@@ -12,6 +12,7 @@ from simhub.core.errors import InputError
 from simhub.report.labels import percentage, site_labels
 from simhub.report.results import Results
 from simhub.report.style import INK, MUTED, Chart, literal, number_ticks, styled
+from simhub.simulate.scenario_simulator import draws
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -110,11 +111,10 @@ def _hub_states(results: Results, name: str, log: "pd.DataFrame") -> list[Row]:
     """The hubs that were down longest."""
     router, labels, states = results.routers[name], site_labels(results.network), {}
     for hub, full in zip(router.hubs, router.capacity, strict=True):
-        logged = log["capacity"].where(log["site"] == hub)
         if results.world.uncertainty:
-            # The scenario has a capacity of its own, which shows whenever the hub is sound.
-            full = logged.max() if logged.max() > 0 else np.inf
-        capacity = logged.ffill().fillna(full).to_numpy()
+            drawn, _, _ = next(draws(results.world, router.design, log["replication"].to_numpy()[:1]))
+            full = drawn.instance.hub.capacity[results.network.position(hub)]
+        capacity = log["capacity"].where(log["site"] == hub).ffill().fillna(full).to_numpy()
         states[hub] = (capacity <= 0) * 1.0 + (capacity < full)
     longest = sorted(states, key=lambda hub: -((states[hub] == 2) @ log["duration"].to_numpy()))[:MOST_HUBS]
     return [(labels[hub], state) for hub, state in states.items() if hub in longest]
