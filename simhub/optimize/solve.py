@@ -11,6 +11,7 @@ from simhub.optimize.chain_models import CHAIN_MODELS
 from simhub.optimize.chain_search import chain_solver
 from simhub.optimize.facility.model import solve_facility_network
 from simhub.optimize.found import Found, Solver
+from simhub.optimize.multilevel.model import solve_multilevel
 from simhub.optimize.robust.models import SCENARIO_MODELS
 from simhub.optimize.robust.solve import solve_robust
 from simhub.study.schema.designs import ModelSettings
@@ -19,6 +20,7 @@ from simhub.study.schema.robust import plans_robustly, sees_scenarios
 # A new model needs a line here or in `CHAIN_MODELS`, and one in `simhub.study.schema.designs.DESIGN_TABLES`.
 MODELS: dict[str, Solver] = {
     **{name: chain_solver(build) for name, build in CHAIN_MODELS.items()},
+    "multilevel": solve_multilevel,
     "facility-network": solve_facility_network,
 }
 

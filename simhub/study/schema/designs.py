@@ -103,6 +103,7 @@ DESIGN_TABLES: dict[str, type[Table]] = {
     "single-backup": SingleBackupSettings,
     "fortified": FortifiedSettings,
     "expected-cost": ExpectedCostSettings,
+    "multilevel": MultilevelSettings,
     "facility-network": FacilityNetworkSettings,
 }
 
