@@ -15,7 +15,7 @@ from simhub.core.design import Design
 from simhub.core.errors import InputError, SimhubError
 from simhub.core.jit import working_clock
 from simhub.core.parts import mean_over
-from simhub.core.routing.router import Router
+from simhub.core.routing.access_router import router_class
 from simhub.core.version import __version__
 from simhub.core.world import World
 from simhub.optimize.solve import solve
@@ -132,7 +132,7 @@ def design_warnings(case: Case, designs: dict[str, Design]) -> list[str]:
 
 
 def _cheaper_lost(world: World, design: Design) -> float:
-    return Router(world.instance, design).share_cheaper_lost()
+    return router_class(design)(world.instance, design).share_cheaper_lost()
 
 
 def study_warnings(cases: Sequence[Case], designs: CaseDesigns) -> list[str]:

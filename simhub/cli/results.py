@@ -7,6 +7,7 @@ from simhub.analyze.comparison import Comparison
 from simhub.analyze.estimate import Estimate
 from simhub.analyze.verdict import cautions, fortification_notes, verdict
 from simhub.campaign.run import Run, comparisons
+from simhub.cli.regret_table import show_regrets
 from simhub.cli.sweep_table import cell, show_sweep
 from simhub.cli.terminal import say, say_table, say_warning
 from simhub.core.design import Design
@@ -26,10 +27,18 @@ def show_designs(designs: Mapping[str, Design]) -> None:
         hubs = " ".join(design.hubs) if len(design.hubs) <= 10 else count_of(len(design.hubs), "hub")
         solve = design.solve
         found = (
-            ("given", "", "") if solve is None else (solve.model, f"{solve.objective:,.2f}", solve.describe())
+            ("given", "", "")
+            if solve is None
+            else (solve.model, _objective(solve.objective), solve.describe())
         )
         rows.append((name, hubs, *found))
     say_table(("Design", "Hubs", "Model", "Objective", "Status"), rows, left=(0, 1, 2, 4))
+    show_regrets(designs)
+
+
+def _objective(value: float) -> str:
+    """A regret is often too small for two decimals."""
+    return f"{value:.4g}" if abs(value) < 1 else f"{value:,.2f}"
 
 
 def show_run(run: Run, baseline: str | None = None, case: int | None = None) -> None:
