@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from simhub.core.arrays import Flags, Floats
 from simhub.core.errors import InputError
 from simhub.core.network import Network
 from simhub.study.keys import Places
-from simhub.study.readers.link_table import read_links
+from simhub.study.readers.link_table import LinkTable, read_links
 from simhub.study.readers.source import Reading
 from simhub.study.schema.links import LinksSettings
+
+Matrix = TypeVar("Matrix", Floats, Flags)
 
 
 def candidate_links(
@@ -28,12 +31,12 @@ def candidate_links(
         return NO_LINKS
     place = places("network", "links")
     if settings.file is None:
-        costs, linked = {}, _nearest(network.cost, settings.nearest or 1)
+        costs, linked = dict[str, Floats](), _nearest(network.cost, settings.nearest or 1)
     else:
-        costs = _read(settings.file, settings, listed, reading, place)
-        _refuse_left_out(next(iter(costs.values())), listed, set(all_sites), settings.file)
+        linked, costs = _read(settings.file, settings, listed, reading, place)
+        _refuse_left_out(linked, listed, set(all_sites), settings.file)
         costs = {role: _among(matrix, listed, network.sites) for role, matrix in costs.items()}
-        linked = ~np.isnan(next(iter(costs.values())))
+        linked = _among(linked, listed, network.sites)
     if ("build_cost" in costs) == (settings.build_rate is not None):
         cause = "build_rate is given too" if "build_cost" in costs else "there is no build_rate either"
         has = "has" if "build_cost" in costs else "has no"
@@ -56,8 +59,10 @@ def scenario_link_costs(
     """The costs that a scenario's table gives, by candidate, with NaN for those that keep their own."""
     if settings is None:
         raise InputError("the study has no links to change", place, "List them under network.links.")
-    found = {}
-    for role, matrix in _read(file, settings, listed, reading, place).items():
+    found, costs = {}, _read(file, settings, listed, reading, place).costs
+    if not costs:
+        raise InputError("the table has no costs to change", file, "Add a column build_cost or link_cost.")
+    for role, matrix in costs.items():
         matrix = _among(matrix, listed, network.sites)
         found[role] = matrix[links.origin, links.destination]
         matrix[links.origin, links.destination] = np.nan
@@ -77,7 +82,7 @@ def costs_over_links(settings: LinksSettings, reading: Reading, place: str, site
     from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
     aside = replace(reading, warnings=[], notes=[])  # it is read again, with its warnings
-    costs = _read(settings.file, settings, sites, aside, place) if settings.file else {}
+    costs = _read(settings.file, settings, sites, aside, place).costs if settings.file else {}
     if "link_cost" not in costs:
         fix = "Give the links a column link_cost, or give `costs`, or give the sites coordinates."
         raise InputError("nothing says what a link costs for each unit carried", place, fix)
@@ -90,7 +95,7 @@ def costs_over_links(settings: LinksSettings, reading: Reading, place: str, site
 
 def _read(
     file: str, settings: LinksSettings, sites: Sequence[str], reading: Reading, place: str
-) -> dict[str, Floats]:
+) -> LinkTable:
     own = replace(
         reading,
         columns={str(role): heading for role, heading in (settings.columns or {}).items()},
@@ -110,14 +115,13 @@ def _nearest(cost: Floats, count: int) -> Flags:
     return (linked | linked.T) & others
 
 
-def _among(matrix: Floats, listed: Sequence[str], sites: Sequence[str]) -> Floats:
+def _among(matrix: Matrix, listed: Sequence[str], sites: Sequence[str]) -> Matrix:
     position = {site: at for at, site in enumerate(listed)}
     kept = [position[site] for site in sites]
     return matrix[np.ix_(kept, kept)]
 
 
-def _refuse_left_out(matrix: Floats, listed: Sequence[str], used: set[str], file: str) -> None:
-    linked = ~np.isnan(matrix)
+def _refuse_left_out(linked: Flags, listed: Sequence[str], used: set[str], file: str) -> None:
     for at in np.flatnonzero(linked.any(axis=0) | linked.any(axis=1)).tolist():
         if listed[at] not in used:
             cause = f"site {listed[at]!r} has links, but no flow mentions it, so it is not in the network"

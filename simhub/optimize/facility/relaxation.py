@@ -18,6 +18,10 @@ from simhub.optimize.facility.problem import Goal, Problem, constraint_rows, obj
 MOST_STEPS = 3000
 # The steps shorten after this many without a higher floor.
 PATIENCE = 20
+# The weight of the latest slope in the direction, and of the shares against the potentials.
+FRESHNESS, SHARE_STEP = 0.1, 30.0
+# Steps aim a little above 1, or they would vanish as the floor nears it.
+AIM = 1.002
 ROUNDING = 1e-9
 
 
@@ -77,7 +81,7 @@ class Relaxation:
                 return
             tilt = _feasible_direction(self._shares, rows)
             norm = float((slope**2).sum(axis=0) @ reach + SHARE_STEP * sites * tilt @ tilt)
-            step = length * (1 + OVER - self._best.floor) / max(norm, 1e-12)
+            step = length * (AIM - self._best.floor) / max(norm, 1e-12)
             shares = _on_simplex(self._shares + step * SHARE_STEP * sites * tilt)
             potential = self._potential + step * reach * slope
             priced = self._price(shares, potential)
@@ -87,8 +91,8 @@ class Relaxation:
                 length, idle = min(2.0, length * (1.1 if agrees else 1.0)), 0
             elif (idle := idle + 1) == PATIENCE:
                 length, idle = 0.66 * length, 0
-            slope = slope + MEMORY * (priced.imbalance - slope)
-            rows = rows + MEMORY * (priced.rows - rows)
+            slope = slope + FRESHNESS * (priced.imbalance - slope)
+            rows = rows + FRESHNESS * (priced.rows - rows)
 
     def allowed(self) -> Allowed:
         """Each step of a route raises the floor, so a route may only be so long."""
@@ -138,9 +142,6 @@ class Relaxation:
             imbalance,
             self._spending @ spent + self._transport @ moved,
         )
-
-
-SHARE_STEP, MEMORY, OVER = 30.0, 0.1, 0.002
 
 
 def _choose_facilities(extra: Floats, count: int) -> tuple[Flags, float]:

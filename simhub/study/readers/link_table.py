@@ -1,10 +1,11 @@
 """Reads a table with a row per one-way link, and its build and unit costs."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from simhub.core.arrays import Floats
+from simhub.core.arrays import Flags, Floats
 from simhub.core.errors import InputError
 from simhub.study.readers.grid import Grid
 from simhub.study.readers.headers import Header, is_index, words_of
@@ -24,9 +25,16 @@ _WORDING = {
 _LAYOUT = "Give it a row per link, under the headings origin, destination, build_cost and link_cost."
 
 
-def read_links(grid: Grid, reading: Reading, sites: Sequence[str]) -> dict[str, Floats]:
-    """Each cost that the table has, as a matrix over `sites`, with NaN where there is no link."""
-    header = find_header(grid, reading, set(sites))
+class LinkTable(NamedTuple):
+    """Matrices over the sites."""
+
+    linked: Flags
+    costs: dict[str, Floats]  # those that the table has, with NaN where there is no link
+
+
+def read_links(grid: Grid, reading: Reading, sites: Sequence[str]) -> LinkTable:
+    known = set(sites)
+    header = find_header(grid, reading, known)
     if header is None:
         fix = f"{_LAYOUT} Or name the columns, as in {reading.how_to_name('origin')}."
         raise InputError("found no headings for the links' origins and destinations", grid.name, fix)
@@ -38,15 +46,15 @@ def read_links(grid: Grid, reading: Reading, sites: Sequence[str]) -> dict[str, 
     for role, column in columns.items():
         own = Header(grid, header.row, reading)
         own.roles = header.roles | {"cost": column}
-        pairs = read_long(own, "cost", set(sites))
-        if unknown := [site for site in pairs.sites if site not in set(sites)]:
+        pairs = read_long(own, "cost", known)
+        if unknown := [site for site in pairs.sites if site not in known]:
             raise InputError(
                 f"unknown site {unknown[0]!r}", pairs.place(unknown[0]), nearest(unknown[0], sites)
             )
         costs[role] = pairs.among(sites)
-    _check_rows(header, columns, set(sites))
+    linked = _linked(header, columns, sites)
     header.note()
-    return costs
+    return LinkTable(linked, costs)
 
 
 def _find_costs(header: Header) -> None:
@@ -69,7 +77,7 @@ def _find_costs(header: Header) -> None:
         and any(is_number(cells[at]) for cells in body)
     ]
     missing = [role for role in _WORDING if role not in header.roles]
-    if missing and (spare or len(missing) == 2):
+    if missing and spare:
         raise header.undecided(missing[0], spare)
 
 
@@ -90,14 +98,18 @@ def _fitting(header: Header, role: str) -> list[int]:
     return found
 
 
-def _check_rows(header: Header, columns: dict[str, int], sites: set[str]) -> None:
+def _linked(header: Header, columns: dict[str, int], sites: Sequence[str]) -> Flags:
     grid, seen = header.grid, dict[tuple[str, str], int]()
-    rows = grid.below(header.row)
+    rows, position = grid.below(header.row), {site: at for at, site in enumerate(sites)}
+    linked = np.zeros((len(sites), len(sites)), np.bool_)
     ends = zip(*(grid.texts(header.roles[role], rows) for role in ("origin", "destination")), strict=True)
     blank = {role: np.isin(grid.texts(column, rows), list(BLANKS)) for role, column in columns.items()}
     for at, (row, (origin, destination)) in enumerate(zip(rows.tolist(), ends, strict=True)):
-        if origin not in sites or destination not in sites:
-            continue
+        if unknown := [site for site in (origin, destination) if site not in position]:
+            # Reading a cost has sorted out notes and totals already.
+            if columns or not (origin or destination):
+                continue
+            raise InputError(f"unknown site {unknown[0]!r}", grid.place(row), nearest(unknown[0], sites))
         if origin == destination:
             raise InputError(f"the link leads from {origin!r} to itself", grid.place(row), "Delete the row.")
         if (first := seen.setdefault((origin, destination), row)) != row:
@@ -107,3 +119,7 @@ def _check_rows(header: Header, columns: dict[str, int], sites: set[str]) -> Non
             if blank[role][at]:
                 fix = "Fill it in, with 0 if it is free, or delete the row."
                 raise InputError(f"the link has no {role}", grid.place(row, column), fix)
+        linked[position[origin], position[destination]] = True
+    if not seen:
+        raise InputError("there are no links under the headings", grid.name, _LAYOUT)
+    return linked
