@@ -34,7 +34,8 @@ def tell(replay: Replay, design: str, replication: int) -> Iterator[str]:
     world = replay.world
     warmup = f", after a warm-up of {world.warmup:g}" if world.warmup else ""
     span = "a single moment" if world.snapshot else f"a horizon of {world.horizon:g}{warmup}"
-    yield f"Replication {replication} of {design}: {span}."
+    scenario = "" if replay.scenario is None else f", in the scenario '{replay.scenario}'"
+    yield f"Replication {replication} of {design}: {span}{scenario}."
     yield ""
     decimals = max(2, 4 - math.floor(math.log10(world.horizon)))
     width = len(f"{world.horizon:.{decimals}f}")

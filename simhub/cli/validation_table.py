@@ -5,6 +5,7 @@ from dataclasses import replace
 from simhub.analyze.estimate import Estimate
 from simhub.analyze.validation import Validation
 from simhub.campaign.validation import Validated
+from simhub.cli.overload_table import show_overloads
 from simhub.cli.results import describe_case
 from simhub.cli.terminal import say, say_table
 from simhub.core.text import count_of
@@ -23,13 +24,15 @@ def show_validations(validated: Validated) -> None:
             f"Costs are per unit of time. simulation averages {count_of(count, 'replication')} of a horizon of "
             f"{world.horizon:g}{warmup}; snapshot averages as many single moments. ± gives a 95% interval."
         )
+        if world.uncertainty:
+            say(world.uncertainty.describe())
         say(world.instance.tariff.describe_penalty())
         if case is not validated[-1][0]:
             say()
 
 
 def _show_design(validation: Validation) -> None:
-    percent = 100 / (validation.world.instance.network.total_flow or 1)
+    percent = 100 / (validation.world.offered_flow or 1)
     rows = [
         (
             estimator,
@@ -47,6 +50,7 @@ def _show_design(validation: Validation) -> None:
             say(f"{formula} {'; '.join(broken)}.")
     if validation.left_out:
         say(f"Every formula leaves out {', '.join(validation.left_out)}.")
+    show_overloads(validation.overloads)
 
 
 def _error(error: Estimate | None) -> str:

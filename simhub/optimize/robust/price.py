@@ -28,10 +28,14 @@ def tighten(world: World, settings: Any, points: int) -> list[tuple[float | None
     searched = []
     for left in range(points - 1, -1, -1):
         started = working_clock()
-        searched.append((cap, search.search(kind, cap, budget()), working_clock() - started))
-        least = search.regret_of("minimax-regret", None)
-        reached = search.regret_of(kind, cap)
-        if not left or least is None or reached is None:
+        shared = search.search(kind, cap, budget())
+        least, reached = search.regret_of("minimax-regret", None), search.regret_of(kind, cap)
+        if least is None or reached is None:
+            break
+        if cap is not None and reached <= round_up(least):
+            cap = round_up(least)  # the best design under a looser cap meets this one too
+        searched.append((cap, shared, working_clock() - started))
+        if not left:
             break
         # Equal steps through what remains, or at the last the least itself.
         if (cap := round_up(least + (reached - least) * (left - 1) / left)) >= reached:
