@@ -46,18 +46,19 @@ class _Search:
         self.model, self.budget = model, budget
         self.random = np.random.default_rng(model.settings.seed)
         self.apart = model.instance.network.cost + model.instance.network.cost.T
+        self.traffic = model.prices.flow.sum(axis=0) + model.prices.flow.sum(axis=1)
         order = np.argsort(self.apart[:, model.candidates], axis=1, kind="stable")
         self.nearest = model.candidates[order]
         self.seen: dict[frozenset[int], tuple[float, float]] = {}
+        self.pace = 0.0  # how long the last evaluation took
         self.finalists: dict[frozenset[int], Solution] = {}
 
     def first(self) -> Solution:
         """Add hubs greedily, each cutting the flow-weighted distance to the nearest hub the most."""
-        flow, candidates = self.model.instance.network.flow, self.model.candidates
-        weight, reach = flow.sum(axis=0) + flow.sum(axis=1), np.full(len(flow), np.inf)
+        candidates, reach = self.model.candidates, np.full(len(self.traffic), np.inf)
         chosen: list[int] = []
         for _ in range(self.model.hub_count):
-            score = np.minimum(self.apart[candidates], reach) @ weight
+            score = np.minimum(self.apart[candidates], reach) @ self.traffic
             score[chosen] = np.inf
             chosen.append(int(score.argmin()))
             reach = np.minimum(reach, self.apart[candidates[chosen[-1]]])
@@ -86,8 +87,12 @@ class _Search:
         outside = np.setdiff1d(self.model.candidates, hubs)
         least, most = (len(hubs) // 2 + 1, len(hubs)) if far else (1, 3)
         count = min(int(self.random.integers(least, most + 1)), len(hubs), len(outside))
-        places = self.random.choice(len(hubs), count, replace=False)
-        hubs[places] = self.random.choice(outside, count, replace=False)
+        if far or len(hubs) < 3 or self.random.random() < 0.3:
+            places = self.random.choice(len(hubs), count, replace=False)
+            hubs[places] = self.random.choice(outside, count, replace=False)
+        else:
+            for _ in range(min(count, 2)):
+                self._relocate(hubs)
         if len(self.model.counts) > 1:
             size = np.clip(len(hubs) + self.random.integers(-1, 2), 1, len(self.model.candidates))
             spare = self.random.permutation(np.setdiff1d(self.model.candidates, hubs))
@@ -110,9 +115,11 @@ class _Search:
 
     def evaluate(self, hubs: Ints, fortified: Flags, chains: Ints | None, thorough: bool = False) -> Solution:
         self.budget.evaluations -= 1
+        before = self.budget.seconds_left
         solution = self.model.sized(len(hubs)).allocate(
             hubs, fortified, chains, self.budget if thorough else None
         )
+        self.pace = before - self.budget.seconds_left
         if len(self.seen) > 200_000:
             self.seen.clear()
         key = _key(hubs, fortified)
@@ -123,13 +130,22 @@ class _Search:
                 del self.finalists[max(self.finalists, key=lambda key: self.finalists[key].rank)]
         return solution
 
+    def _relocate(self, hubs: Ints) -> None:
+        """Move a hub that saves little distance to where one would save much. Short moves cannot do that."""
+        apart, outside = self.apart[hubs], np.setdiff1d(self.model.candidates, hubs)
+        nearest, second = np.sort(apart, axis=0)[:2]
+        loss = np.bincount(apart.argmin(axis=0), self.traffic * (second - nearest), len(hubs))
+        gain = np.maximum(nearest - self.apart[outside], 0) @ self.traffic
+        place = (loss * self.random.lognormal(0, 0.7, len(loss))).argmin()
+        hubs[place] = outside[(gain * self.random.lognormal(0, 0.5, len(gain))).argmax()]
+
     def _refine(self, solution: Solution, shakes: int) -> Solution:
-        if self.model.effort.finalists and self.budget.seconds_left > 0:
+        if self.model.effort.finalists and self.budget.seconds_left > 2 * self.pace:
             solution = best_of(
                 solution, self.evaluate(solution.hubs, solution.fortified, solution.chains, True)
             )
         for _ in range(shakes):
-            if self.budget.spent:
+            if self.budget.spent or self.budget.seconds_left < self.pace:
                 break
             solution = self._shake(solution, thorough=True)
         return solution
