@@ -70,6 +70,13 @@ class Comparison:
         return rows
 
 
+def _minus(one: Floats, other: Floats) -> Floats:
+    """Two designs add up the same flows in different orders, and the rounding is no difference between them."""
+    difference = one - other
+    difference[abs(difference) <= 1e-13 * abs(one)] = 0.0
+    return difference
+
+
 def compare_case(
     case: int, world: World, designs: Mapping[str, Design], baseline: str, blocks: Iterable[Block], count: int
 ) -> Comparison:
@@ -80,11 +87,11 @@ def compare_case(
     for block in blocks:
         for name in designs:
             own[name].add(block[name])
-            paired[name].add(block[name] - block[baseline])
+            paired[name].add(_minus(block[name], block[baseline]))
             for column, metric in enumerate(REPLICATION_METRICS):
                 tails[name, metric].add(block[name][:, column])
         for (one, other), sample in gaps.items():
-            sample.add(block[one][:, [_TOTAL]] - block[other][:, [_TOTAL]])
+            sample.add(_minus(block[one][:, [_TOTAL]], block[other][:, [_TOTAL]]))
 
     constant = {name: constant_metrics(world, design) for name, design in designs.items()}
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from simhub.core.design import Design
+from simhub.core.instance import Instance
 from simhub.core.text import count_of
 from simhub.study.case import Case
 from simhub.study.study import Study, as_study, cases_of
@@ -44,6 +45,7 @@ def check(study: Study | str | os.PathLike[str]) -> dict[str, Any]:
         "penalty_per_unit": case.instance.tariff.penalty_per_unit,
         "capacity": _describe_capacity(case),
         "candidate_links": len(case.instance.candidate_links),
+        "scenarios": len(case.world.scenarios),
         "designs": list(case.designs),
         "cases": len(cases),
         "files": files,
@@ -67,8 +69,18 @@ def _describe_capacity(case: Case) -> str:
 
 
 def _capacity_warnings(case: Case) -> list[str]:
+    """With scenarios, those of the first one that has any."""
+    if not case.world.scenarios:
+        return _shortfalls(case, case.world.instance)
+    for scenario in case.world.scenarios:
+        if found := _shortfalls(case, scenario.instance):
+            return [f"In scenario {scenario.name!r}: {warning}" for warning in found]
+    return []
+
+
+def _shortfalls(case: Case, instance: Instance) -> list[str]:
     """Every unit loads a hub at least once, so a design whose hubs hold less than the total must shed flow."""
-    hub, network = case.world.instance.hub, case.instance.network
+    hub, network = instance.hub, instance.network
     if case.instance.load == "inbound":
         return []
     ranked = np.sort(hub.capacity[hub.candidate])[::-1]

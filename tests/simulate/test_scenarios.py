@@ -10,6 +10,7 @@ from pytest import approx
 
 import simhub
 from simhub import Design, Study
+from simhub.analyze.comparison import compare_case
 from simhub.analyze.constancy import constant_differences, constant_metrics
 from simhub.analyze.exact import NoValue, expectation
 from simhub.analyze.rarity import unseen_effects
@@ -137,6 +138,18 @@ def test_designs_that_differ_in_one_scenario_are_not_called_equal():
     assert "fixed_cost" not in constant_differences(DESIGN, other, world([{}, {"hub": {"fixed_cost": 2}}]))
 
 
+def test_rounding_is_no_difference_between_designs():
+    rows = np.random.default_rng(0).random((50, len(REPLICATION_METRICS)))
+    block, designs = (
+        {"it": rows, "twin": np.nextafter(rows, 1)},
+        {"it": DESIGN, "twin": DESIGN.in_scenario(None)},
+    )
+    comparison = compare_case(0, world(), designs, "it", [block], 50)
+    assert (
+        comparison.differences["twin", "unserved_flow"].mean == comparison.cost_gaps["it", "twin"].mean == 0
+    )
+
+
 def test_a_scenario_too_rare_to_be_drawn_puts_the_interval_in_doubt():
     here = world([{"probability": 0.999}, {"probability": 0.001, "scale": {"flow": 1000}}])
     assert unseen_effects(here, DESIGN, 100)["total_cost"] == approx(0.001 * 5000 * 6)
@@ -171,4 +184,4 @@ def test_a_moved_run_compares_replays_and_reports(tmp_path, cli):
     assert events["total_cost"] @ events["duration"] / 20 == approx(stormy["total_cost"])
     told = cli("replay", run.path, "--design", "it", "--replication", stormy["replication"])
     assert "in the scenario 'storm'" in told.out
-    assert "draws one of 2 scenarios" in (run.path / "report.html").read_text(encoding="utf-8")
+    assert "Probability 0.25: its own" in (run.path / "report.html").read_text(encoding="utf-8")

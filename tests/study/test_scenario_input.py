@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from simhub import Design, Study
+from simhub import Design, Study, check
 from simhub.core.errors import InputError
 from simhub.core.scenario import Outlook, Spread, Uncertainty
 from simhub.study.design_file import design_text, parse_design
@@ -139,6 +139,15 @@ def test_what_would_do_nothing_is_warned_of():
     given = {"old": Design(["A"], {"B": ["A"], "C": ["A"]}, scenario_chains={"gone": {"B": []}})}
     warnings = " ".join(case_of([{"scale": {"capacity": 0.5}}], given=given).warnings)
     assert "a factor changes nothing" in warnings and "scenario 'gone'" in warnings
+
+
+def test_check_names_the_scenario_that_the_capacities_cannot_carry():
+    scenarios = [{}, {"name": "boom", "scale": {"flow": 2}}]
+    found = check(
+        Study({"hub": {"capacity": 9}, "scenarios": scenarios, "designs": {"it": CLASSICAL}}, network=NETWORK)
+    )
+    (warning,) = found["warnings"]
+    assert found["scenarios"] == 2 and "'boom'" in warning and "at most 9 of 16" in warning
 
 
 def test_a_design_file_keeps_only_the_chains_that_differ():
