@@ -7,7 +7,8 @@ from simhub.analyze.stationary import harmful_processes
 from simhub.core.access_links import can_reroute
 from simhub.core.design import Design
 from simhub.core.metrics import REPLICATION_METRICS
-from simhub.core.parts import parts
+from simhub.core.parts import parts, scenario_parts
+from simhub.core.period_parts import has_periods
 from simhub.core.routing.router import Router
 from simhub.core.world import World
 from simhub.simulate.processes import DOWN, Process, router_for
@@ -21,6 +22,8 @@ _SOURCES = {"offered_flow": {"flow"}, "fixed_cost": {"fixed_cost", "build_cost"}
 def constant_metrics(world: World, design: Design) -> frozenset[str]:
     if world.uncertainty:
         return _constant_over_scenarios(world, design)
+    if has_periods(world, design):
+        return _constant_over_periods(world, design)
     router = router_for(world, design)
     random = [process for process in harmful_processes(world, router) if _is_random(process)]
     if not random:
@@ -35,18 +38,30 @@ def constant_metrics(world: World, design: Design) -> frozenset[str]:
     if not router.layout.repair_cost[hubs].any():
         constant.add("repair_cost")
     has_backup = design.allocation == "multiple" or any(len(chain) > 1 for chain in design.chains.values())
-    if not has_backup and not _has_detour(world, router):
+    if not router.layout.replan or (not has_backup and not _has_detour(world, router)):
         constant |= {"rerouted_flow", "rerouting_cost"}
     if not np.any(world.instance.penalty):
         constant.add("penalty_cost")
     return frozenset(constant)
 
 
+def _constant_over_periods(world: World, design: Design) -> frozenset[str]:
+    """A replication goes through every period. A snapshot falls in one, so they must also agree."""
+    constant, first = frozenset(REPLICATION_METRICS), None
+    for _, plain, running in parts(world, design):
+        constant &= constant_metrics(plain, running)
+        if world.snapshot:
+            row = simulator_for(plain, running, "snapshot").run(range(1)).replications
+            first = first or row
+            constant = frozenset(metric for metric in constant if row[metric][0] == first[metric][0])
+    return constant
+
+
 def _constant_over_scenarios(world: World, design: Design) -> frozenset[str]:
     """Those that are constant within each scenario, and the same in all."""
     assert world.uncertainty is not None
     constant, first, limited = frozenset(REPLICATION_METRICS), None, False
-    for _, plain, running in parts(world, design):
+    for _, plain, running in scenario_parts(world, design):
         if not (constant := constant & constant_metrics(plain, running)):
             return constant
         simulator = simulator_for(plain, running, "snapshot" if world.snapshot else "simpy")
@@ -66,7 +81,7 @@ def _constant_over_scenarios(world: World, design: Design) -> frozenset[str]:
 
 def constant_differences(one: Design, other: Design, world: World | None = None) -> frozenset[str]:
     """The metrics in which two designs always agree, though each may vary."""
-    if world is not None and world.uncertainty:
+    if world is not None and (world.uncertainty or world.periods):
         pairs = zip(parts(world, one), parts(world, other), strict=True)
         agreed = frozenset.intersection(*(constant_differences(a.design, b.design) for a, b in pairs))
         same_outlay = agreed != _ALWAYS and (one.links, one.access_links) == (other.links, other.access_links)
@@ -75,7 +90,7 @@ def constant_differences(one: Design, other: Design, world: World | None = None)
         return _ALWAYS
     if all(
         getattr(one, part) == getattr(other, part)
-        for part in ("chains", "allocation", "links", "access_links")
+        for part in ("chains", "allocation", "links", "access_links", "periods")
     ):
         return frozenset(REPLICATION_METRICS)
     return _ALWAYS | {"failures", "repair_cost"}

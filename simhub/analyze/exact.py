@@ -7,6 +7,7 @@ import numpy as np
 
 from simhub.analyze.closed_form import closed_form_totals
 from simhub.analyze.enumeration import enumerate_totals, state_count
+from simhub.analyze.planned_form import planned_totals
 from simhub.analyze.stationary import Mixture, greatest_loads, harmful_processes
 from simhub.core.design import Design
 from simhub.core.errors import SimhubError
@@ -52,7 +53,8 @@ def _expectation(world: World, design: Design, method: str, repeats: int) -> dic
         )
     totals = np.zeros(TOTALS)
     for weight, marginals in mixture:
-        part = closed_form_totals(router.layout, marginals) if closed else enumerate_totals(router, marginals)
+        form = planned_totals if router.layout.planned else closed_form_totals
+        part = form(router.layout, marginals) if closed else enumerate_totals(router, marginals)
         totals += weight * part
     return {metric: float(value) for metric, value in router.metrics(totals).items()}
 
@@ -87,6 +89,8 @@ def _require_independent_states(world: World, router: Router, processes: Sequenc
 
 
 def _closed_form_obstacle(router: Router, processes: Sequence[Process]) -> str | None:
+    if not router.layout.replan:
+        return "capacities that cannot bind" if capacity_can_bind(router, processes) else None
     obstacles = {
         "single allocation": router.layout.multiple,
         "a complete backbone": not router.layout.complete,

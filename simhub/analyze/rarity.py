@@ -6,7 +6,8 @@ from dataclasses import replace
 from simhub.analyze.estimate import Estimate
 from simhub.analyze.stationary import harmful_processes
 from simhub.core.design import Design
-from simhub.core.parts import parts
+from simhub.core.parts import parts, scenario_parts, specimen
+from simhub.core.period_parts import has_periods
 from simhub.core.world import World
 from simhub.simulate.processes import router_for
 
@@ -18,6 +19,13 @@ def unseen_effects(world: World, design: Design, count: int) -> dict[str, float]
     """About the most that the disruptions which `count` replications may miss can add to each mean."""
     if world.uncertainty:
         return _unseen_over_scenarios(world, design, count)
+    if has_periods(world, design):
+        # A snapshot falls in one period. Otherwise a replication goes through each.
+        each = [
+            (weight, unseen_effects(plain, running, round(count * weight) if world.snapshot else count))
+            for weight, plain, running in parts(world, design)
+        ]
+        return {metric: sum(weight * own[metric] for weight, own in each) for metric in each[0][1]}
     router, share = router_for(world, design), 0.0
     for process in harmful_processes(world, router):
         chance = process.probability * min(1.0, sum(effect.chance for effect in process.effects))
@@ -39,12 +47,14 @@ def _unseen_over_scenarios(world: World, design: Design, count: int) -> dict[str
     assert world.uncertainty is not None
     likelihood = {outlook.name: outlook.probability for outlook in world.uncertainty.outlooks}
     unseen: defaultdict[str, float] = defaultdict(float)
-    for scenario, (weight, plain, running) in zip(world.scenarios, parts(world, design), strict=True):
+    for scenario, (weight, plain, running) in zip(
+        world.scenarios, scenario_parts(world, design), strict=True
+    ):
         met = count * likelihood[scenario.outlook]
         for metric, value in unseen_effects(plain, running, round(met)).items():
             unseen[metric] += weight * value
         if met < FEWEST_SPELLS:
-            working = router_for(plain, running).price()
+            working = router_for(*specimen(plain, running)).price()
             for metric in ("offered_flow", "unserved_flow", "transport_cost", "fixed_cost", "total_cost"):
                 unseen[metric] += weight * working[metric]
     return unseen

@@ -21,7 +21,7 @@ from simhub.core.design import Design
 from simhub.core.errors import InputError
 from simhub.core.metrics import METRICS
 from simhub.core.moments import Moments
-from simhub.core.parts import mean_world, parts
+from simhub.core.parts import parts, specimen
 from simhub.core.text import count_of
 from simhub.core.world import World
 from simhub.simulate.processes import router_for
@@ -98,7 +98,7 @@ def validate_design(
     """`engine` follows time, and `formulas` are the user's own. `advance` hears of twice `count` steps."""
     world = replace(world, snapshot=False)
     each = [(part.weight, FormulaInputs(part.world, part.design)) for part in parts(world, design)]
-    given = FormulaInputs(mean_world(world), design)
+    given = FormulaInputs(*specimen(world, design))
 
     def exactly(values: Mapping[str, float]) -> dict[str, Estimate]:
         return {metric: Estimate(value, 0.0) for metric, value in values.items()}

@@ -74,7 +74,8 @@ def _problem(case: Case, name: str, settings: ModelSettings) -> Problem:
         world = replace(world, uncertainty=replace(world.uncertainty, fresh=False) if planned else None)
     seen = world_record(world)
     if not settings.sees_disruptions:
-        seen = {part: seen.get(part) for part in _ALWAYS_SEEN}
+        timed = ("periods", "risk", "link") if getattr(settings, "sees_periods", False) else ()
+        seen = {part: seen.get(part) for part in (*_ALWAYS_SEEN, *timed)}
         if settings.model == "classical":
             seen["hub"] = {key: value for key, value in seen["hub"].items() if key not in _FAILURE_VALUES}
     key = hashlib.sha256(json_text([__version__, seen, settings.model_dump()]).encode()).hexdigest()[:24]

@@ -15,7 +15,8 @@ from simhub.core.errors import InputError, SimhubWarning, suggest
 from simhub.core.metrics import REPLICATION_METRICS
 from simhub.core.world import World
 from simhub.simulate.history import Moment, moments_of
-from simhub.simulate.scenario_simulator import draws
+from simhub.simulate.period_simulator import PeriodSimulator
+from simhub.simulate.scenario_simulator import draws, simulator_for
 from simhub.simulate.simulator import Simulator
 
 if TYPE_CHECKING:
@@ -65,14 +66,19 @@ def replay_of(run: Run, design: str, replication: int, case: int = 0) -> Replay:
         drawn, (_, world, running), _ = next(draws(world, running, np.array(only)))
         scenario = drawn.name
     # Every engine that follows time gives the same history, and SimPy can give any.
-    simulator = Simulator(world, running, "snapshot" if world.snapshot else "simpy")
+    simulator = simulator_for(world, running, "snapshot" if world.snapshot else "simpy")
     outcome = simulator.run(only, log_below=only.stop)
     row = {metric: float(outcome.replications[metric][0]) for metric in REPLICATION_METRICS}
     events = pd.DataFrame({"case": case, "design": design, **(outcome.events or {})})
     if scenario is not None:
         events["scenario"] = scenario
     differs = _differences(run, case, design, int(replication), row)
-    return Replay(world, events, moments_of(simulator, int(replication)), row, list(differs), scenario)
+    if isinstance(simulator, PeriodSimulator):
+        moments = simulator.moments(int(replication))
+    else:
+        assert isinstance(simulator, Simulator)
+        moments = moments_of(simulator, int(replication))
+    return Replay(world, events, moments, row, list(differs), scenario)
 
 
 def _differences(run: Run, case: int, design: str, replication: int, row: dict[str, Any]) -> Iterator[str]:

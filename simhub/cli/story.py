@@ -59,14 +59,17 @@ def tell(replay: Replay, design: str, replication: int) -> Iterator[str]:
 
 def _happenings(rows: Sequence[Any]) -> Iterator[str]:
     told = [row for row in rows if row.event in _EVENTS]
-    if not told and rows[0].event == "start":
+    opening = rows[0].event in ("start", "period")
+    if opening and isinstance(rows[0].detail, str):
+        yield f"Period {rows[0].detail}."
+    if opening and not told:
         yield "Everything works."
     for _, group in groupby(told, lambda row: (row.event, row.detail if "shock" in row.event else row.Index)):
         same = list(group)
         row = same[0]
         capacity = f" (capacity {_figure(row.capacity)})" if 0 < row.capacity < math.inf else ""
         sites = _names([row.site for row in same])
-        yield _EVENTS[row.event][row.time == 0].format(site=sites, detail=row.detail, capacity=capacity)
+        yield _EVENTS[row.event][opening].format(site=sites, detail=row.detail, capacity=capacity)
 
 
 def _moves(before: Moment, now: Moment) -> Iterator[str]:

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from simhub.core.access_links import AccessLinks, checked_access_links, facilities_reached
 from simhub.core.errors import InputError
 from simhub.core.network import Network
+from simhub.core.plan import PeriodPlan, check_plan, check_plan_against
 from simhub.core.text import listing, printable
 
 OPTIMALITY_GAP = 1e-6
@@ -35,12 +36,27 @@ class Solve:
 
     @property
     def gap(self) -> float | None:
-        return relative_gap(self.objective, self.bound)
+        return gap_of(self.objective, self.bound, self.details)
+
+    @property
+    def gap_text(self) -> str:
+        return f"{self.gap:.2g}" if is_scaled(self.details) else f"{self.gap:.2%}"
 
     def describe(self) -> str:
         if self.status == "optimal":
             return "proven optimal"
-        return "best found, no bound" if self.gap is None else f"within {self.gap:.2%} of optimal"
+        return "best found, no bound" if self.gap is None else f"within {self.gap_text} of optimal"
+
+
+def is_scaled(details: Mapping[str, Any] | None) -> bool:
+    """Whether the objective has a scale of its own, on which 0 is no natural floor and gaps are absolute."""
+    return details is not None and details.get("gap") == "absolute"
+
+
+def gap_of(objective: float, bound: float | None, details: Mapping[str, Any] | None) -> float | None:
+    if bound is not None and is_scaled(details):
+        return max(objective - bound, 0.0)
+    return relative_gap(objective, bound)
 
 
 def relative_gap(objective: float, bound: float | None) -> float | None:
@@ -57,7 +73,7 @@ class Design:
     A hub's own chain may be left out. Multiple allocation needs no chains. Without `links`, every two hubs
     are joined directly. `scenario_chains` has, by scenario name, the chains that replace these there.
     With `access_links`, one-way pairs of sites, the hubs are facilities: demand takes those links, and there
-    are no chains.
+    are no chains. With `periods`, each has some of the hubs, and flow keeps to its planned routes.
     """
 
     hubs: Sequence[str]
@@ -68,6 +84,7 @@ class Design:
     solve: Solve | None = field(default=None, compare=False)
     scenario_chains: Mapping[str, Mapping[str, Sequence[str]]] = field(default_factory=dict, kw_only=True)
     access_links: AccessLinks | None = field(default=None, kw_only=True)
+    periods: Sequence[PeriodPlan] = field(default=(), kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         hubs = _ids(self.hubs, "hubs")
@@ -88,6 +105,14 @@ class Design:
             }
             object.__setattr__(self, "access_links", checked_access_links(self.access_links, others))
         self._check_rules()
+        object.__setattr__(self, "periods", tuple(self.periods))
+        if self.periods:
+            if self.allocation != "multiple" or chains or self.fortified or self.links is not None:
+                cause = (
+                    "a design with periods has multiple allocation, and no chains, links or fortified hubs"
+                )
+                raise InputError(cause, "periods")
+            check_plan(self.periods, hubs)
         by_scenario = {
             str(name): self._changed_chains(name, own) for name, own in self.scenario_chains.items()
         }
@@ -95,10 +120,18 @@ class Design:
 
     def in_scenario(self, name: str | None) -> "Design":
         """The design as it runs in a scenario. In one that it does not know, it uses `chains`."""
+        if any(period.scenario_routes for period in self.periods):
+            return replace(self, periods=[period.in_scenario(name) for period in self.periods])
         if not self.scenario_chains:
             return self
         own = {} if name is None else self.scenario_chains.get(name, {})
         return replace(self, chains={**self.chains, **own}, scenario_chains={})
+
+    def in_period(self, period: int) -> "Design":
+        """Periods count from 0. A design with a single one, or none, is the same in all."""
+        if len(self.periods) < 2:
+            return self
+        return replace(self, hubs=self.periods[period].hubs, periods=[self.periods[period]])
 
     def check_against(self, network: Network, place: str = "design") -> None:
         """Refuse a design that names other sites than the network's, or leaves one out."""
@@ -106,6 +139,7 @@ class Design:
         network.positions(self.chains, f"{place}, chains")
         for name, chains in self.scenario_chains.items():
             network.positions(chains, f"{place}, scenario_chains.{name}")
+        check_plan_against(self.periods, network, place)
         missing = [site for site in network.sites if site not in self.chains]
         if missing and self.allocation == "single" and self.access_links is None:
             others = f", nor have {len(missing) - 1} more" if len(missing) > 1 else ""

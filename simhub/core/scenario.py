@@ -24,7 +24,7 @@ class Scenario:
 
     def random(self, *purpose: object) -> np.random.Generator:
         """Random numbers that belong to this scenario, for a model with uncertain data of its own."""
-        return _random(self.seed, self.name, *purpose)
+        return keyed_random(self.seed, self.name, *purpose)
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,9 @@ class Outlook:
         for name, factors in self.scale.items():
             span = " to ".join(dict.fromkeys(f"{end:g}" for end in (min(factors), max(factors))))
             changes.append(f"{name} times {span}")
-        changes += [f"{name} {one.distribution} with spread {one.spread:g}" for name, one in self.vary.items()]
+        changes += [
+            f"{name} {one.distribution} with spread {one.spread:g}" for name, one in self.vary.items()
+        ]
         drawn = f", in a sample of {self.sample:,}" if self.sample else ""
         return f"Probability {self.probability:.4g}{drawn}: {'; '.join(changes) or 'the data as given'}."
 
@@ -103,7 +105,7 @@ class Outlook:
             if numbers.ndim == 2:
                 factors = pair_factors(factors)
             if quantity in self.vary:
-                random = _random(seed, name, quantity)
+                random = keyed_random(seed, name, quantity)
                 factors = factors * self.vary[quantity].factors(random, numbers.shape, quantity == "cost")
             changed[quantity] = np.where(factors > 0, numbers, 0.0) * factors
         return Scenario(name, probability, with_quantities(instance, changed), seed, self.name)
@@ -114,7 +116,7 @@ class Outlook:
 
     def fresh(self, instance: Instance, *key: object) -> Scenario:
         """A draw that is independent of the `sample`, and of those under any other key."""
-        return self.scenario(instance, f"{self.name} (fresh)", 1.0, _seed("fresh", self.seed, *key))
+        return self.scenario(instance, f"{self.name} (fresh)", 1.0, keyed_seed("fresh", self.seed, *key))
 
 
 @dataclass(frozen=True)
@@ -150,11 +152,13 @@ class Uncertainty:
 
     def resampled(self, size: int, *key: object) -> "Uncertainty":
         """`size` equally likely draws from the whole law, independent of those under any other key."""
-        picks = pick([outlook.probability for outlook in self.outlooks], _random("pick", *key).random(size))
+        picks = pick(
+            [outlook.probability for outlook in self.outlooks], keyed_random("pick", *key).random(size)
+        )
         drawn = []
         for number, outlook in enumerate(self.outlooks):
             if count := int((picks == number).sum()):
-                seed = _seed("resample", outlook.seed, *key)
+                seed = keyed_seed("resample", outlook.seed, *key)
                 drawn.append(replace(outlook, probability=count / size, sample=count, seed=seed))
         return Uncertainty(tuple(drawn))
 
@@ -167,7 +171,7 @@ def pick(probabilities: Sequence[float], uniforms: Floats) -> Ints:
 
 def replication_uniforms(seed: int, numbers: Ints) -> Floats:
     """A number from [0, 1) for each replication, in rising order, whichever others are asked for with it."""
-    bits = np.random.PCG64(_seed("scenario", seed)).advance(int(numbers[0]))
+    bits = np.random.PCG64(keyed_seed("scenario", seed)).advance(int(numbers[0]))
     return np.random.Generator(bits).random(int(numbers[-1] - numbers[0]) + 1)[numbers - numbers[0]]
 
 
@@ -182,9 +186,9 @@ def mean_instance(scenarios: Sequence[Scenario]) -> Instance:
     return with_quantities(first, changed)
 
 
-def _seed(*key: object) -> int:
+def keyed_seed(*key: object) -> int:
     return int.from_bytes(hashlib.blake2b(repr(key).encode(), digest_size=7).digest(), "little")
 
 
-def _random(*key: object) -> np.random.Generator:
-    return np.random.Generator(np.random.PCG64(_seed(*key)))
+def keyed_random(*key: object) -> np.random.Generator:
+    return np.random.Generator(np.random.PCG64(keyed_seed(*key)))

@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 from simhub.core.errors import InputError
 from simhub.core.instance import Instance
+from simhub.core.periods import Period, mean_flow
+from simhub.core.risk import RiskScores
 from simhub.core.scenario import Scenario, Uncertainty
 from simhub.core.text import count_of
 
@@ -60,6 +62,8 @@ class LinkValues:
 
     failure_probability: float = 0.0
     repair_time: float = 1.0
+    # Where links differ: each one's ends, in sorted order, and probability. The one above is their largest.
+    each: tuple[tuple[str, str, float], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,7 @@ class Response:
     repair_crews: int | None = None
     reroute_delay: float = 0.0
     overflow: Literal["shed", "backup"] = "shed"
+    replan: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +87,8 @@ class World:
     warmup: float = 0.0
     snapshot: bool = False  # a replication is a single moment, and no time passes
     uncertainty: Uncertainty | None = None
+    periods: tuple[Period, ...] = ()
+    risk: RiskScores | None = None
 
     @cached_property
     def scenarios(self) -> tuple[Scenario, ...]:
@@ -92,7 +99,10 @@ class World:
         return {name: value for name, value in vars(self).items() if name != "scenarios"}
 
     def in_scenario(self, scenario: Scenario) -> "World":
-        return replace(self, instance=scenario.instance, uncertainty=None)
+        outlooks = self.uncertainty.outlooks if self.uncertainty else ()
+        drawn = any(outlook.vary for outlook in outlooks if outlook.name == scenario.outlook)
+        risk = self.risk and self.risk.in_scenario(scenario, drawn)
+        return replace(self, instance=scenario.instance, uncertainty=None, risk=risk)
 
     def plain_worlds(self) -> list["World"]:
         """A world for each scenario, or this one if it has none."""
@@ -102,11 +112,11 @@ class World:
     def offered_flow(self) -> float:
         """What a replication is offered on average, and so what a share of the flow is a share of."""
         if self.uncertainty is None:
-            return self.instance.network.total_flow
+            return mean_flow(self.periods, self.instance)
         anew = self.uncertainty.drawn_anew
         kept = [(one.probability, one.instance) for one in self.scenarios if one.outlook not in anew]
         centres = [(outlook.probability, outlook.centre(self.instance)) for outlook in anew.values()]
-        return sum(weight * instance.network.total_flow for weight, instance in kept + centres)
+        return sum(weight * mean_flow(self.periods, instance) for weight, instance in kept + centres)
 
     def exposed_sites(self) -> set[str]:
         """The sites that can be down without being hubs."""

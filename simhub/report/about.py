@@ -30,7 +30,7 @@ def _designs(results: Results) -> Facts:
             yield name, "Given, not optimised."
             continue
         status = "Proven optimal" if solve.status == "optimal" else "The best found"
-        gap = "with no bound on the gap" if solve.gap is None else f"with a gap of {solve.gap:.2%}"
+        gap = "with no bound on the gap" if solve.gap is None else f"with a gap of {solve.gap_text}"
         yield (
             name,
             f"{status}, {gap}. Model {solve.model}, method {solve.method}, objective {number(solve.objective)}.",
@@ -67,7 +67,12 @@ def _inputs(results: Results) -> Facts:
 def _assumptions(results: Results) -> Facts:
     world, hub = results.world, results.world.instance.hub
     at = results.network.positions({site for design in results.designs.values() for site in design.hubs})
-    if hub.failure_probability[at].any():
+    if len(world.periods) > 1:
+        shown = "The maps, the table of hubs and the single failures show the first."
+        yield "Periods", f"{len(world.periods):,} of equal length. {shown}"
+    if world.risk and world.risk.fail_hubs:
+        yield "Hub failures", f"As their risk scores say, in spells of mean {_span(hub.repair_time[at])}."
+    elif hub.failure_probability[at].any():
         share, spell = _span(100 * hub.failure_probability[at], "%"), _span(hub.repair_time[at])
         yield (
             "Hub failures",
@@ -84,7 +89,12 @@ def _assumptions(results: Results) -> Facts:
             f"{_span(hub.degraded_time[degrading])}, leaving at least "
             f"{_span(100 * hub.capacity_floor[degrading], '%')} of the capacity.",
         )
-    if (link := world.link).failure_probability:
+    if world.risk and world.risk.fail_links:
+        yield (
+            "Link failures",
+            f"As their risk scores say, in spells of mean {number(world.link.repair_time)}.",
+        )
+    elif (link := world.link).failure_probability:
         share = number(100 * link.failure_probability)
         yield (
             "Link failures",
@@ -130,7 +140,11 @@ def _response(results: Results) -> str:
     crews = "Repairs never wait"
     if response.repair_crews:
         crews = f"Failed hubs queue for {count_of(response.repair_crews, 'repair crew')}"
-    return f"Sites move to a backup {when}. A full hub {full}. {crews}."
+    planned = ""
+    if any(design.periods for design in results.designs.values()):
+        fate = "takes the cheapest route that works" if response.replan else "is unserved"
+        planned = f" Flow whose planned route has failed {fate}."
+    return f"Sites move to a backup {when}. A full hub {full}. {crews}.{planned}"
 
 
 def _simulation(results: Results) -> Facts:

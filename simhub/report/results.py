@@ -23,7 +23,7 @@ from simhub.campaign.run import (
 from simhub.core.design import Design
 from simhub.core.errors import InputError, suggest
 from simhub.core.metrics import REPLICATION_METRICS
-from simhub.core.parts import mean_over, mean_world
+from simhub.core.parts import mean_over, specimen
 from simhub.core.routing.router import Router
 from simhub.core.world import World
 from simhub.report.style import Look, look
@@ -55,7 +55,6 @@ class Results:
             )
         self.world, self.designs = world_of(run, case), run.designs(case)
         self.network = self.world.instance.network
-        self._mean = mean_world(self.world)
         self.timed = self.record["engine"] != "snapshot"
 
     @cached_property
@@ -69,12 +68,12 @@ class Results:
 
     def of_all(self, flow: float) -> float:
         """A flow in a state that a router priced, as a percentage."""
-        return 100 * flow / (self._mean.instance.network.total_flow or 1)
+        return 100 * flow / (next(iter(self.routers.values())).instance.network.total_flow or 1)
 
     @cached_property
     def routers(self) -> dict[str, Router]:
-        """With scenarios, each design on its own `chains`, with every number at its mean."""
-        return {name: router_for(self._mean, design) for name, design in self.designs.items()}
+        """With scenarios, each design on its own `chains`, with every number at its mean. With periods, the first."""
+        return {name: router_for(*specimen(self.world, design)) for name, design in self.designs.items()}
 
     @cached_property
     def normal_cost(self) -> dict[str, float]:

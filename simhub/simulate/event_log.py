@@ -40,3 +40,9 @@ def event_columns(
         "capacity": log[:, LIMIT],
         **router.metrics(log),
     }
+
+
+def in_order(tables: list[Columns]) -> Columns:
+    joined = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    order = np.argsort(joined["replication"], kind="stable")
+    return {name: column[order] for name, column in joined.items()}

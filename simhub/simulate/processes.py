@@ -58,6 +58,7 @@ def router_for(world: World, design: Design) -> Router:
         exposed=world.exposed_sites(),
         links_fail=world.link.failure_probability > 0,
         overflow=world.response.overflow == "backup",
+        replan=world.response.replan,
     )
 
 
@@ -78,10 +79,12 @@ def _failures(world: World, router: Router) -> Iterator[Process]:
 
 def _link_failures(world: World, router: Router) -> Iterator[Process]:
     link = world.link
+    own = {(one, other): probability for one, other, probability in link.each}
     for ends in router.links if link.failure_probability else ():
         key = name_key(world.seed, "link", *sorted(ends))
         effect = Effect(router.link_element(ends), ends[0], detail=ends[1])
-        yield _repairable(world, "link_", key, effect, link.failure_probability, link.repair_time)
+        probability = own.get((min(ends), max(ends)), link.failure_probability)
+        yield _repairable(world, "link_", key, effect, probability, link.repair_time)
 
 
 def _repairable(

@@ -8,17 +8,23 @@ import numpy as np
 
 from simhub.core.arrays import Ints
 from simhub.core.design import Design
-from simhub.core.parts import Part, parts
+from simhub.core.parts import Part, scenario_parts
+from simhub.core.period_parts import has_periods
 from simhub.core.scenario import Scenario, pick, replication_uniforms
 from simhub.core.world import World
-from simhub.simulate.event_log import Columns
+from simhub.simulate.event_log import in_order
+from simhub.simulate.period_simulator import PeriodSimulator
 from simhub.simulate.simulator import Outcome, Replications, Simulator, numbers_of
 
 
-def simulator_for(world: World, design: Design, engine: str = "simpy") -> "Simulator | ScenarioSimulator":
+def simulator_for(
+    world: World, design: Design, engine: str = "simpy"
+) -> "Simulator | PeriodSimulator | ScenarioSimulator":
     """The way in for whatever simulates a whole design."""
     if world.uncertainty is not None:
         return ScenarioSimulator(world, design, engine)
+    if has_periods(world, design):
+        return PeriodSimulator(world, design, engine)
     return Simulator(world, design, engine)
 
 
@@ -53,7 +59,7 @@ class ScenarioSimulator:
     def expected_changes(self) -> float:
         return sum(
             part.weight * simulator_for(part.world, part.design, self.engine).expected_changes
-            for part in parts(self.world, self.design)
+            for part in scenario_parts(self.world, self.design)
         )
 
     def run(self, replications: Replications, log_below: int = 0) -> Outcome:
@@ -68,10 +74,4 @@ class ScenarioSimulator:
             {name: reduce(add, (one[name] for one in moments)) for name in moments[0]}
             for moments in (sites, hubs)
         )
-        return Outcome(_in_order(rows), _in_order(events) if events else None, by_site, by_hub)
-
-
-def _in_order(tables: list[Columns]) -> Columns:
-    joined = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-    order = np.argsort(joined["replication"], kind="stable")
-    return {name: column[order] for name, column in joined.items()}
+        return Outcome(in_order(rows), in_order(events) if events else None, by_site, by_hub)

@@ -10,6 +10,7 @@ from simhub.core.arrays import Floats, Ints
 from simhub.core.design import Design
 from simhub.core.errors import InputError
 from simhub.core.moments import Moments
+from simhub.core.period_parts import has_periods
 from simhub.core.routing.ration import empty_rationing
 from simhub.core.world import World
 from simhub.simulate.engines import compiled, simpy_model, snapshot
@@ -40,8 +41,8 @@ class Outcome:
 
 class Simulator:
     def __init__(self, world: World, design: Design, engine: str = "simpy") -> None:
-        if world.uncertainty is not None:
-            raise ValueError("a world with scenarios needs `simulator_for`")
+        if world.uncertainty is not None or has_periods(world, design):
+            raise ValueError("a world with scenarios or periods needs `simulator_for`")
         self.world, self.router = world, router_for(world, design)
         self.hubs = self.router.hubs
         world.require_engine(engine)
@@ -64,8 +65,13 @@ class Simulator:
         rationed = bool(np.isfinite(self.router.capacity).any() or (self._causes.low >= 0).any())
         self._wiring = wiring_of(self._causes.element, self.router.elements, self.router.capacity, rationed)
 
-    def run(self, replications: Replications, log_below: int = 0) -> Outcome:
-        """Simulate the replications with these numbers, and log those numbered below `log_below`."""
+    def run(
+        self, replications: Replications, log_below: int = 0, kept: list[Floats] | None = None
+    ) -> Outcome:
+        """Simulate the replications with these numbers, and log those numbered below `log_below`.
+
+        `kept` gathers their rows of `Priced.exposure`.
+        """
         router, horizon = self.router, float(self.world.horizon)
         sites, hubs = len(router.group_of), len(router.hubs)
         cache = empty_cache(router.layout, router.elements, self._wiring.rationed)
@@ -83,16 +89,15 @@ class Simulator:
             price_changes(router.layout, self._wiring, cache, work, changes, horizon, out)
             rows.append(out.rows)
             exposures.append(Moments.of(out.exposure))
+            if kept is not None:
+                kept.append(out.exposure)
             if logged:
                 events.append(event_columns(router, self.processes, changes, out.log, block, horizon))
-        sent, received, down, overloaded = _split(
-            reduce(add, exposures), [sites, 2 * sites, 2 * sites + hubs]
-        )
-        return Outcome(
+        return outcome_of(
             self._columns(replications, np.concatenate(rows)),
             {name: np.concatenate([part[name] for part in events]) for name in events[0]} if events else None,
-            {"unserved_from": sent, "unserved_to": received},
-            {"down_share": down, "overloaded_share": overloaded},
+            reduce(add, exposures),
+            sites,
         )
 
     def changes(self, replications: Replications) -> Changes:
@@ -125,6 +130,12 @@ def numbers_of(replications: Replications) -> Ints:
     if isinstance(replications, range):
         return np.arange(replications.start, replications.stop, replications.step, dtype=np.int64)
     return replications
+
+
+def outcome_of(rows: Columns, events: Columns | None, exposure: Moments, sites: int) -> Outcome:
+    sent, received, down, overloaded = _split(exposure, [sites, 2 * sites, sites + len(exposure.mean) // 2])
+    by_hub = {"down_share": down, "overloaded_share": overloaded}
+    return Outcome(rows, events, {"unserved_from": sent, "unserved_to": received}, by_hub)
 
 
 def _split(moments: Moments, edges: list[int]) -> list[Moments]:

@@ -17,6 +17,7 @@ from simhub.study.keys import Places
 from simhub.study.link_input import candidate_links
 from simhub.study.network_input import LoadedNetwork, start_reading
 from simhub.study.readers.benchmark import FACTORS
+from simhub.study.risk_input import check_periods, with_periods_and_risk
 from simhub.study.scenario_input import build_uncertainty, check_designs
 from simhub.study.schema.designs import GivenDesign, ModelSettings
 from simhub.study.schema.network import CostSettings
@@ -63,6 +64,7 @@ def build_case(
         raise InputError("a sweep cannot mix cases with and without scenarios", places("scenarios"), fix)
     uncertainty = build_uncertainty(settings, instance, loaded, reading, places)
     world, warnings = build_world(settings, replace(instance, hub=simulated), places, uncertainty)
+    world = with_periods_and_risk(world, settings, loaded, reading, places)
     designs: dict[str, Design | ModelSettings] = {}
     for name, table in settings.designs.items():
         if isinstance(table, GivenDesign):
@@ -80,6 +82,7 @@ def build_case(
             check_given_design(world, name, wanted, settings, places)
     warnings += check_designs(world, designs, places)
     warnings += check_facility_designs(world, designs, settings, loaded.unused_demand, places)
+    warnings += check_periods(world, designs, places)
     noticed = tuple(dict.fromkeys([*loaded.warnings, *reading.warnings, *warnings]))
     notes = (*loaded.notes, *reading.notes)
     return Case(number, values, settings, places, loaded, instance, world, designs, noticed, notes)

@@ -13,6 +13,7 @@ from simhub.core.design import Design, Solve
 from simhub.core.errors import InputError, suggest
 from simhub.study.files import decode, read_bytes
 from simhub.study.keys import dotted
+from simhub.study.plan_file import PeriodRecord, periods_text
 from simhub.study.schema.base import Site, Table
 
 FORMAT = 1
@@ -37,6 +38,7 @@ class _DesignRecord(Table):
     links: list[list[Site]] | None = None
     access_links: list[list[Site]] | None = None
     scenario_chains: dict[str, dict[str, list[Site]]] | None = None
+    periods: list[PeriodRecord] | None = None
     solve: _SolveRecord | None = None
 
 
@@ -77,6 +79,8 @@ def design_text(design: Design) -> str:
         )
     if design.scenario_chains:
         entries["scenario_chains"] = lines(design.scenario_chains)
+    if design.periods:
+        entries["periods"] = periods_text(design.periods)
     if design.solve is not None:
         entries["solve"] = dump({key: value for key, value in asdict(design.solve).items() if value != {}})
     return "{\n" + ",\n".join(f'  "{key}": {text}' for key, text in entries.items()) + "\n}\n"
@@ -98,6 +102,7 @@ def parse_design(text: str, name: str) -> Design:
             solve,
             scenario_chains=record.scenario_chains or {},
             access_links=record.access_links,
+            periods=[period.plan() for period in record.periods or ()],
         )
     except json.JSONDecodeError as error:
         place = f"{name}, line {error.lineno}"
@@ -118,7 +123,8 @@ def _validate(content: Any) -> _DesignRecord:
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
     key, place = str(error["loc"][-1]), dotted(error["loc"][:-1]) or None
     if error["type"] == "extra_forbidden":
-        known = _SolveRecord.model_fields if place else _DesignRecord.model_fields
+        table = _DesignRecord if not place else _SolveRecord if place == "solve" else PeriodRecord
+        known = table.model_fields
         raise InputError(f"unknown key {key!r}", place, suggest(key, known, "The keys here are"))
     if error["type"] == "missing":
         raise InputError(f"the key {key!r} is missing", place)

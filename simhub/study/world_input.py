@@ -44,9 +44,7 @@ def build_world(
         shocks=tuple(_shocks(settings.shock, network, places)),
         link=LinkValues(**dict(settings.link)),
         spells=spells,
-        response=Response(
-            settings.response.repair_crews, settings.response.reroute_delay, settings.response.overflow
-        ),
+        response=Response(**dict(settings.response)),
         warmup=warmup,
         snapshot=engine == "snapshot",
         uncertainty=uncertainty,

@@ -31,7 +31,7 @@ def route_state(layout: Layout, down: Flags, routes: Routes, slot: int, cost: Fl
     bundle_of, bundle, totals = routes.bundle_of[detail], routes.bundle[detail], routes.totals[slot]
     find_paths(layout, down, path, steps, distance, routes.detour[detail])
     if layout.multiple:
-        _take_cheapest(layout, down, distance, bundle_of, cost)
+        _take_cheapest(layout, down, distance, routes.detour[detail], bundle_of, cost)
     else:
         _follow_chains(layout, down, distance, routes.level[detail], bundle_of, cost)
     lost = _sum_bundles(layout, bundle_of, routes.detour[detail], cost, bundle, totals)
@@ -72,7 +72,7 @@ def add_site_loss(layout: Layout, lost: Floats, site_loss: Floats) -> None:
                 for index in range(start[origin], start[origin + 1]):
                     site_loss[member[index]] += share * sent[member[index], destination]
                 for index in range(start[destination], start[destination + 1]):
-                    site_loss[len(member) + member[index]] += share * received[member[index], origin]
+                    site_loss[len(sent) + member[index]] += share * received[member[index], origin]
 
 
 @kernel
@@ -99,10 +99,12 @@ def _follow_chains(
 
 
 @kernel
-def _take_cheapest(layout: Layout, down: Flags, distance: Floats, bundle_of: Ints, cost: Floats) -> None:
-    """Multiple allocation. A pair keeps its regular hubs where they tie with the cheapest."""
+def _take_cheapest(
+    layout: Layout, down: Flags, distance: Floats, detour: Flags, bundle_of: Ints, cost: Floats
+) -> None:
+    """Multiple allocation. A pair keeps its regular hubs where they are planned, or tie with the cheapest."""
     to_hub, from_hub, regular, flow = layout.to_hub, layout.from_hub, layout.regular_bundle, layout.flow
-    sites, hubs = to_hub.shape
+    (sites, hubs), original = to_hub.shape, layout.original
     reach, entry = np.empty(hubs), np.empty(hubs, np.int64)
     for origin in range(sites):
         for last in range(hubs):
@@ -114,15 +116,17 @@ def _take_cheapest(layout: Layout, down: Flags, distance: Floats, bundle_of: Int
                         reach[last], entry[last] = unit, first
         for destination in range(sites):
             best, bundle = np.inf, -1
-            if not (down[origin] or down[destination]):
-                for last in range(hubs):
+            idle = layout.planned and flow[origin, destination] == 0
+            if not (idle or down[original[origin]] or down[original[destination]]):
+                for last in range(hubs if layout.replan else 0):
                     if reach[last] + from_hub[destination, last] < best:
                         best, bundle = reach[last] + from_hub[destination, last], entry[last] * hubs + last
                 usual = regular[origin, destination]
                 if usual >= 0 and usual != bundle and distance[usual] < np.inf:
                     unit = to_hub[origin, usual // hubs] + layout.transfer * distance[usual]
                     unit += from_hub[destination, usual % hubs]
-                    if unit <= best * (1 + ROUNDING):
+                    kept = layout.planned and not detour[usual]
+                    if kept or (layout.replan and unit <= best * (1 + ROUNDING)):
                         best, bundle = unit, usual
             bundle_of[origin, destination] = bundle
             if bundle >= 0:
@@ -143,7 +147,7 @@ def _sum_bundles(
         for destination in range(len(flow)):
             pair = origin, destination
             index = bundle_of[pair]
-            lost[pair] = index < 0
+            lost[pair] = index < 0 and flow[pair] > 0
             if index < 0:
                 totals[UNSERVED] += flow[pair]
                 totals[PENALTY] += penalty[pair]

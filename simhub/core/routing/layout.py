@@ -48,6 +48,9 @@ class Layout(NamedTuple):
     member: Ints
     site_sent: Floats  # [site, group]
     site_received: Floats  # [site, group]
+    original: Ints  # [group]: itself, or the group that it is a copy of (see planned.py)
+    planned: bool = False  # a pair keeps its regular route while that works, though another is cheaper
+    replan: bool = True  # a pair whose regular route has failed takes the cheapest that works
     access: "Access | None" = None  # the built links of a facility network
 
 
@@ -70,7 +73,7 @@ class Routes(NamedTuple):
 
 
 def empty_routes(layout: Layout, slots: int, rationed: bool) -> Routes:
-    groups, hubs, sites = len(layout.flow), len(layout.repair_cost), len(layout.member)
+    groups, hubs, sites = len(layout.flow), len(layout.repair_cost), len(layout.site_sent)
     detailed = slots if rationed else 1
     return Routes(
         totals=np.empty((slots, TOTALS)),

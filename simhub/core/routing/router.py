@@ -8,6 +8,7 @@ import numpy as np
 
 from simhub.core.arrays import Flags, Floats, Ints
 from simhub.core.design import Design
+from simhub.core.errors import InputError
 from simhub.core.instance import Instance
 from simhub.core.routing.attach import add_site_loss, route_state
 from simhub.core.routing.layout import (
@@ -23,6 +24,7 @@ from simhub.core.routing.layout import (
     empty_routes,
 )
 from simhub.core.routing.overflow import overflow
+from simhub.core.routing.planned import follow_plan
 from simhub.core.routing.ration import empty_rationing, shed
 
 
@@ -54,6 +56,7 @@ class Router:
         exposed: Collection[str] = (),
         links_fail: bool = False,
         overflow: bool = False,
+        replan: bool = False,
     ) -> None:
         network = instance.network
         design.check_against(network)
@@ -71,10 +74,11 @@ class Router:
         self._link_element = {link: len(chains) + index for index, link in enumerate(failing)}
         self.elements = len(chains) + len(failing)
         self.layout = self._lay_out(chains, overflow and design.allocation == "single")
-        self._routes = empty_routes(self.layout, 1, rationed=True)
         self._rationing = empty_rationing(len(self.hubs))
-        self._cost = np.zeros_like(self.layout.flow)
+        self._make_room()
         self._record_regular_routes()
+        if design.periods:
+            self._follow_plan(replan)
 
     @property
     def links(self) -> list[tuple[str, str]]:
@@ -224,7 +228,20 @@ class Router:
             member=member,
             site_sent=packed(sent),
             site_received=packed(received),
+            original=np.arange(groups),
         )
+
+    def _make_room(self) -> None:
+        self._routes = empty_routes(self.layout, 1, rationed=True)
+        self._cost = np.zeros_like(self.layout.flow)
+
+    def _follow_plan(self, replan: bool) -> None:
+        if len(self.design.periods) > 1:
+            raise InputError("the design has several periods, and a state belongs to one of them", "design")
+        group = dict(zip(self.instance.network.sites, self.group_of.tolist(), strict=True))
+        routes = self.design.periods[0].routes
+        self.layout = follow_plan(self.layout, routes, group, self._regular_distance, replan)
+        self._make_room()
 
     def _record_regular_routes(self) -> None:
         layout, routes = self.layout, self._routes
@@ -244,5 +261,9 @@ def price_state(
     overflow: bool = False,
 ) -> StateCost:
     """One state of a design. For many states, keep a `Router`."""
-    router = Router(instance, design, exposed=down, links_fail=bool(down_links), overflow=overflow)
+    from simhub.core.routing.access_router import router_class  # which builds on this module
+
+    router = router_class(design)(
+        instance, design, exposed=down, links_fail=bool(down_links), overflow=overflow
+    )
     return router.price(down, capacity, down_links)

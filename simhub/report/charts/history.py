@@ -110,24 +110,32 @@ def _steps(log: "pd.DataFrame", values: Floats, horizon: float) -> tuple[Floats,
 def _hub_states(results: Results, name: str, log: "pd.DataFrame") -> list[Row]:
     """The hubs that were down longest."""
     router, labels, states = results.routers[name], site_labels(results.network), {}
-    for hub, full in zip(router.hubs, router.capacity, strict=True):
+    for at in np.sort(results.network.positions(results.designs[name].hubs)):
+        hub, full = results.network.sites[at], router.instance.hub.capacity[at]
         if results.world.uncertainty:
             drawn, _, _ = next(draws(results.world, router.design, log["replication"].to_numpy()[:1]))
-            full = drawn.instance.hub.capacity[results.network.position(hub)]
-        capacity = log["capacity"].where(log["site"] == hub).ffill().fillna(full).to_numpy()
+            full = drawn.instance.hub.capacity[at]
+        logged = log["capacity"].where(log["site"] == hub).mask(log["event"] == "period", full)
+        capacity = logged.ffill().fillna(full).to_numpy()
         states[hub] = (capacity <= 0) * 1.0 + (capacity < full)
     longest = sorted(states, key=lambda hub: -((states[hub] == 2) @ log["duration"].to_numpy()))[:MOST_HUBS]
     return [(labels[hub], state) for hub, state in states.items() if hub in longest]
 
 
 def _other_causes(log: "pd.DataFrame") -> Iterator[Row]:
+    period = (log["event"] == "period").cumsum()  # each starts afresh
     for label, (begins, ends) in _OTHER_CAUSES.items():
         if len(own := log[log["event"].isin([begins, ends])]):
             on = (own["event"] == begins).astype(int)
             # A shock's spell may follow another with no end between them; each outage has its own end.
-            before = on.groupby([own["site"], own["detail"].fillna("")]).shift(fill_value=0)
+            before = on.groupby([period[own.index], own["site"], own["detail"].fillna("")]).shift(
+                fill_value=0
+            )
             change = 2 * on - 1 if begins == "outage" else on - before
-            yield label, 2.0 * (change.reindex(log.index, fill_value=0).cumsum().to_numpy() > 0)
+            yield (
+                label,
+                2.0 * (change.reindex(log.index, fill_value=0).groupby(period).cumsum().to_numpy() > 0),
+            )
 
 
 def _draw_spells(axes: Axes, rows: list[Row], log: "pd.DataFrame", horizon: float) -> None:

@@ -155,6 +155,10 @@ def _note(router: Router) -> str:
     if design.access_links is not None:
         second = "Some sites have" if can_reroute(design.access_links, design.hubs) else "No site has"
         return f"Demand follows one-way links to the nearest hub that is working. {second} a second route."
+    if design.periods:
+        return (
+            "Each pair of sites keeps to a planned route. Where there are several periods, this is the first."
+        )
     if design.allocation == "multiple":
         return "Each pair of sites takes its cheapest route over the hubs that are working."
     chains = [chain for site, chain in design.chains.items() if site not in design.hubs]

@@ -73,3 +73,4 @@ class ResponseSettings(Table):
     repair_crews: Count | None = None
     reroute_delay: Amount = 0.0
     overflow: Literal["shed", "backup"] = "shed"
+    replan: bool = False

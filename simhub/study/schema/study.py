@@ -9,6 +9,7 @@ from simhub.study.schema.designs import DesignName, DesignSettings
 from simhub.study.schema.disruptions import LinkSettings, OutageSettings, ResponseSettings, ShockSettings
 from simhub.study.schema.hub import HubSettings
 from simhub.study.schema.network import CostSettings, NetworkSettings
+from simhub.study.schema.risk import PeriodsSettings, RiskSettings
 from simhub.study.schema.scenarios import ScenarioSettings
 from simhub.study.schema.simulation import SimulationSettings
 
@@ -19,6 +20,8 @@ class StudySettings(Table):
     hub: HubSettings = Field(default_factory=HubSettings)
     designs: dict[DesignName, DesignSettings] = Field(default_factory=dict)
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
+    periods: PeriodsSettings | None = None
+    risk: RiskSettings | None = None
     link: LinkSettings = Field(default_factory=LinkSettings)
     response: ResponseSettings = Field(default_factory=ResponseSettings)
     outage: list[OutageSettings] = Field(default_factory=list)

@@ -1,0 +1,63 @@
+"""Reads a table whose headings are fixed words: some columns of labels, and some of numbers."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from simhub.core.errors import InputError, suggest
+from simhub.study.readers.headers import Header
+from simhub.study.readers.numbers import read_numbers
+from simhub.study.readers.source import Reading
+
+
+class Row(NamedTuple):
+    place: str
+    labels: dict[str, str]  # "" where an optional column is blank or absent
+    numbers: dict[str, float]
+
+
+def read_rows(
+    name: str,
+    place: str,
+    reading: Reading,
+    sheet: str,
+    labels: Sequence[str],
+    numbers: Sequence[str],
+    optional: Sequence[str] = (),
+) -> Iterator[Row]:
+    """An unknown heading is refused, as a misspelt optional one would change what every row means."""
+    grid = reading.open_all({sheet: (name, place)})[sheet]
+    known = [*labels, *optional, *numbers]
+    if len(grid.head) < 2:
+        raise InputError("the table has no rows", grid.name, f"Its headings are {', '.join(known)}.")
+    header = Header(grid, next(iter(grid.head)), reading)
+    column = _columns(header, known, [*labels, *numbers])
+    rows = grid.below(header.row)
+    rows = rows[np.any([grid.columns[at].filled()[rows] for at in column.values()], axis=0)]
+    header.check_widths(rows)
+    values = read_numbers(grid, [column[key] for key in numbers], rows, reading).tolist()
+    texts = {key: grid.texts(column[key], rows) for key in (*labels, *optional) if key in column}
+    for at, number in enumerate(rows.tolist()):
+        own = dict.fromkeys(optional, "") | {key: cells[at] for key, cells in texts.items()}
+        row = Row(grid.place(number), own, dict(zip(numbers, values[at], strict=True)))
+        blank = [key for key in labels if not own[key]] + [k for k, v in row.numbers.items() if np.isnan(v)]
+        if blank:
+            raise InputError(f"the row has no {blank[0]}", row.place, "Fill it in, or delete the row.")
+        yield row
+
+
+def _columns(header: Header, known: Sequence[str], needed: Sequence[str]) -> dict[str, int]:
+    column: dict[str, int] = {}
+    for at, cell in enumerate(header.cells):
+        if (key := cell.casefold()) in column:
+            raise InputError(f"two columns are headed {cell!r}", header.place)
+        if key in known:
+            column[key] = at
+        elif key:
+            raise InputError(
+                f"unknown heading {cell!r}", header.place, suggest(key, known, "The headings are")
+            )
+    if missing := [key for key in needed if key not in column]:
+        raise InputError(f"there is no column {missing[0]!r}", header.place, f"It needs {', '.join(needed)}.")
+    return column
