@@ -64,6 +64,11 @@ def _weights(world: World, settings: SingleBackupSettings, points: int) -> Itera
         yield point_at(world, settings, "weight", float(f"{odds / (1 + odds):.2g}"))
 
 
+def _risk_weights(world: World, settings: ModelSettings, points: int) -> Iterator[Point]:
+    for weight in np.linspace(0, 1, points):
+        yield point_at(world, settings, "risk_weight", round(float(weight), 3))
+
+
 def _budgets(world: World, settings: FortifiedSettings, points: int) -> Iterator[Point]:
     """From no budget to what the design with an unlimited one spends."""
     richest = solve(
@@ -119,6 +124,7 @@ def _search(settings: ModelSettings) -> dict[str, Any]:
 WALKS: dict[str, Callable[[World, Any, int], Iterator[Point]]] = {
     "classical": _from_classical,
     "single-backup": _weights,
+    "risk-regret": _risk_weights,
     "fortified": _budgets,
     "expected-cost": _caps,
 }

@@ -35,6 +35,7 @@ class GivenDesign(Table):
 class ModelSettings(Table):
     # Whether the design depends on shocks, links and the response, beyond the network, costs and hub values.
     sees_disruptions: ClassVar[bool] = False
+    sees_periods: ClassVar[bool] = False  # and with them the risk scores, and how often links fail
 
     model: str
     hubs: Hubs
@@ -96,6 +97,25 @@ class FacilityNetworkSettings(ModelSettings, RobustSettings):
     budget: Amount | None = None
 
 
+class RiskRegretSettings(ModelSettings):
+    sees_periods = True
+    sees_scenarios: ClassVar[bool] = True
+    allocation: ClassVar[str] = "multiple"
+
+    model: Literal["risk-regret"]
+    hubs: Hubs = None
+    method: Literal["auto", "local-search", "milp", "benders", "lagrangian", "relax-and-decompose"] = "auto"
+    cuts: Literal["single", "multi", "pareto", "multi-pareto"] = "multi-pareto"
+    risk_weight: Share = 0.4
+    gap: Share = 0.0
+
+    @model_validator(mode="after")
+    def _cuts_need_benders(self) -> Self:
+        if self.cuts != "multi-pareto" and self.method in ("local-search", "milp", "lagrangian"):
+            raise ValueError(f"the method {self.method!r} makes no cuts. Leave out 'cuts'.")
+        return self
+
+
 # A new model needs a line here, and one in `simhub.optimize.solve.MODELS`.
 DESIGN_TABLES: dict[str, type[Table]] = {
     "file": GivenDesign,
@@ -105,6 +125,7 @@ DESIGN_TABLES: dict[str, type[Table]] = {
     "expected-cost": ExpectedCostSettings,
     "multilevel": MultilevelSettings,
     "facility-network": FacilityNetworkSettings,
+    "risk-regret": RiskRegretSettings,
 }
 
 

@@ -1,0 +1,117 @@
+"""Finds each objective's ideal and nadir, which put regret and cost on one scale."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simhub.core.arrays import Flags
+from simhub.core.design import OPTIMALITY_GAP
+from simhub.optimize.budget import Budget
+from simhub.optimize.risk.benders import Benders, ByPeriod
+from simhub.optimize.risk.least_cost import cheapest_hubs
+from simhub.optimize.risk.local_search import local_search
+from simhub.optimize.risk.problem import Choice, Goal, Problem, Search
+from simhub.optimize.risk.routes import evaluate
+
+# Values this close, as a share of their size, are equal but for rounding.
+TIE = 1e-10
+CHEAPEST, SAFEST = Goal(cost_weight=1.0), Goal(regret_weight=1.0)
+
+
+@dataclass(frozen=True)
+class Scale:
+    cheapest: Choice  # it has the ideal cost and the nadir regret
+    safest: Choice
+    proven: dict[str, bool]
+    floors: tuple[float, float]  # the bounds under the ideal regret and the ideal cost
+
+    @property
+    def ends(self) -> dict[str, float]:
+        return {
+            "ideal_cost": self.cheapest.cost,
+            "nadir_cost": self.safest.cost,
+            "ideal_regret": self.safest.regret,
+            "nadir_regret": self.cheapest.regret,
+        }
+
+    @property
+    def best_in_both(self) -> Choice | None:
+        if self.safest.cost <= self.cheapest.cost * (1 + 10 * TIE):
+            return self.safest
+        return self.cheapest if self.cheapest.regret <= self.safest.regret * (1 + 10 * TIE) else None
+
+    def goal(self, risk_weight: float) -> Goal:
+        on_regret = risk_weight / (self.cheapest.regret - self.safest.regret)
+        on_cost = (1 - risk_weight) / (self.safest.cost - self.cheapest.cost)
+        return Goal(on_regret, on_cost, on_regret * self.safest.regret + on_cost * self.cheapest.cost)
+
+
+def find_scale(problem: Problem, budget: Budget, prove: bool = True) -> Scale:
+    """Every method gets its scale from here, so that their objectives can be compared."""
+    cheap, unique = _least_cost(problem, budget.part(0.5), prove)
+    safe = _least_regret(problem, budget.part(0.5), prove)
+    among_cheapest = Goal(regret_weight=1.0, max_cost=cheap.best.cost * (1 + TIE))
+    among_safest = Goal(cost_weight=1.0, max_regret=safe.best.regret * (1 + TIE))
+    cheapest = _search(problem, among_cheapest, cheap.best.hubs, budget.part(0.5))
+    # Without a proven ideal there is no nadir to prove.
+    if prove and cheap.closed and not unique and not cheapest.over:
+        Benders(problem).run(among_cheapest, cheapest)
+    safest = _search(problem, among_safest, safe.best.hubs, budget.part(1.0))
+    if prove and not safest.over:
+        Benders(problem).run(among_safest, safest)
+    proven = {
+        "ideal_cost": cheap.closed,
+        "nadir_cost": safe.closed and safest.closed,
+        "ideal_regret": safe.closed,
+        "nadir_regret": cheap.closed and (unique or cheapest.closed),
+    }
+    return Scale(cheapest.best, safest.best, proven, (safe.bound, cheap.bound))
+
+
+def _least_cost(problem: Problem, budget: Budget, prove: bool) -> tuple[Search, bool]:
+    """Also says whether no other hubs are as cheap, which spares a search among them."""
+    search = _improved(problem, CHEAPEST, problem.safest_hubs(), budget)
+    if not prove:
+        return search, False
+    found, attempt = [], budget.part(0.7)
+    for period, known in enumerate(search.best.hubs):
+        if (
+            attempt.spent
+            or (own := cheapest_hubs(problem.only(period), known, attempt.seconds_left / 2)) is None
+        ):
+            break
+        found.append(own)
+    else:
+        choice = search.offer(evaluate(problem, np.array([own.hubs for own in found]), CHEAPEST))
+        search.end_iteration(choice.value)
+        return search, all(own.unique for own in found)
+    goal = replace(CHEAPEST, regret_prices=0 * problem.probability)
+    hubs, _, bound = ByPeriod(problem).solve(goal, search.best.hubs, budget, search.gap / 2)
+    search.offer(evaluate(problem, hubs, CHEAPEST))
+    search.end_iteration(bound)
+    return search, False
+
+
+def _least_regret(problem: Problem, budget: Budget, prove: bool) -> Search:
+    start = problem.safest_hubs()
+    if not problem.hub_count:
+        # No scenario has any regret if its safest hub is open in every period.
+        start[np.arange(len(start))[:, None], np.diagonal(problem.excess, 0, 2, 3).argmin(axis=2)] = True
+    search = _improved(problem, SAFEST, start, budget)
+    if prove and not search.over:
+        Benders(problem).run(SAFEST, search)
+    return search
+
+
+def _search(problem: Problem, goal: Goal, hubs: Flags, budget: Budget) -> Search:
+    """Neither objective can be negative."""
+    start = evaluate(problem, hubs, goal)
+    return Search(start, budget, OPTIMALITY_GAP * start.value, bound=0.0)
+
+
+def _improved(problem: Problem, goal: Goal, hubs: Flags, budget: Budget) -> Search:
+    search = _search(problem, goal, hubs, budget)
+    local_search(problem, goal, search)
+    # The range from ideal to nadir can be narrow, so an ideal is held to a stricter gap.
+    search.gap = OPTIMALITY_GAP / 10 * search.best.value
+    return search
