@@ -27,7 +27,7 @@ def price_chart(records: Sequence[Regrets]) -> Chart:
     for number, spot in enumerate(spots, 1):
         axes.annotate(str(number), spot, xytext=(5, 5), textcoords="offset points")
     axes.set_xlabel("Largest regret over the scenarios")
-    axes.set_ylabel(f"{records[0].cost_name}, in the model's objective")
+    axes.set_ylabel(f"{records[0].cost_name}, as planned")
     axes.margins(0.08)
     number_ticks(axes.xaxis, "%")
     number_ticks(axes.yaxis)
