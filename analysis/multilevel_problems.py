@@ -1,0 +1,101 @@
+"""Seeded test problems after Table 1 of Mohammadi et al. (2016), named as there: sites-hubs-levels-scenarios.
+
+python -m analysis.multilevel_problems 25-6-3-18 FOLDER    writes a study and its tables
+"""
+
+import argparse
+import json
+from pathlib import Path
+
+import numpy as np
+
+import simhub
+
+# Table 3's problems.
+SIZES = """
+    10-3-2-10 10-4-2-10 15-3-2-12 15-4-2-16 15-5-3-14 25-3-2-16 25-4-2-16 25-5-3-18 25-6-3-18 25-7-3-10
+    40-5-2-10 40-6-3-10 40-7-3-12 40-8-3-12 70-6-2-12 70-7-3-10 70-8-3-30 70-9-4-40 70-10-4-45
+    100-8-4-16 100-10-3-16 100-10-4-18 100-12-4-20 100-14-4-30 100-16-4-45
+    120-12-3-20 120-12-4-30 120-14-4-35 120-14-5-40 120-16-3-45 120-18-4-50
+    150-14-5-25 150-16-5-25 150-18-4-30 150-18-5-35 150-20-4-40 150-20-5-45 150-20-6-50
+    200-16-3-35 200-16-4-35 200-18-4-40 200-18-5-40 200-20-5-40 200-22-5-50 200-25-6-50
+""".split()  # noqa: SIM905
+
+MEAN_FLOW, MEAN_CAPACITY = 260, 3000
+
+
+def problem(size, seed=0, capacity_share=0.75, spread=0.5):
+    """The network, and the settings of a study with one design, "multilevel".
+
+    Table 1's capacities are far below its flows, so they are scaled to a mean of `capacity_share` of the mean total
+    flow; None leaves them as printed. Each scenario multiplies flows (by site), costs and fixed costs by factors
+    within 1 ± `spread`.
+    """
+    sites, hubs, levels, scenarios = map(int, size.split("-"))
+    random = np.random.default_rng([seed, sites, hubs, levels, scenarios])
+    flow = random.uniform(20, 500, (sites, sites)) * (1 - np.eye(sites))
+    cost = np.triu(random.uniform(50, 1500, (sites, sites)), 1)
+    scale = 1 if capacity_share is None else capacity_share * MEAN_FLOW * sites * (sites - 1) / MEAN_CAPACITY
+    vary = {"flow": {"spread": spread, "by": "site"}, "cost": spread, "fixed_cost": spread}
+    settings = {
+        "network": {"load": "inbound"},
+        "hub": {
+            "failure_probability": 0.15,
+            "fixed_cost": random.uniform(5e3, 2e4, sites).tolist(),
+            "capacity": (scale * random.uniform(1e3, 5e3, sites)).tolist(),
+            "capacity_floor": random.uniform(0.5, 1, sites).tolist(),
+            "degraded_probability": 1.0,
+        },
+        "designs": {
+            "multilevel": {"model": "multilevel", "hubs": hubs, "backups": levels - 2, "exceedance": 0.15}
+        },
+        "scenarios": [{"name": "draw", "sample": scenarios, "seed": seed, "vary": vary}],
+    }
+    return simhub.Network(flow, cost + cost.T), settings
+
+
+def study(size, seed=0, **design):
+    """The problem as a study, with these keys added to its design."""
+    network, settings = problem(size, seed)
+    settings["designs"]["multilevel"] |= design
+    return simhub.Study(settings, network=network)
+
+
+def write(folder, network, settings):
+    folder.mkdir(parents=True)
+    for name, matrix in (("flows", network.flow), ("costs", network.cost)):
+        rows = [
+            ["site", *network.sites],
+            *([site, *row] for site, row in zip(network.sites, matrix.tolist(), strict=True)),
+        ]
+        (folder / f"{name}.csv").write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
+    tables = {
+        "[network]": settings["network"] | {"flows": "flows.csv", "costs": "costs.csv"},
+        "[hub]": settings["hub"],
+        "[designs.multilevel]": settings["designs"]["multilevel"],
+        "[[scenarios]]": settings["scenarios"][0],
+    }
+    text = "\n".join(
+        f"{head}\n" + "".join(f"{key} = {_toml(value)}\n" for key, value in table.items())
+        for head, table in tables.items()
+    )
+    (folder / "study.toml").write_text(text)
+
+
+def _toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + "}"
+    return json.dumps(value)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("size")
+    parser.add_argument("folder", type=Path, help="a new folder")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--capacity-share", type=float, default=0.75)
+    parser.add_argument("--spread", type=float, default=0.5)
+    given = parser.parse_args()
+    if given.folder.exists():
+        parser.error(f"{given.folder} exists already")
+    write(given.folder, *problem(given.size, given.seed, given.capacity_share, given.spread))
