@@ -73,7 +73,13 @@ def compare(world):
         search = minimise(problem, goal, start, settings, Budget.of(300, ITERATIONS))
         bound = f"{search.bound:.4f}" if search.history else "none"
         name = ", ".join(f"`{value}`" for value in keys.values())
-        yield name, f"{search.best.value:.4f}", bound, len(search.history), f"{time.process_time() - began:.2f}"
+        yield (
+            name,
+            f"{search.best.value:.4f}",
+            bound,
+            len(search.history),
+            f"{time.process_time() - began:.2f}",
+        )
 
 
 def largest(world):

@@ -52,7 +52,9 @@ class SampleAverage:
     @property
     def interval(self) -> tuple[float, float]:
         """It holds the true optimum with a probability of at least about 95%."""
-        return self.lower.mean - (self.lower.margin or 0), self.upper.mean + (self.upper.margin or 0)
+        # Noise can put the lower estimate above the upper one.
+        ends = [one.mean + side * (one.margin or 0) for one in (self.lower, self.upper) for side in (-1, 1)]
+        return min(ends), max(ends)
 
     def record(self) -> dict[str, Any]:
         def plain(estimate: Estimate | None) -> dict[str, float | None] | None:

@@ -30,6 +30,8 @@ def site_rows(design: Design, network: Network) -> list[dict[str, Any]]:
     for at, site in enumerate(network.sites):
         row = {"site": site, "name": network.names[at], "hub": site in design.hubs}
         row["fortified"] = site in design.fortified
+        if len(design.periods) > 1:
+            row["periods"] = " ".join(str(n) for n, own in enumerate(design.periods, 1) if site in own.hubs)
         row |= dict.fromkeys(levels) | dict(zip(levels, chains.get(site, ()), strict=False))
         row |= {"flow_from": sent[at], "flow_to": received[at]}
         if network.coordinates is not None:
@@ -84,7 +86,10 @@ def hub_links(design: Design) -> Sequence[Sequence[str]]:
     """The pairs of hubs that are joined. Facilities exchange nothing, so they have none."""
     if design.access_links is not None:
         return ()
-    return list(combinations(design.hubs, 2)) if design.links is None else design.links
+    links = list(combinations(design.hubs, 2)) if design.links is None else design.links
+    if design.periods:
+        return [pair for pair in links if any({*pair} <= {*period.hubs} for period in design.periods)]
+    return links
 
 
 def _feature(geometry: dict[str, Any], properties: dict[str, Any]) -> dict[str, Any]:

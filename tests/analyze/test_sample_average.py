@@ -61,7 +61,9 @@ def test_a_worst_case_is_that_of_a_sample_of_the_same_size():
     order = np.argsort(costs)
     reached = np.cumsum([list(SURGES.values())[at][0] for at in order]) ** 4
     upper = found["upper"]
-    assert abs(upper["mean"] - costs[order] @ np.diff(reached, prepend=0)) < upper["ci_high"] - upper["ci_low"]
+    assert (
+        abs(upper["mean"] - costs[order] @ np.diff(reached, prepend=0)) < upper["ci_high"] - upper["ci_low"]
+    )
     assert upper["ci_high"] < costs.max()
 
 

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from simhub.core.instance import HubValues
+from simhub.core.instance import HubValues, Instance, Tariff
 from simhub.core.periods import Period
 from simhub.core.risk import Factor, RiskScores, Score
+from simhub.core.scenario import Outlook, Spread, Uncertainty
 from simhub.optimize.budget import Budget
 from simhub.optimize.risk.cuts import cuts_at
 from simhub.optimize.risk.least_cost import cheapest_hubs
@@ -20,6 +21,7 @@ from simhub.optimize.solve import solve
 from simhub.study.design_file import design_text, parse_design
 from simhub.study.schema.designs import RiskRegretSettings
 from tests.risk_cases import PlainModel, risky_world
+from tests.toys import line_network
 
 # Seed, sites, hubs, weight. The last has one pair a period, as in the paper, so many hub sets cost the same.
 CASES = [(1, 4, 2, 0.4), (2, 3, None, 0.4), (3, 4, 1, 0.7), (4, 3, None, 0.15), (5, 4, 3, 0.5)]
@@ -180,10 +182,31 @@ def test_the_cheapest_hubs_are_the_best_of_all_sets(seed, hubs, monkeypatch):
         if own.sum() == (hubs or max(own.sum(), 1))
     ]
     best = min(sets, key=lambda own: evaluate(problem, own[None], CHEAPEST).value)
-    assert (cheapest_hubs(problem, sets[0], 10).hubs == best).all()
+    assert cheapest_hubs(problem, sets[0], 10).tolist() == [best.tolist()]
     assert cheapest_hubs(problem, sets[0], 0) is None
     # Where the sets are too many, Benders takes over.
     monkeypatch.setattr("simhub.optimize.risk.least_cost.MOST_ENTRIES", 0)
     scale = find_scale(problem, Budget.of(60))
     assert (scale.cheapest.hubs == best).all()
     assert scale.proven["ideal_cost"]
+
+
+@pytest.mark.parametrize("listed", [True, False])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_nadir_is_the_safest_of_the_cheapest(seed, listed, monkeypatch):
+    """On a line, a hub anywhere between a pair's two ends costs the same, so only risk can tell them apart."""
+    if not listed:
+        monkeypatch.setattr("simhub.optimize.risk.least_cost.MOST_ENTRIES", 0)
+    network = line_network({"AC": 1, "BD": 1}, {"A": 0, "B": 1, "C": 3, "D": 7})
+    world = replace(
+        risky_world(
+            seed, uncertainty=Uncertainty((Outlook("s", 1.0, vary={"flow": Spread(0.5)}, sample=3),))
+        ),
+        instance=Instance(network, Tariff(), HubValues.of(4)),
+        periods=(Period(flows=((0, 2, 3.0, 0.0),)), Period(flows=((1, 3, 5.0, 0.0),))),
+    )
+    plain, found = PlainModel(world, 1), solved(world, hubs=1).solve.details
+    assert found["nadir_regret"] == pytest.approx(
+        plain.minimum(1, 0, max_cost=plain.minimum(0, 1) + 1e-8), abs=1e-7
+    )
+    assert "nadir_regret" in found["proven"]

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from simhub import Design, InputError
+from simhub import Design, InputError, design_table
 from simhub.analyze.exact import expectation
 from simhub.core.instance import HubValues, Instance, Tariff
 from simhub.core.metrics import METRICS
@@ -145,3 +145,8 @@ def test_each_period_starts_afresh():
     world = World(on_line(failure_probability=0.5, repair_time=1e9), 10.0, periods=(Period(), Period()))
     lost = simulator_for(world, Design(["C"], allocation="multiple")).run(range(2000)).replications
     assert np.mean(lost["unserved_flow"] == 6) == pytest.approx(0.5, abs=4 * 0.5 / 2000**0.5)
+
+
+def test_the_exported_table_says_when_a_site_is_a_hub():
+    design = Design(["B", "C"], allocation="multiple", periods=[PeriodPlan(("B", "C")), PeriodPlan(("C",))])
+    assert list(design_table(design, LINE)["periods"]) == ["", "1", "1 2", ""]

@@ -40,7 +40,7 @@ def saa(
     ]
     say_table((found.objective.capitalize(), "Estimate"), rows, left=(0,))
     say()
-    say("± gives a 95% interval. The true optimum lies between the lower and the upper value.")
+    say("± gives a 95% interval. The true optimum lies between the two estimates, but for that noise.")
     if value is None:
         say("The design for the mean values cannot meet its constraints in some of the scenarios.")
     if not found.is_mean:

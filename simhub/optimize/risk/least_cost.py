@@ -4,26 +4,22 @@ With cost alone the linear relaxation is weak and Benders is slow to close it, w
 pass over the shipments.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from simhub.core.arrays import Flags, Floats
-from simhub.core.design import OPTIMALITY_GAP
 from simhub.core.jit import vector_kernel
-from simhub.optimize.risk.problem import Problem
+from simhub.optimize.risk.problem import TIE, Problem
 
 MOST_ENTRIES = 30_000_000
-STEPS_PER_SECOND = 1e9
+MOST_TIES = 64
+STEPS_PER_SECOND = 3e9
 
 
-class Cheapest(NamedTuple):
-    hubs: Flags
-    unique: bool  # whether every other set is dearer
+def cheapest_hubs(problem: Problem, known: Flags, seconds: float) -> Flags | None:
+    """Every cheapest set for a problem of one period, up to `MOST_TIES`, given a good one.
 
-
-def cheapest_hubs(problem: Problem, known: Flags, seconds: float) -> Cheapest | None:
-    """For a problem of one period, given good hubs. None if it would take about that long, or more."""
+    None if that would take about so many seconds, or more.
+    """
     scenario, size = problem.scenario, len(known)
     if size * size * len(scenario) > MOST_ENTRIES:
         return None
@@ -40,12 +36,10 @@ def cheapest_hubs(problem: Problem, known: Flags, seconds: float) -> Cheapest | 
     # From each hub on: the cheapest route that touches one of them, and the least fixed cost.
     later = np.ascontiguousarray(np.minimum.accumulate(table.min(axis=1)[::-1])[::-1])
     least_fixed = np.minimum.accumulate(fixed[::-1])[::-1].copy()
-    found, room = np.arange(size) < count, np.empty((size + 1, size + 1, len(scenario)))
+    found, room = np.empty((MOST_TIES, size), np.bool_), np.empty((size + 1, size + 1, len(scenario)))
     passes = seconds * STEPS_PER_SECOND / (len(scenario) + 20)
-    best, second = _search(table, later, fixed, least_fixed, problem.hub_count, cutoff, passes, room, found)
-    if best < 0:
-        return None
-    return Cheapest(found[np.argsort(order)], second > best * (1 + OPTIMALITY_GAP / 2))
+    listed = _search(table, later, fixed, least_fixed, problem.hub_count, cutoff, passes, room, found)
+    return found[:listed, np.argsort(order)] if listed else None
 
 
 @vector_kernel
@@ -59,31 +53,31 @@ def _search(
     passes: float,
     room: Floats,
     found: Flags,
-) -> tuple[float, float]:
-    """The least cost, and the next if it is near; -1 if the passes ran out.
+) -> int:
+    """Lists the cheapest sets in `found`, and returns how many there are: 0 if the passes ran out.
 
     With `depth` hubs chosen, room[depth, hub] is each shipment's best route through that further hub, and
     room[depth, size] its best without one.
     """
     size, shipments = later.shape
     chosen, paid = np.full(size + 1, -1), np.zeros(size + 1)
-    best = second = 2 * cutoff + 1.0
+    best, near = 2 * cutoff + 1.0, 1 + TIE
     room[0, size].fill(1e300)
     for hub in range(size):
         for shipment in range(shipments):
             room[0, hub, shipment] = table[hub, hub, shipment]
-    depth, fresh = 0, False
+    depth, fresh, listed = 0, False, 0
     while depth >= 0:
         hub = chosen[depth] = chosen[depth] + 1
         now, needed, passes = room[depth, size], max(count - depth, 1), passes - 2
         if passes < 0:
-            return -1.0, -1.0
+            return 0
         floor = np.inf
         if hub + needed <= size:
             floor = paid[depth] + needed * least_fixed[hub]
             for shipment in range(shipments):
                 floor += min(now[shipment], later[hub, shipment])
-        if floor > min(best, cutoff) * (1 + OPTIMALITY_GAP):
+        if floor > min(best, cutoff) * near:
             depth, fresh = depth - 1, False
             continue
         for other in range(hub, size if fresh else 0):
@@ -96,15 +90,16 @@ def _search(
         for shipment in range(shipments):
             own[shipment] = min(now[shipment], through[shipment])
             value += own[shipment]
-        if count == 0 or depth + 1 == count:
-            second = min(second, max(best, value))
-            if value < best:
-                best = value
-                found.fill(False)
+        if (count == 0 or depth + 1 == count) and value <= best * near:
+            listed = 0 if value * near < best else listed
+            if listed < len(found):
+                found[listed].fill(False)
                 for level in range(depth + 1):
-                    found[chosen[level]] = True
+                    found[listed, chosen[level]] = True
+            listed += 1
+            best = min(best, value)
         fresh = depth + 1 != count
         if fresh:
             depth += 1
             chosen[depth] = hub
-    return best, second
+    return listed

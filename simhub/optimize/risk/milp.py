@@ -1,10 +1,11 @@
-"""The whole model as one MILP."""
+"""The whole model as one MILP, and a small one that chooses among listed sets of hubs."""
 
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
+from simhub.core.arrays import Flags
 from simhub.core.errors import InputError
 from simhub.optimize.highs import solve_milp
 from simhub.optimize.risk.problem import Goal, Problem, Search
@@ -58,6 +59,34 @@ def milp(problem: Problem, goal: Goal, search: Search) -> None:
         extent = np.array([[model.open[period, hub].value for hub in hubs] for period in periods])
         search.offer(evaluate(problem, problem.best_hubs(extent, 0.5), goal))
     search.end_iteration(outcome.bound * unit - goal.offset)
+
+
+def least_regret_among(problem: Problem, sets: list[Flags], goal: Goal, search: Search) -> None:
+    """One of each period's sets of hubs, on its cheapest routes, for the least largest regret."""
+    if search.closed or all(len(own) == 1 for own in sets):
+        search.end_iteration(search.best.value)
+        return
+    import pyomo.environ as pyo
+
+    unit, model = search.best.value / SIZE, pyo.ConcreteModel()
+    model.taken, model.rules = pyo.VarList(domain=pyo.Binary), pyo.ConstraintList()
+    model.largest, options = pyo.Var(), [[model.taken.add() for _ in own] for own in sets]
+    terms = []
+    for period, (own, taken) in enumerate(zip(sets, options, strict=True)):
+        model.rules.add(sum(taken) == 1)
+        for hubs, option in zip(own, taken, strict=True):
+            regrets = evaluate(problem.only(period), hubs[None], goal).regrets / unit
+            terms.append([regret * option for regret in regrets.tolist()])
+    for scenario in zip(*terms, strict=True):
+        model.rules.add(sum(scenario) <= model.largest)
+    model.objective = pyo.Objective(expr=model.largest)
+    outcome = solve_milp(model, search.budget)
+    if outcome.solved:
+        picks = (np.argmax([option.value for option in taken]) for taken in options)
+        search.offer(
+            evaluate(problem, np.array([own[at] for own, at in zip(sets, picks, strict=True)]), goal)
+        )
+    search.end_iteration(outcome.bound * unit)
 
 
 def _routes(problem: Problem, shipment: int) -> list[tuple[set[int], float, float]]:

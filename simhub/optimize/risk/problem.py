@@ -14,6 +14,8 @@ from simhub.optimize.budget import Budget
 
 # An element that is certain to fail counts as this safe, so that routes through it can still be ranked.
 LEAST_SAFE = 1e-12
+# Values this close, as a share of their size, are equal but for rounding.
+TIE = 1e-10
 
 
 class Problem(NamedTuple):

@@ -8,13 +8,12 @@ from simhub.core.arrays import Flags
 from simhub.core.design import OPTIMALITY_GAP
 from simhub.optimize.budget import Budget
 from simhub.optimize.risk.benders import Benders, ByPeriod
-from simhub.optimize.risk.least_cost import cheapest_hubs
+from simhub.optimize.risk.least_cost import MOST_TIES, cheapest_hubs
 from simhub.optimize.risk.local_search import local_search
-from simhub.optimize.risk.problem import Choice, Goal, Problem, Search
+from simhub.optimize.risk.milp import least_regret_among
+from simhub.optimize.risk.problem import TIE, Choice, Goal, Problem, Search
 from simhub.optimize.risk.routes import evaluate
 
-# Values this close, as a share of their size, are equal but for rounding.
-TIE = 1e-10
 CHEAPEST, SAFEST = Goal(cost_weight=1.0), Goal(regret_weight=1.0)
 
 
@@ -48,13 +47,14 @@ class Scale:
 
 def find_scale(problem: Problem, budget: Budget, prove: bool = True) -> Scale:
     """Every method gets its scale from here, so that their objectives can be compared."""
-    cheap, unique = _least_cost(problem, budget.part(0.5), prove)
+    cheap, tied = _least_cost(problem, budget.part(0.5), prove)
     safe = _least_regret(problem, budget.part(0.5), prove)
     among_cheapest = Goal(regret_weight=1.0, max_cost=cheap.best.cost * (1 + TIE))
     among_safest = Goal(cost_weight=1.0, max_regret=safe.best.regret * (1 + TIE))
     cheapest = _search(problem, among_cheapest, cheap.best.hubs, budget.part(0.5))
-    # Without a proven ideal there is no nadir to prove.
-    if prove and cheap.closed and not unique and not cheapest.over:
+    if tied and max(map(len, tied)) < MOST_TIES:
+        least_regret_among(problem, tied, among_cheapest, cheapest)
+    elif prove and cheap.closed and not cheapest.over:  # without a proven ideal there is no nadir to prove
         Benders(problem).run(among_cheapest, cheapest)
     safest = _search(problem, among_safest, safe.best.hubs, budget.part(1.0))
     if prove and not safest.over:
@@ -63,16 +63,16 @@ def find_scale(problem: Problem, budget: Budget, prove: bool = True) -> Scale:
         "ideal_cost": cheap.closed,
         "nadir_cost": safe.closed and safest.closed,
         "ideal_regret": safe.closed,
-        "nadir_regret": cheap.closed and (unique or cheapest.closed),
+        "nadir_regret": cheap.closed and cheapest.closed,
     }
     return Scale(cheapest.best, safest.best, proven, (safe.bound, cheap.bound))
 
 
-def _least_cost(problem: Problem, budget: Budget, prove: bool) -> tuple[Search, bool]:
-    """Also says whether no other hubs are as cheap, which spares a search among them."""
+def _least_cost(problem: Problem, budget: Budget, prove: bool) -> tuple[Search, list[Flags]]:
+    """Also lists each period's cheapest sets of hubs, if it can."""
     search = _improved(problem, CHEAPEST, problem.safest_hubs(), budget)
     if not prove:
-        return search, False
+        return search, []
     found, attempt = [], budget.part(0.7)
     for period, known in enumerate(search.best.hubs):
         if (
@@ -82,14 +82,14 @@ def _least_cost(problem: Problem, budget: Budget, prove: bool) -> tuple[Search, 
             break
         found.append(own)
     else:
-        choice = search.offer(evaluate(problem, np.array([own.hubs for own in found]), CHEAPEST))
+        choice = search.offer(evaluate(problem, np.array([own[0] for own in found]), CHEAPEST))
         search.end_iteration(choice.value)
-        return search, all(own.unique for own in found)
+        return search, found
     goal = replace(CHEAPEST, regret_prices=0 * problem.probability)
     hubs, _, bound = ByPeriod(problem).solve(goal, search.best.hubs, budget, search.gap / 2)
     search.offer(evaluate(problem, hubs, CHEAPEST))
     search.end_iteration(bound)
-    return search, False
+    return search, []
 
 
 def _least_regret(problem: Problem, budget: Budget, prove: bool) -> Search:

@@ -48,6 +48,7 @@ def solve_risk_regret(world: World, settings: RiskRegretSettings, budget: Budget
     objective = (
         0.0 if goal is CHEAPEST else goal.regret_weight * regret + goal.cost_weight * cost - goal.offset
     )
+    objective = round(objective, 12) + 0.0  # an end of the scale is 0, not a rounding error
     details: dict[str, Any] = {
         "gap": "absolute",
         "expected_cost": cost,
