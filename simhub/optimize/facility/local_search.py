@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from simhub.core.arrays import Ints
 from simhub.core.jit import kernel
@@ -38,29 +39,35 @@ def local_search(
     goal: Goal,
     starts: Sequence[Ints],
     budget: Budget,
-    random: np.random.Generator,
+    random: Generator,
     patience: int,
 ) -> Ranked:
     """Stops after `patience` rounds in a row without a better design. A trial counts as an evaluation."""
     work = empty_work(problem)
     tried = [start.copy() for start in starts] or [_first_forest(problem, work, random)]
     best = min((Ranked(one, *descend(problem, goal, one, work)) for one in tried), key=lambda one: one[1:])
-    step, idle, kicks = max(1, STEP_WORK // max(problem.link_cost.size, 1)), 0, 0
+    idle = -1
     while idle < patience and not budget.spent:
-        forest, left = best.forest.copy(), TRIALS_PER_SITE * len(best.forest)
-        while left > 0 and not budget.spent:
-            trials = int(np.ceil(min(left, step, budget.evaluations)))
-            found = _try(problem, goal, forest, work, kicks, trials, int(random.integers(2**31)))
-            left, kicks = left - trials, 0
-            budget.evaluations -= trials
-            if (current := Ranked(forest.copy(), *found)).beats(best):
-                best, idle = current, -1
-        idle += 1
-        kicks = int(random.integers(1, 5)) if idle else 0
+        forest, kicks = best.forest.copy(), int(random.integers(1, 5)) if idle > 0 else 0
+        found = _round(problem, goal, forest, work, kicks, budget, random)
+        best, idle = (found, 0) if found.beats(best) else (best, idle + 1)
     return best
 
 
-def _first_forest(problem: Problem, work: Work, random: np.random.Generator) -> Ints:
+def _round(
+    problem: Problem, goal: Goal, forest: Ints, work: Work, kicks: int, budget: Budget, random: Generator
+) -> Ranked:
+    step, left = max(1, STEP_WORK // max(problem.link_cost.size, 1)), TRIALS_PER_SITE * len(forest)
+    candidates = np.flatnonzero(problem.candidate)
+    while left > 0 and not budget.spent:
+        trials = int(np.ceil(min(left, step, budget.evaluations)))
+        _try(problem, goal, candidates, forest, work, kicks, trials, int(random.integers(2**31)))
+        left, kicks = left - trials, 0
+        budget.evaluations -= trials
+    return ranked(problem, goal, forest)
+
+
+def _first_forest(problem: Problem, work: Work, random: Generator) -> Ints:
     forest = np.full(len(problem.demand), LOOSE)
     for group in dead_ends(problem):
         forest[random.choice(group[problem.candidate[group]])] = OPEN
@@ -72,8 +79,15 @@ def _first_forest(problem: Problem, work: Work, random: np.random.Generator) -> 
 
 @kernel
 def _try(
-    problem: Problem, goal: Goal, forest: Ints, work: Work, kicks: int, trials: int, seed: int
-) -> tuple[float, float]:
+    problem: Problem,
+    goal: Goal,
+    candidates: Ints,
+    forest: Ints,
+    work: Work,
+    kicks: int,
+    trials: int,
+    seed: int,
+) -> None:
     """Improves `forest` in place. The first `kicks` trials are kept whatever they cost."""
     np.random.seed(seed)
     trial = np.empty(len(forest), np.int64)
@@ -83,7 +97,12 @@ def _try(
     for number in range(trials):
         for site in range(len(forest)):
             trial[site] = forest[site]
-        _ruin(problem, trial)
+        # Under a budget, one facility can often grow dearer only if another grows cheaper.
+        if goal.budget < np.inf and np.random.random() < 0.5:
+            _ruin(problem, candidates, trial)
+            if not regrow(problem, trial, work, 0, 0.0, 0.0):
+                continue
+        _ruin(problem, candidates, trial)
         thrift = balance * 10 ** (3 * np.random.random() - 1) if np.random.random() < 0.4 else 0.0
         noise = np.random.random() if np.random.random() < 0.3 else 0.0
         if regrow(problem, trial, work, _below(len(goal.weights)), thrift, noise):
@@ -92,16 +111,17 @@ def _try(
                 excess, value = new_excess, new_value
                 for site in range(len(forest)):
                     forest[site] = trial[site]
-    return excess, value
 
 
 @kernel
-def _ruin(problem: Problem, forest: Ints) -> None:
-    site, kind = _below(len(forest)), np.random.random()
-    if kind < 0.2 or not problem.candidate[site] or forest[site] == OPEN:
+def _ruin(problem: Problem, candidates: Ints, forest: Ints) -> None:
+    site, kind = candidates[_below(len(candidates))], np.random.random()
+    if forest[site] == OPEN:
+        site = candidates[_below(len(candidates))]
+    if kind < 0.2 or forest[site] == OPEN:
         for _ in range(1 + _below(3)):
-            forest[site] = OPEN if forest[site] == OPEN else LOOSE
             site = _below(len(forest))
+            forest[site] = OPEN if forest[site] == OPEN else LOOSE
         return
     # The facility that closes is the site's own, or any.
     closing = site

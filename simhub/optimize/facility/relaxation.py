@@ -15,13 +15,13 @@ from simhub.core.jit import lean_kernel
 from simhub.optimize.budget import Budget
 from simhub.optimize.facility.problem import Goal, Problem, constraint_rows, objective_rows
 
-MOST_STEPS = 3000
+STEPS_PER_SITE = 50
 # The steps shorten after this many without a higher floor.
-PATIENCE = 20
+PATIENCE = 60
 # The weight of the latest slope in the direction, and of the shares against the potentials.
-FRESHNESS, SHARE_STEP = 0.1, 30.0
+FRESHNESS, SHARE_STEP = 0.025, 30.0
 # Steps aim a little above 1, or they would vanish as the floor nears it.
-AIM = 1.002
+AIM = 1.01
 ROUNDING = 1e-9
 
 
@@ -36,6 +36,7 @@ class Allowed(NamedTuple):
 
 class _Priced(NamedTuple):
     floor: float
+    opens: Flags  # [site]
     link_slack: Floats  # [link]: how much choosing it raises the floor
     facility_slack: Floats
     reduced: Floats  # [link, customer]
@@ -59,6 +60,7 @@ class Relaxation:
             self._shares = np.where(np.arange(len(rows)) < len(objective), 1 / len(objective), 0.0)
         self._potential = np.zeros((sites, sites))
         self._best = self._price(self._shares, self._potential)
+        self.openness = np.zeros(sites)  # how often each site has had a facility in the latest steps
 
     @property
     def bound(self) -> float:
@@ -68,6 +70,16 @@ class Relaxation:
             return self._value
         return max(0.0, self._value * (1 - (1 - floor) / share)) if share > 0 else 0.0
 
+    def lower_to(self, value: float) -> None:
+        """Take a better design's value, and keep the bound. There must have been a value before."""
+        rise, objective = self._value / value, slice(self._objectives)
+        self._spending[objective] *= rise
+        self._transport[objective] *= rise
+        self._shares[objective] /= rise
+        self._potential /= self._shares.sum()
+        self._shares /= self._shares.sum()
+        self._value, self._best = value, self._price(self._shares, self._potential)
+
     def improve(self, budget: Budget) -> None:
         problem, sites = self._problem, len(self._potential)
         if not len(self._shares):
@@ -76,7 +88,7 @@ class Relaxation:
         demand = problem.demand.mean(axis=1)
         reach = 0.3 + 0.7 * demand / (demand.mean() or 1)
         slope, rows, length, idle = self._best.imbalance, self._best.rows, 0.1, 0
-        for _ in range(MOST_STEPS):
+        for _ in range(STEPS_PER_SITE * sites):
             if budget.seconds_left <= 0 or length < 1e-4 or self.bound >= self._value * (1 - 1e-7):
                 return
             tilt = _feasible_direction(self._shares, rows)
@@ -92,6 +104,7 @@ class Relaxation:
             elif (idle := idle + 1) == PATIENCE:
                 length, idle = 0.66 * length, 0
             slope = slope + FRESHNESS * (priced.imbalance - slope)
+            self.openness += FRESHNESS / 4 * (priced.opens - self.openness)
             rows = rows + FRESHNESS * (priced.rows - rows)
 
     def allowed(self) -> Allowed:
@@ -136,6 +149,7 @@ class Relaxation:
         moved = ((carried @ problem.demand) * problem.link_cost[link]).sum(axis=0)
         return _Priced(
             float(potential.trace() + least.sum() - charge * problem.facilities),
+            opens,
             by_link - least[origin],
             opened + charge - least,
             reduced,

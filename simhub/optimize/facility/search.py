@@ -12,11 +12,13 @@ from simhub.core.errors import InputError
 from simhub.optimize.budget import Budget
 from simhub.optimize.facility.local_search import Ranked, local_search, ranked
 from simhub.optimize.facility.milp import solve_flows
-from simhub.optimize.facility.problem import Goal, Problem
-from simhub.optimize.facility.relaxation import Relaxation
+from simhub.optimize.facility.problem import OPEN, Goal, Problem
+from simhub.optimize.facility.relaxation import Allowed, Relaxation
 
 # Rounds of local search without a better design: before a proof, and where none follows.
-BEFORE_PROOF, WITHOUT_PROOF = 8, 40
+BEFORE_PROOF, WITHOUT_PROOF = 4, 40
+# A site is favoured if it has a facility in this share of the relaxation's latest steps.
+FAVOURED = 0.02
 # The relaxation keeps about ten arrays with an entry for each site and link.
 MOST_RELAXED = 10_000_000
 # `auto` leaves out a MILP with more flows than this for each second that is left. None may have the second.
@@ -32,36 +34,68 @@ class Searched(NamedTuple):
 def search(
     problem: Problem, goal: Goal, starts: Sequence[Ints], method: str, seed: int, budget: Budget
 ) -> Searched:
-    random = np.random.default_rng(seed)
-    first = Budget(budget.part(0.4).deadline, budget.evaluations)
-    best = local_search(problem, goal, starts, first, random, BEFORE_PROOF)
-    if not best.excess and best.value <= 0:
-        return Searched(best, "local-search", 0.0)
-    bound, flows = None, math.inf
+    state = _Search(problem, goal, starts, seed, budget)
     if len(problem.demand) * max(len(problem.origin), len(problem.demand)) <= MOST_RELAXED:
-        relaxation = Relaxation(problem, goal, _to_beat(best))
-        relaxation.improve(budget.part(0.4))
-        bound = relaxation.bound
-        if method != "milp" and bound >= _to_beat(best) * (1 - OPTIMALITY_GAP / 2):
-            return Searched(best, "local-search", bound)
-        allowed = relaxation.allowed()
+        allowed = state.relax()
         flows = int(allowed.carries.sum())
-    if method == "milp" and flows > MOST_FLOWS:
+        fits = flows <= FLOWS_PER_SECOND * budget.seconds_left and not state.settled
+        if flows <= MOST_FLOWS and (method == "milp" or (method == "auto" and fits)):
+            state.prove(allowed)
+            return Searched(state.best, "milp", state.bound)
+    if method == "milp":
         raise InputError("the network is too large for the MILP", fix='Use method = "auto".')
-    if method == "milp" or (
-        method == "auto" and flows <= min(FLOWS_PER_SECOND * budget.seconds_left, MOST_FLOWS)
-    ):
-        forest, floor = solve_flows(problem, goal, allowed, best.value, budget)
+    if not state.settled:
+        state.best = state.improved(problem, [state.best.forest], 1.0, WITHOUT_PROOF)
+    return Searched(state.best, "local-search", state.bound)
+
+
+class _Search:
+    def __init__(
+        self, problem: Problem, goal: Goal, starts: Sequence[Ints], seed: int, budget: Budget
+    ) -> None:
+        self.problem, self.goal, self.budget = problem, goal, Budget(budget.deadline, budget.evaluations)
+        self.random = np.random.default_rng(seed)
+        self.best = self.improved(problem, starts, 0.3, BEFORE_PROOF)
+        self.bound: float | None = None
+
+    @property
+    def to_beat(self) -> float:
+        return math.inf if self.best.excess else self.best.value
+
+    @property
+    def settled(self) -> bool:
+        return (self.bound or 0.0) >= self.to_beat * (1 - OPTIMALITY_GAP / 2)
+
+    def improved(self, problem: Problem, starts: Sequence[Ints], share: float, patience: int) -> Ranked:
+        own = Budget(self.budget.part(share).deadline, self.budget.evaluations)
+        best = local_search(problem, self.goal, starts, own, self.random, patience)
+        self.budget.evaluations = own.evaluations
+        return best
+
+    def relax(self) -> Allowed:
+        """Bound the value, and search again among the sites that the relaxation favours."""
+        before, relaxation = self.to_beat, self._relaxation()
+        if not self.settled:
+            favoured = (relaxation.openness > FAVOURED) | (self.best.forest == OPEN)
+            core = self.problem._replace(candidate=favoured)
+            self.best = self.improved(core, [self.best.forest], 0.3, 2 * BEFORE_PROOF)
+        if 0 < self.to_beat < before < math.inf:
+            relaxation.lower_to(self.to_beat)
+        elif self.to_beat < before:
+            relaxation = self._relaxation()
+        return relaxation.allowed()
+
+    def prove(self, allowed: Allowed) -> None:
+        forest, floor = solve_flows(self.problem, self.goal, allowed, self.best.value, self.budget)
         # The floor holds only for the designs that are allowed, and the rest are no better than the best.
-        bound = max(bound or 0.0, min(floor, _to_beat(best)))
-        if forest is not None and (found := ranked(problem, goal, forest)).beats(best):
-            best = found
-        return Searched(best, "milp", bound)
-    rest = Budget(budget.deadline, first.evaluations)
-    return Searched(
-        local_search(problem, goal, [best.forest], rest, random, WITHOUT_PROOF), "local-search", bound
-    )
+        self.bound = max(self.bound or 0.0, min(floor, self.to_beat))
+        if forest is not None and (found := ranked(self.problem, self.goal, forest)).beats(self.best):
+            self.best = found
 
-
-def _to_beat(best: Ranked) -> float:
-    return math.inf if best.excess else best.value
+    def _relaxation(self) -> Relaxation:
+        # Rows are divided by the value, so one of 0, which needs no bound, stands as none.
+        relaxation = Relaxation(self.problem, self.goal, self.to_beat or math.inf)
+        if self.to_beat:
+            relaxation.improve(self.budget.part(0.5))
+        self.bound = relaxation.bound
+        return relaxation
