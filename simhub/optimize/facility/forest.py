@@ -42,15 +42,19 @@ def empty_work(problem: Problem) -> Work:
 @lean_kernel
 def rank(goal: Goal, spending: Floats, transport: Floats) -> tuple[float, float]:
     """How far the constraints are broken, and the value."""
-    excess, value = 0.0, 0.0
+    excess, value, most = 0.0, 0.0, goal.budget
     for scenario in range(len(spending)):
         cost = transport[scenario] + goal.counted * spending[scenario]
         weighted = goal.weights[scenario] * cost
         value = max(value, weighted) if goal.minimax else value + weighted
-        if spending[scenario] > goal.budget:
+        if spending[scenario] > goal.budget and goal.fine > 0:
+            most = max(most, spending[scenario])
+        elif spending[scenario] > goal.budget:
             excess = max(excess, OVER_BUDGET * spending[scenario] / max(goal.budget, 1e-100))
         elif cost > goal.limits[scenario]:
             excess = max(excess, min(cost / goal.limits[scenario] - 1, OVER_BUDGET / 2))
+    if most > goal.budget:
+        value *= 1 + goal.fine * (most / goal.budget - 1)
     return excess, value
 
 

@@ -49,6 +49,12 @@ def local_search(
     idle = -1
     while idle < patience and not budget.spent:
         forest, kicks = best.forest.copy(), int(random.integers(1, 5)) if idle > 0 else 0
+        if 0 < goal.budget < np.inf and not best.excess and random.random() < 0.8:
+            # The best designs spend all of the budget, and are easiest reached from just beyond it.
+            _round(
+                problem, goal._replace(fine=10 ** random.uniform(0.2, 1)), forest, work, kicks, budget, random
+            )
+            kicks = 0
         found = _round(problem, goal, forest, work, kicks, budget, random)
         best, idle = (found, 0) if found.beats(best) else (best, idle + 1)
     return best

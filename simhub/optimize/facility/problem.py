@@ -43,6 +43,8 @@ class Goal(NamedTuple):
     weights: Floats  # [scenario]
     minimax: bool  # whether the value is the largest of the weighted costs, and not their sum
     limits: Floats
+    # Above 0, a search may overspend: each 1% over the budget adds this many percent to the value.
+    fine: float = 0.0
 
 
 class Row(NamedTuple):
