@@ -3,10 +3,12 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 
 import simhub
-from tests.report.runs import AWKWARD, BACKED, BARE, LINE, Page, line_run, report_of
+from simhub import Design, Network
+from tests.report.runs import AWKWARD, BACKED, BARE, LINE, Page, line_run, report_of, run
 
 STUDY = """
 [network]
@@ -74,6 +76,21 @@ def test_one_design_and_no_failures(tmp_path):
     page = report_of(line_run(tmp_path, {"bare": BARE}, hub={"failure_probability": 0}, replications=1))
     assert "The network “bare” loses no flow" in page.text and "bare 100 0% 100" in page.text
     assert "break-even" not in page.text and page.figures == 1 + 6
+
+
+def test_a_facility_network_shows_its_links_and_joins_no_hubs(tmp_path):
+    """A's demand of 1 goes 5 to H, and B's is cut off."""
+    network = Network(np.eye(4), LINE.cost, LINE.sites)
+    settings = {
+        "network": {"links": {"nearest": 3, "build_rate": 1}},
+        "cost": {"penalty_per_unit": 50},
+        "hub": {"failure_probability": 0.1},
+        "simulation": {"replications": 40},
+    }
+    design = Design(["H", "G"], access_links=[("A", "H")])
+    page = report_of(run(tmp_path, settings, network, {"forest": design}))
+    assert {"Built link", "Never served"} <= set(page.drawn) and "Hub link" not in page.drawn
+    assert "No site has a second route" in page.text and "H 2 0 50% G 1 0 25%" in page.text
 
 
 def test_snapshots_have_no_timeline_and_say_what_the_tail_is_of(tmp_path):
