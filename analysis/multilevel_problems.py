@@ -54,9 +54,9 @@ def problem(size, seed=0, capacity_share=0.75, spread=0.5):
     return simhub.Network(flow, cost + cost.T), settings
 
 
-def study(size, seed=0, **design):
+def study(size, seed=0, spread=0.5, **design):
     """The problem as a study, with these keys added to its design."""
-    network, settings = problem(size, seed)
+    network, settings = problem(size, seed, spread=spread)
     settings["designs"]["multilevel"] |= design
     return simhub.Study(settings, network=network)
 

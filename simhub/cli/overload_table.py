@@ -18,5 +18,5 @@ def show_overloads(found: Sequence[Overload]) -> None:
     say_table(("Hub", "Expected load", "Overloaded, promised", "Overloaded, simulated"), rows)
     say(
         "The promise is the share of time that a hub's capacity is below its expected load, which exceedance "
-        "caps. Failures move load between hubs, and can raise that share."
+        "caps. Failures move load between hubs, and can raise or lower that share."
     )
