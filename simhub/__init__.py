@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from simhub.api import run as run
     from simhub.campaign.fitting import fit as fit
     from simhub.campaign.replay import replay as replay
+    from simhub.campaign.sample_average import saa as saa
     from simhub.campaign.starter import init as init
     from simhub.campaign.validation import validate as validate
     from simhub.core.design import Design as Design
@@ -55,6 +56,7 @@ _HOMES = {
     "read_design": "study.design_file",
     "replay": "campaign.replay",
     "run": "api",
+    "saa": "campaign.sample_average",
     "validate": "campaign.validation",
     "write_design": "study.design_file",
 }
