@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -12,7 +13,9 @@ from simhub.analyze.tail import Tail
 from simhub.core.arrays import Floats
 from simhub.core.design import Design
 from simhub.core.metrics import HISTORY_METRICS, REPLICATION_METRICS
+from simhub.core.parts import mean_over
 from simhub.core.world import World
+from simhub.simulate.processes import router_for
 
 # The same replications for every design: [replication, metric], in the order of REPLICATION_METRICS.
 Block = Mapping[str, Floats]
@@ -39,6 +42,15 @@ class Comparison:
     def tail_of(self) -> str:
         """What a replication is, and so what `cvar` is the tail of."""
         return "single moments" if self.world.snapshot else "averages over the horizon"
+
+    @cached_property
+    def normal_cost(self) -> dict[str, float]:
+        """Each design's total cost with everything working."""
+
+        def working(world: World, design: Design) -> float:
+            return router_for(world, design).price()["total_cost"]
+
+        return {name: mean_over(self.world, design, working) for name, design in self.designs.items()}
 
     def share(self, estimate: Estimate) -> Estimate:
         """A flow as a percentage of all that is offered."""

@@ -22,21 +22,24 @@ def describe_case(number: int, values: Mapping[str, Any]) -> str:
 
 
 def show_designs(designs: Mapping[str, Design]) -> None:
-    rows = []
-    for name, design in designs.items():
-        hubs = " ".join(design.hubs) if len(design.hubs) <= 10 else count_of(len(design.hubs), "hub")
-        solve = design.solve
-        found = (
-            ("given", "", "")
-            if solve is None
-            else (solve.model, _objective(solve.objective), solve.describe())
-        )
-        rows.append((name, hubs, *found))
-    say_table(("Design", "Hubs", "Model", "Objective", "Status"), rows, left=(0, 1, 2, 4))
+    solves = {name: design.solve for name, design in designs.items() if design.solve}
+    _say_designs(designs, "Objective", {name: solve.objective for name, solve in solves.items()})
+    if len({solve.model for solve in solves.values()}) > 1:
+        say("Each model has an objective of its own. To compare the designs, use simhub run.")
     show_regrets(designs)
 
 
-def _objective(value: float) -> str:
+def _say_designs(designs: Mapping[str, Design], heading: str, figures: Mapping[str, float]) -> None:
+    def row(name: str, design: Design) -> tuple[str, ...]:
+        hubs = " ".join(design.hubs) if len(design.hubs) <= 10 else count_of(len(design.hubs), "hub")
+        model, status = (design.solve.model, design.solve.describe()) if design.solve else ("given", "")
+        return name, hubs, model, _figure(figures[name]) if name in figures else "", status
+
+    rows = [row(name, design) for name, design in designs.items()]
+    say_table(("Design", "Hubs", "Model", heading, "Status"), rows, left=(0, 1, 2, 4))
+
+
+def _figure(value: float) -> str:
     """A regret is often too small for two decimals."""
     return f"{value:.4g}" if abs(value) < 1 else f"{value:,.2f}"
 
@@ -52,7 +55,8 @@ def show_run(run: Run, baseline: str | None = None, case: int | None = None) -> 
         for comparison in found:
             if comparison.values:
                 say(describe_case(comparison.case, comparison.values))
-            show_designs(comparison.designs)
+            _say_designs(comparison.designs, "Normal day's cost", comparison.normal_cost)
+            show_regrets(comparison.designs)
             say()
             _show_comparison(comparison)
             say()

@@ -20,12 +20,10 @@ from simhub.campaign.run import (
     shard_tables,
     world_of,
 )
-from simhub.core.design import Design
 from simhub.core.errors import InputError, suggest
 from simhub.core.metrics import REPLICATION_METRICS
-from simhub.core.parts import mean_over, specimen
+from simhub.core.parts import specimen
 from simhub.core.routing.router import Router
-from simhub.core.world import World
 from simhub.report.style import Look, look
 from simhub.simulate.processes import router_for
 
@@ -74,15 +72,6 @@ class Results:
     def routers(self) -> dict[str, Router]:
         """With scenarios, each design on its own `chains`, with every number at its mean. With periods, the first."""
         return {name: router_for(*specimen(self.world, design)) for name, design in self.designs.items()}
-
-    @cached_property
-    def normal_cost(self) -> dict[str, float]:
-        """Each design's total cost with everything working."""
-
-        def working(world: World, design: Design) -> float:
-            return router_for(world, design).price()["total_cost"]
-
-        return {name: mean_over(self.world, design, working) for name, design in self.designs.items()}
 
     @property
     def by_cost(self) -> list[str]:

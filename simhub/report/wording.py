@@ -28,7 +28,8 @@ def headline(results: Results) -> str:
 def is_calm(results: Results) -> bool:
     """Whether every design is certain to cost what it does on a normal day."""
     totals = ((results.comparison.estimates[name, "total_cost"], name) for name in results.names)
-    return all(total.exact and _equal(total.mean, results.normal_cost[name]) for total, name in totals)
+    normal = results.comparison.normal_cost
+    return all(total.exact and _equal(total.mean, normal[name]) for total, name in totals)
 
 
 def reasons(results: Results) -> list[tuple[str, list[str]]]:
@@ -43,7 +44,7 @@ def reasons(results: Results) -> list[tuple[str, list[str]]]:
 
 
 def _why(results: Results) -> list[str]:
-    comparison, best, normal = results.comparison, results.best, results.normal_cost
+    comparison, best, normal = results.comparison, results.best, results.comparison.normal_cost
     if is_calm(results):
         return ["Nothing in this study adds to the cost of a normal day."]
     if len(results.names) == 1:

@@ -71,6 +71,13 @@ def test_a_run_prints_a_comparison_and_stands_without_its_inputs(cli):
     assert json.loads(Path("moved/manifest.json").read_text())["complete"] is True
 
 
+def test_a_run_shows_what_each_design_costs_on_a_normal_day(cli):
+    """Site 2 is on hub 1, 10 away, and a unit between the hubs costs 0.75 × 20."""
+    out = cli("run", "study.toml", "--out", "run", "--no-report").out
+    cost = (1 + 3) * 10 + (2 + 5) * 15 + (4 + 6) * 25
+    assert ["mine", "1", "3", "given", f"{cost}.00"] in [line.split() for line in out.splitlines()]
+
+
 def test_design_replaces_its_own_files_but_never_an_edited_one(cli):
     assert cli("design", "study.toml", "--out", "d").code == 0
     assert cli("design", "study.toml", "--out", "d", "--set", "designs.classical.hubs=1").code == 0
