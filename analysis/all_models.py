@@ -32,7 +32,9 @@ def main():
         with tempfile.TemporaryDirectory() as folder:
             (comparison,) = comparisons(simhub.run(study, Path(folder) / "run", workers=1, report=False))
         print(f"\n{comparison.world.instance.tariff.describe_penalty()}\n")
-        print_table(("Design", "Hubs", "Regular cost", "Unserved flow", "Total cost", "Status"), rows(comparison))
+        print_table(
+            ("Design", "Hubs", "Regular cost", "Unserved flow", "Total cost", "Status"), rows(comparison)
+        )
 
 
 if __name__ == "__main__":

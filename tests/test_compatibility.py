@@ -33,7 +33,9 @@ def test_a_stored_run_opens_whole(folder):
 def test_a_stored_run_is_compared_reported_and_replayed(folder, cli):
     means = pd.read_parquet(folder / "replications").groupby("design").total_cost.mean()
     rows = json.loads(cli("compare", folder, "--json").out)
-    assert {row["design"]: row["mean"] for row in rows if row["metric"] == "total_cost"} == approx(dict(means))
+    assert {row["design"]: row["mean"] for row in rows if row["metric"] == "total_cost"} == approx(
+        dict(means)
+    )
     assert cli("report", folder).code == 0
     assert "today" in (folder / "report.html").read_text(encoding="utf-8")
     logged = pd.read_parquet(folder / "events").query("design == 'today' and replication == 1")

@@ -11,6 +11,7 @@ import simhub
 from simhub import InfeasibleError, InputError, Study
 from simhub.analyze.formulas import FormulaInputs, independent_levels
 from simhub.optimize.multilevel import settling
+from simhub.optimize.robust.price import tighten
 from simhub.study.study import cases_of
 from tests.optimize.multilevel.every_plan import every_plan
 from tests.toys import line_network, random_network
@@ -119,6 +120,21 @@ def test_robust_criteria_and_the_cap_on_regret(keys):
     with pytest.raises(InfeasibleError, match="least possible is") as refusal:
         solved(0, 3, max_regret=regret.min() * 0.9, **keys)
     assert float(refusal.value.cause.split()[-1]) == approx(regret.min(), rel=1e-3)
+
+
+def test_tightening_the_cap_follows_the_true_price_of_robustness():
+    costs = brute_force(3, 3)
+    regret = (costs / costs.min(axis=0) - 1).max(axis=1)
+    case = cases_of(small_study(3, 3))[0]
+    points = tighten(case.assumed_world, case.designs["plan"], 5)
+    for cap, design in points:
+        allowed = regret <= (math.inf if cap is None else cap)
+        assert (design.solve.status, design.solve.objective) == (
+            "optimal",
+            approx(costs[allowed].mean(1).min()),
+        )
+    objectives = [design.solve.objective for _, design in points]
+    assert objectives == sorted(objectives) and objectives[0] < objectives[-1]
 
 
 @pytest.mark.parametrize("backbone", ["tree", "complete"])
