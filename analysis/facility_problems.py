@@ -36,7 +36,7 @@ def roads(distance, count):
     return list(chosen)[:count]
 
 
-def paper_study(folder, sites, links, seed, designs, scenarios=5, build_rate=BUILD_RATE):
+def paper_study(folder, sites, links, seed, designs, scenarios=5, time_limit=600):
     """Writes the tables to `folder`. More scenarios add to those of the same seed, and change none."""
     random, folder = np.random.default_rng(seed), Path(folder)
     points = random.uniform(0, 100, (sites, 2))
@@ -54,8 +54,11 @@ def paper_study(folder, sites, links, seed, designs, scenarios=5, build_rate=BUI
         others = {"sample": scenarios - 1, "seed": seed, "vary": vary}
         entries.append({"name": "varied", "probability": 1 - 1 / scenarios, **others})
     settings = {
-        "network": {"sites": "sites.csv", "links": {"file": "links.csv", "build_rate": build_rate}},
-        "designs": {name: {"model": "facility-network", **keys} for name, keys in designs.items()},
+        "network": {"sites": "sites.csv", "links": {"file": "links.csv", "build_rate": BUILD_RATE}},
+        "designs": {
+            name: {"model": "facility-network", "time_limit": time_limit, **keys}
+            for name, keys in designs.items()
+        },
         "scenarios": entries,
     }
     return simhub.Study(settings, folder=folder)
