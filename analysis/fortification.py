@@ -21,7 +21,7 @@ PROBABILITIES = (0, 0.05, 0.1, 0.2, 0.3, 0.4)
 
 
 def problem(values):
-    values = {"network.file": DATA / "cab/CAB25.txt"} | values
+    values = {"network.file": DATA / "cab/CAB25.txt", "designs.backups-only.hubs": 1} | values
     case = cases_of(simhub.Study.load(ROOT / "scenarios/fortified.toml", values))[0]
     return case.world, case.designs["fortified"]
 

@@ -1,5 +1,6 @@
 """Runs tasks in this process or in several."""
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -119,4 +120,7 @@ def _follow(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
+        # Pyomo makes a lock on import. Under any other start method that is a named semaphore, which a
+        # killed worker would leave behind, with a warning. Workers start no processes of their own.
+        multiprocessing.set_start_method("fork", force=True)
         threading.Thread(target=watch, daemon=True).start()

@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import sys
 import time
 
 import psutil
@@ -65,6 +66,19 @@ def test_no_worker_outlives_the_run(study, out, stop):
             assert process.wait(10) == 130
             assert "Traceback" not in process.stderr.read()
         wait_until(lambda: all(map(is_gone, workers)), 10)
+
+
+def test_workers_that_loaded_the_solver_end_without_a_warning():
+    code = """
+from simhub.campaign.executors import processes
+def load(task):
+    import pyomo.environ
+    return task
+with processes(2) as pool:
+    print(sorted(done for _, done in pool.as_done(load, [1, 2])))
+"""
+    ended = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+    assert (ended.stdout, ended.stderr) == ("[1, 2]\n", "")
 
 
 def test_ctrl_c_ends_a_command_that_cannot_hear_it():

@@ -170,6 +170,12 @@ def test_tightening_the_cap_follows_the_true_price_of_robustness(name):
     assert costs == sorted(costs) and costs[0] < costs[-1]
 
 
+def test_steps_finer_than_a_caps_digits_still_reach_the_least_regret():
+    case = cases_of(study_of(seed := binding_seed("classical"), "classical", method="exact"))[0]
+    points = tighten(case.assumed_world, case.designs["it"], 100_000)
+    assert points[-1][0] == approx(brute_force(seed, "classical")[1]["minimax-regret"].min(), rel=2e-3)
+
+
 @pytest.mark.parametrize("method", ["exact", "local-search"])
 @pytest.mark.parametrize("name", ["classical", "capacitated", "single-backup", "fortified"])
 def test_a_cap_that_cannot_be_met_names_the_least_that_can(name, method):

@@ -35,11 +35,12 @@ def tighten(world: World, settings: Any, points: int) -> list[tuple[float | None
         if cap is not None and reached <= round_up(least):
             cap = round_up(least)  # the best design under a looser cap meets this one too
         searched.append((cap, shared, working_clock() - started))
-        if not left:
+        if not left or reached <= round_up(least):
             break
-        # Equal steps through what remains, or at the last the least itself.
-        if (cap := round_up(least + (reached - least) * (left - 1) / left)) >= reached:
-            break
+        # Equal steps through what remains, or at the last the least itself. Rounding must not undo a step.
+        cap = least + (reached - least) * (left - 1) / left
+        if round_up(cap) < reached:
+            cap = round_up(cap)
     # Judged only now, because a later search may have found a better design, or a better optimum.
     return [
         (cap, recorded(search.result(kind, cap, shared), settings.model, seconds))
