@@ -1,6 +1,7 @@
 """The failures that a user can act on. Each has a cause, a place and a remedy."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 
 
@@ -34,11 +35,17 @@ class SimhubWarning(UserWarning):
     """Something that may make a result mislead."""
 
 
+def _composed(text: str) -> str:
+    return unicodedata.normalize("NFC", text)
+
+
 def suggest(word: str, known: Iterable[str], listing: str = "Choose from") -> str:
     """A sentence that offers the nearest known word, or lists some if none is near."""
     choices = list(known)
     by_folded = {choice.casefold(): choice for choice in choices}
     nearest = difflib.get_close_matches(word.strip().casefold(), by_folded, n=1)
+    if nearest and word != (twin := by_folded[nearest[0]]) and _composed(word) == _composed(twin):
+        return f"It looks like {twin!r}, but its accents are stored differently. Type it again."
     if nearest:
         return f"Did you mean {by_folded[nearest[0]]!r}?"
     if len(choices) > 16:

@@ -150,7 +150,7 @@ def _scores(rows: Iterator[Row], world: World, factors: list[str], loaded: Loade
 
 
 def _period(row: Row, count: int) -> int:
-    text = row.labels["period"]
+    text = row.labels["period"].removesuffix(".0")  # as pandas writes a column with blanks
     if not text.isdecimal() or not 1 <= int(text) <= count:
         fix = f"Periods are numbered from 1 to periods.count, which is {count}."
         raise InputError(f"the study has no period {text!r}", row.place, fix)

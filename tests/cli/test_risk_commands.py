@@ -108,9 +108,17 @@ def test_the_study_s_own_failure_probabilities_overrule_the_scores(study):
     assert not rows[rows["metric"] == "unserved_flow"]["value"].any()
 
 
-def test_a_period_s_flows_are_in_the_network_s_units(study):
+@pytest.mark.parametrize(
+    "table",
+    [
+        "period,origin,destination,flow\n1,{a},{b},5\n2,{b},{a},7\n2,{b},{a},1\n",
+        "Forecast\n\nTo;From;Period;Volume;Remarks\n{b};{a};1;5,0;late\n{a};{b};2;8;\n",
+        "Unnamed: 0,period,origin,destination,flow\n0,1.0,{a},{b},5\n1,2.0,{b},{a},8\n",
+    ],
+)
+def test_a_period_s_flows_are_in_the_network_s_units(study, table):
     a, b, *_ = sites_of(study)
-    table = f"period,origin,destination,flow\n1,{a},{b},5\n2,{b},{a},7\n2,{b},{a},1\n"
+    table = table.format(a=a, b=b)
     world = world_with(study, "periods.flows", table, **{"network.normalize_flow": False})
     flows = [period.applied_to(world.instance).network.flow for period in world.periods]
     assert (flows[0][0, 1], flows[0].sum(), flows[1][1, 0], flows[1].sum()) == (5, 5, 16, 16)
@@ -132,6 +140,8 @@ def test_a_period_s_flows_are_in_the_network_s_units(study):
         ),
         ("periods.flows", "period,origin,destination,flow\n0,{a},{b},1", "no period '0'"),
         ("periods.flows", "period,origin,destination,flow\n1,{a},{b},1", "period 2 has no flow"),
+        ("periods.flows", "period,from,to,flow,scenario\n1,{a},{b},1,x", "unknown heading 'scenario'"),
+        ("periods.flows", "period,from,to,flow,volume\n1,{a},{b},1,2", "two columns could be the flow"),
         ("periods.flows", "period,origin,destination,flow\n", "no rows"),
     ],
 )

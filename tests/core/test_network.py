@@ -25,6 +25,11 @@ def test_a_bad_flow_is_named_by_its_sites(value):
         Network([[0, 1], [value, 0]], np.ones((2, 2)), ["a", "b"])
 
 
+def test_a_site_that_only_looks_the_same_is_explained():
+    with pytest.raises(InputError, match="accents are stored differently"):
+        Network([[0, 1], [1, 0]], np.ones((2, 2)), ["S\u00e3o", "b"]).position("Sa\u0303o")
+
+
 def test_frames_labelled_in_different_orders_are_not_read_by_position():
     flow = pd.DataFrame([[0, 1], [2, 0]], index=["a", "b"], columns=["a", "b"])
     assert Network(flow, flow).sites == ("a", "b")

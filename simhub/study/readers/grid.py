@@ -43,6 +43,8 @@ def label(cell: Cell) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip("\ufeff\u200b")
     text = cell.strip()
+    if text.strip("$€£¥ ") == "-":
+        return "-"  # the accounting format's blank
     # The two ways in which a CSV file tells a spreadsheet that a cell is text.
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]

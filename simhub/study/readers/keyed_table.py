@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from simhub.core.errors import InputError, suggest
-from simhub.study.readers.headers import Header
+from simhub.study.readers.headers import Header, is_index, likeness, squeezed
 from simhub.study.readers.numbers import read_numbers
 from simhub.study.readers.source import Reading
+
+_REWORDED = ("origin", "destination", "flow")
+_REMARKS = {"remark", "note", "comment", "description"}
 
 
 class Row(NamedTuple):
@@ -31,8 +34,10 @@ def read_rows(
     known = [*labels, *optional, *numbers]
     if len(grid.head) < 2:
         raise InputError("the table has no rows", grid.name, f"Its headings are {', '.join(known)}.")
-    header = Header(grid, next(iter(grid.head)), reading)
+    top = max(grid.head, key=lambda at: len({_key(cell, known) for cell in grid.head[at]} - {None}))
+    header = Header(grid, top, reading)
     column = _columns(header, known, [*labels, *numbers])
+    header.note()
     rows = grid.below(header.row)
     rows = rows[np.any([grid.columns[at].filled()[rows] for at in column.values()], axis=0)]
     header.check_widths(rows)
@@ -47,16 +52,23 @@ def read_rows(
         yield row
 
 
+def _key(cell: str, known: Sequence[str]) -> str | None:
+    """A pair's ends and its flow may have any of the usual wordings."""
+    if cell.casefold() in known:
+        return cell.casefold()
+    return next((key for key in _REWORDED if key in known and likeness(cell, key) >= 2), None)
+
+
 def _columns(header: Header, known: Sequence[str], needed: Sequence[str]) -> dict[str, int]:
-    column: dict[str, int] = {}
+    column = header.roles
     for at, cell in enumerate(header.cells):
-        if (key := cell.casefold()) in column:
-            raise InputError(f"two columns are headed {cell!r}", header.place)
-        if key in known:
+        if (key := _key(cell, known)) in column:
+            raise InputError(f"two columns could be the {key}", header.place, "Keep one.")
+        if key:
             column[key] = at
-        elif key:
+        elif not (is_index(cell) or squeezed(cell).removesuffix("s") in _REMARKS):
             raise InputError(
-                f"unknown heading {cell!r}", header.place, suggest(key, known, "The headings are")
+                f"unknown heading {cell!r}", header.place, suggest(cell, known, "The headings are")
             )
     if missing := [key for key in needed if key not in column]:
         raise InputError(f"there is no column {missing[0]!r}", header.place, f"It needs {', '.join(needed)}.")

@@ -10,7 +10,7 @@ from simhub.core.errors import InputError
 from simhub.study.readers.grid import Grid
 from simhub.study.readers.headers import Header, is_index, words_of
 from simhub.study.readers.long_table import find_header, read_long
-from simhub.study.readers.numbers import BLANKS, is_number
+from simhub.study.readers.numbers import is_number
 from simhub.study.readers.pairs import nearest
 from simhub.study.readers.source import Reading
 
@@ -103,7 +103,7 @@ def _linked(header: Header, columns: dict[str, int], sites: Sequence[str]) -> Fl
     rows, position = grid.below(header.row), {site: at for at, site in enumerate(sites)}
     linked = np.zeros((len(sites), len(sites)), np.bool_)
     ends = zip(*(grid.texts(header.roles[role], rows) for role in ("origin", "destination")), strict=True)
-    blank = {role: np.isin(grid.texts(column, rows), list(BLANKS)) for role, column in columns.items()}
+    costs = {role: grid.texts(column, rows) for role, column in columns.items()}
     for at, (row, (origin, destination)) in enumerate(zip(rows.tolist(), ends, strict=True)):
         if unknown := [site for site in (origin, destination) if site not in position]:
             # Reading a cost has sorted out notes and totals already.
@@ -116,7 +116,7 @@ def _linked(header: Header, columns: dict[str, int], sites: Sequence[str]) -> Fl
             cause = f"the link from {origin!r} to {destination!r} is in row {first + grid.first_row} too"
             raise InputError(cause, grid.place(row), "Keep one.")
         for role, column in columns.items():
-            if blank[role][at]:
+            if not is_number(costs[role][at]):
                 fix = "Fill it in, with 0 if it is free, or delete the row."
                 raise InputError(f"the link has no {role}", grid.place(row, column), fix)
         linked[position[origin], position[destination]] = True

@@ -48,11 +48,12 @@ def parse(cell: Cell, mark: str, kind: Kind = "amount") -> float | None:
 
 
 def is_number(text: str) -> bool:
-    return text not in BLANKS and (parse(text, ".") is not None or parse(text, ",") is not None)
+    """False for a blank, which may have a currency sign, as in "$ -"."""
+    return any((value := parse(text, mark)) is not None and not math.isnan(value) for mark in ".,")
 
 
 def is_text(text: str) -> bool:
-    return text not in BLANKS and not is_number(text)
+    return all(parse(text, mark) is None for mark in ".,")
 
 
 def read_numbers(

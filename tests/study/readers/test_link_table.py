@@ -29,12 +29,18 @@ def read(folder, text, keys=None, network=None, **tables):
         "origin,destination,build_cost,link_cost\nB,A,10,1.5\nC,B,2000,2\n",
         "To,From,Unit cost,Construction cost\nB,C,2,2000\nA,B,1.5,10\n",
         "Roads\n\nFrom;To;Build cost (EUR);Cost per unit\nB;A;10;1,5\n\nC;B;2.000,00;2\nTotal;;2010;\n",
+        "origin,destination,build_cost,link_cost\n,,$,$\nB,A,10,1.5\nC,B,2000,2\n",
         "link id,i,j,fixed cost,distance\n1,B,A,10,1.5\n2,C,B,2000,2\n",
         "from,to,km,build,transport cost\nB,A,99,10,1.5\nC,B,99,2000,2\n",
     ],
 )
 def test_the_two_costs_are_told_apart_by_their_headings(tmp_path, text):
     assert read(tmp_path, text) == TWO
+
+
+def test_a_dash_in_accounting_format_is_a_missing_cost(tmp_path):
+    with pytest.raises(InputError, match="row 2, column 3: the link has no build_cost"):
+        read(tmp_path, "origin,destination,build_cost,link_cost\nB,A,$ -,1.5\nC,B,$ 2000,2\n")
 
 
 def test_columns_can_be_named(tmp_path):
