@@ -42,10 +42,10 @@ def _composed(text: str) -> str:
 def suggest(word: str, known: Iterable[str], listing: str = "Choose from") -> str:
     """A sentence that offers the nearest known word, or lists some if none is near."""
     choices = list(known)
+    if twins := [choice for choice in choices if choice != word and _composed(choice) == _composed(word)]:
+        return f"It looks like {twins[0]!r}, but its accents are stored differently. Type it again."
     by_folded = {choice.casefold(): choice for choice in choices}
     nearest = difflib.get_close_matches(word.strip().casefold(), by_folded, n=1)
-    if nearest and word != (twin := by_folded[nearest[0]]) and _composed(word) == _composed(twin):
-        return f"It looks like {twin!r}, but its accents are stored differently. Type it again."
     if nearest:
         return f"Did you mean {by_folded[nearest[0]]!r}?"
     if len(choices) > 16:
