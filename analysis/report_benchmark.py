@@ -1,6 +1,7 @@
 """The time, memory and size of `simhub report`: `python -m analysis.report_benchmark`.
 
-The long runs are the demo over a horizon of 10, which is quick to simulate. The longest takes 1 GB of disk.
+Each row is the median of five. The long runs are the demo over a horizon of 10, which is quick to simulate.
+The longest takes 1 GB of disk.
 """
 
 import os
@@ -37,7 +38,7 @@ def measure(name, settings):
     with tempfile.TemporaryDirectory() as folder:
         options = [f"--set={setting}" for setting in settings]
         command("run", "scenarios/demo.toml", "--out", folder, "--workers=1", "--no-report", *options)
-        wall, cpu, peak = command("report", folder)
+        wall, cpu, peak = sorted(command("report", folder) for _ in range(5))[2]
         size = (Path(folder) / "report.html").stat().st_size / 1e6
     return name, f"{wall:.1f} s", f"{cpu:.1f} s", f"{peak:.0f} MB", f"{size:.2f} MB"
 
