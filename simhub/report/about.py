@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simhub.core.arrays import Floats
-from simhub.core.regrets import Regrets, regrets_of
+from simhub.core.regrets import regrets_of
 from simhub.core.routing.access_router import AccessRouter
 from simhub.core.routing.router import Router
 from simhub.core.text import count_of, listing, shorten
@@ -35,9 +35,18 @@ def _designs(results: Results) -> Facts:
             name,
             f"{status}, {gap}. Model {solve.model}, method {solve.method}, objective {number(solve.objective)}.",
         )
-        worded = Regrets._fields if regrets_of(design) else ()  # under "Scenarios"
-        if details := {key: value for key, value in solve.details.items() if key not in worded}:
-            yield "", listing([f"{key} = {text}" for key, text in settings(details)], 20)
+        if not regrets_of(design) and (figures := _figures(solve.details)):  # regrets are under "Scenarios"
+            yield "", f"It has {listing(figures, 20)}."
+
+
+def _figures(details: Mapping[str, Any]) -> list[str]:
+    """The single numbers that a model recorded. Its lists are for programs."""
+    proven = details["proven"] if isinstance(details.get("proven"), list) else []
+    return [
+        f"{key.replace('_', ' ')} {number(value)}{' (proven)' if key in proven else ''}"
+        for key, value in details.items()
+        if isinstance(value, float)
+    ]
 
 
 def _inputs(results: Results) -> Facts:

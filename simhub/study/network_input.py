@@ -133,13 +133,19 @@ def _adjust(network: Network, source: NetworkSettings, places: Places) -> Networ
         raise InputError(
             "the total flow is 0, so there is nothing to carry", place, "Give some pair of the sites a flow."
         )
-    if source.first is None and not source.normalize_flow and source.cost_scale == 1:
+    coordinates, mirrored = network.coordinates, source.positive_longitude == "west"
+    if mirrored:
+        if coordinates is None or not network.geographic:
+            place = places("network", "positive_longitude")
+            raise InputError("the sites have no longitudes", place, "Leave this key out.")
+        coordinates = coordinates * (-1, 1)
+    if source.first is None and not source.normalize_flow and source.cost_scale == 1 and not mirrored:
         return network
     return Network(
         flow / flow.sum() if source.normalize_flow else flow,
         network.cost[kept, kept] * source.cost_scale,
         network.sites[kept],
-        coordinates=None if network.coordinates is None else network.coordinates[kept],
+        coordinates=None if coordinates is None else coordinates[kept],
         geographic=network.geographic,
         names=network.names[kept],
     )

@@ -65,7 +65,8 @@ def test_every_command_takes_a_planned_design(cli, study, tmp_path, engine):
     done = cli("run", study, "--out", out, "--workers", 1, *chosen)
     assert done.code == 0
     assert "plans without [periods] and [risk]" in " ".join(done.err.split())
-    assert "As their risk scores say" in (out / "report.html").read_text(encoding="utf-8")
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert "As their risk scores say" in page and "ideal cost" in page and "history =" not in page
     rows = pd.read_parquet(out / "replications")
     assert set(rows["offered_flow"].round(9)) == ({1.5} if engine == "simpy" else {1, 2})
     for replication in range(3):

@@ -38,6 +38,7 @@ class NetworkSettings(Table):
     encoding: Annotated[str, AfterValidator(check_encoding)] | None = None
     decimal: Literal[".", ","] | None = None
     first_matrix: Literal["flows", "costs"] | None = None
+    positive_longitude: Literal["east", "west"] | None = None
     first: Count | None = None
     cost_scale: Positive = 1.0
     normalize_flow: bool = False

@@ -19,6 +19,15 @@ LONG = "origin,destination,flow\n"
 FLOW = [[0, 1, 0], [0, 0, 2], [4, 0, 0]]
 
 
+def test_longitudes_can_be_positive_to_the_west(files):
+    sites = "site,latitude,longitude\nA,42,88\nB,34,118\nC,48,-2\n"
+    network = files(sites=sites, positive_longitude="west").instance.network
+    assert network.coordinates.tolist() == [[-88, 42], [-118, 34], [2, 48]]
+    assert network.cost == pytest.approx(files(sites=sites).instance.network.cost)
+    with pytest.raises(InputError, match="positive_longitude: the sites have no longitudes"):
+        files(positive_longitude="west")
+
+
 def workbook(**sheets):
     book, content = openpyxl.Workbook(), io.BytesIO()
     book.remove(book.active)
