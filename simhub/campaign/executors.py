@@ -90,7 +90,19 @@ def processes(workers: int) -> Iterator[Processes]:
         fix = "If memory ran out, use fewer workers. The same command carries on from here."
         raise SimhubError("a worker process was killed", fix=fix) from None
     finally:
-        pool.shutdown(kill_workers=True)
+        _shut_down(pool)
+
+
+def _shut_down(pool: Any) -> None:
+    """Kill the workers, and wait for the daemon thread that fed them, which loky leaves running.
+
+    If that thread is the last to hold the queue, it frees the queue's semaphores. An exit can cut it off
+    halfway, and the user then sees a warning of a leak.
+    """
+    queue = getattr(pool, "_call_queue", None)
+    pool.shutdown(kill_workers=True)
+    if feeder := getattr(queue, "_thread", None):
+        feeder.join(timeout=1)  # it never ends if it was sending a large task to a killed worker
 
 
 @contextmanager

@@ -81,6 +81,28 @@ with processes(2) as pool:
     assert (ended.stdout, ended.stderr) == ("[1, 2]\n", "")
 
 
+def test_the_workers_semaphores_are_not_left_to_a_thread_that_the_exit_cuts_off():
+    code = """
+import threading, time
+import loky.backend.queues as queues, loky.backend.synchronize as synchronize
+from simhub.campaign.executors import processes
+feed, unlink = queues.Queue._feed, synchronize.sem_unlink
+def feed_and_linger(*held):
+    feed(*held)
+    time.sleep(0.1)
+def unlink_and_stall(name):
+    unlink(name)
+    if threading.current_thread().daemon:
+        time.sleep(60)
+queues.Queue._feed, synchronize.sem_unlink = staticmethod(feed_and_linger), unlink_and_stall
+with processes(2) as pool:
+    print(sorted(done for _, done in pool.as_done(abs, [-1, -2])))
+time.sleep(0.3)
+"""
+    ended = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+    assert (ended.stdout, ended.stderr) == ("[1, 2]\n", "")
+
+
 def test_ctrl_c_ends_a_command_that_cannot_hear_it():
     code = """
 import signal, time
