@@ -1,11 +1,12 @@
 """How often the 95% intervals cover the exact value, over 1,000 seeded runs of 1,000 replications on CAB.
 
-python -m analysis.interval_coverage
+python -m analysis.interval_coverage [--runs 1000]
 
 Runs go through the code that `simhub compare` uses. The compiled engine stands in for SimPy, whose timelines
-it reproduces. The script fails if a coverage over a year's horizon lies outside 93% to 97%.
+it reproduces. The script fails if a coverage lies outside 93% to 97%, unless failures are rare.
 """
 
+import argparse
 import sys
 from dataclasses import replace
 
@@ -19,10 +20,11 @@ from simhub.core.metrics import REPLICATION_METRICS
 from simhub.simulate.simulator import Simulator
 from simhub.study.study import cases_of
 
-RUNS, REPLICATIONS = 1000, 1000
+REPLICATIONS = 1000
 METRICS = ("unserved_flow", "total_cost")
-# Most single moments lose nothing, so snapshots are skewed. They show where the warning takes over.
-SETTINGS = {"A year": {}, "Snapshots": {"simulation.engine": "snapshot"}} | {
+CHECKED = {"A year": {}, "Snapshots": {"simulation.engine": "snapshot"}}
+# Most single moments lose nothing, so snapshots are skewed. Rare failures show where the warning takes over.
+SETTINGS = CHECKED | {
     f"Snapshots, failure probability {probability}": {
         "simulation.engine": "snapshot",
         "hub.failure_probability": probability,
@@ -31,12 +33,12 @@ SETTINGS = {"A year": {}, "Snapshots": {"simulation.engine": "snapshot"}} | {
 }
 
 
-def coverage(study, designs):
+def coverage(study, designs, run_count):
     """For each quantity, a row per run: whether its interval covered the exact value, and was trusted."""
     world, (baseline, other) = cases_of(study)[0].world, designs
     exact = {name: expectation(world, design) for name, design in designs.items()}
     engine, seen = "snapshot" if world.snapshot else "compiled", {}
-    for seed in range(RUNS):
+    for seed in range(run_count):
         seeded, block = replace(world, seed=seed), {}
         for name, design in designs.items():
             rows = Simulator(seeded, design, engine).run(range(REPLICATIONS)).replications
@@ -55,6 +57,9 @@ def coverage(study, designs):
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--runs", type=int, default=1000)
+    run_count = parser.parse_args().runs
     models = {
         "classical": {"model": "classical", "hubs": 3},
         "reliable": {"model": "single-backup", "hubs": 3},
@@ -64,7 +69,7 @@ def main():
     found = {
         (setting, *quantity): runs
         for setting, changes in SETTINGS.items()
-        for quantity, runs in coverage(study.set(changes), designs).items()
+        for quantity, runs in coverage(study.set(changes), designs, run_count).items()
     }
     print_table(
         ("Setting", "Metric", "Of", "Covered", "Warned", "Missed without a warning"),
@@ -73,8 +78,9 @@ def main():
             for key, (covered, trusted) in found.items()
         ),
     )
-    if not all(0.93 <= covered.mean() <= 0.97 for key, (covered, _) in found.items() if key[0] == "A year"):
-        sys.exit("Some coverage lies outside 93% to 97%.")
+    shares = {key: covered.mean() for key, (covered, _) in found.items() if key[0] in CHECKED}
+    if outside := [", ".join(key) for key, share in shares.items() if not 0.93 <= share <= 0.97]:
+        sys.exit(f"Coverage lies outside 93% to 97% for: {'; '.join(outside)}.")
 
 
 if __name__ == "__main__":
