@@ -4,13 +4,15 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from simhub.core.arrays import Floats
 from simhub.core.moments import Moments
 
 CONFIDENCE = 0.95
 FEWEST_REPLICATIONS = 30
+# A smaller correction for skew is left out, so that an ordinary sample keeps the textbook interval.
+LEAST_WIDENING = 0.01
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,15 @@ class Sample:
         self.moments: Moments | None = None
         self._cubes: Floats = np.zeros(1)
 
+    @property
+    def count(self) -> int:
+        return self.moments.count if self.moments else 0
+
+    @property
+    def mean(self) -> Floats:
+        assert self.moments is not None
+        return self.moments.mean
+
     def add(self, rows: Floats) -> None:
         block = Moments.of(rows)
         departures = rows - block.mean
@@ -95,19 +106,30 @@ class Sample:
             cubes += 3 * gap * (old.count * block.squares - block.count * old.squares) / count
         self.moments, self._cubes = block if old is None else old + block, cubes
 
+    def margins(self) -> Floats:
+        """Student's half-widths, widened where skew would make them cover too seldom.
+
+        The widening is the skewness term in the Edgeworth expansion of a two-sided t interval (Hall, 1992).
+        """
+        assert self.moments is not None
+        z = ndtri((1 + CONFIDENCE) / 2)
+        widening = (z**4 + 2 * z**2 - 3) / 18 * self._skewness() ** 2 / self.count
+        return margins(self.moments) * np.where(widening < LEAST_WIDENING, 1.0, 1 + widening)
+
     def estimate(self, column: int, constant: bool = False) -> Estimate:
         """`constant` says that the metric cannot vary. One that can, and has not, gets no interval."""
         assert self.moments is not None
-        count, mean, squares = (
-            self.moments.count,
-            float(self.moments.mean[column]),
-            self.moments.squares[column],
-        )
+        count, mean = self.count, float(self.mean[column])
         if constant:
             return Estimate(mean, 0.0)
-        if count < 2 or squares == 0:
+        if count < 2 or self.moments.squares[column] == 0:
             return Estimate(mean, None, trusted=False)
         # Cochran's rule: the t interval needs more than 25 times the squared skewness in replications.
-        skewness = self._cubes[column] / squares / math.sqrt(squares / count)
-        trusted = bool(count >= max(FEWEST_REPLICATIONS, 25 * skewness**2))
-        return Estimate(mean, float(margins(self.moments)[column]), trusted)
+        trusted = bool(count >= max(FEWEST_REPLICATIONS, 25 * self._skewness()[column] ** 2))
+        return Estimate(mean, float(self.margins()[column]), trusted)
+
+    def _skewness(self) -> Floats:
+        """0 for a column that has not varied."""
+        assert self.moments is not None
+        scale = self.moments.squares * np.sqrt(self.moments.squares / self.count)
+        return np.divide(self._cubes, scale, out=np.zeros_like(scale), where=scale > 0)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from simhub.analyze.estimate import margins
+from simhub.analyze.estimate import Sample
 from simhub.core.arrays import Floats
-from simhub.core.moments import Moments
 
 # Each edge is 0.5% above the last, which is finer than a figure shows.
 _EDGES = np.append(0.0, np.geomspace(1e-9, 1.0, 4200))
@@ -34,14 +33,14 @@ class Settling:
         self.counts = np.unique(np.geomspace(first, count, 60).round().astype(np.int64))
         self.means: list[Floats] = []
         self.margins: list[Floats] = []
-        self._seen: Moments | None = None
+        self._seen = Sample()
 
     def add(self, rows: Floats) -> None:
-        before = self._seen.count if self._seen else 0
+        before = self._seen.count
         stops = self.counts[(self.counts > before) & (self.counts <= before + len(rows))] - before
         for index, part in enumerate(np.split(rows, stops)):
             if len(part):
-                self._seen = Moments.of(part) if self._seen is None else self._seen + Moments.of(part)
+                self._seen.add(part)
                 if index < len(stops):
                     self.means.append(self._seen.mean)
-                    self.margins.append(margins(self._seen))
+                    self.margins.append(self._seen.margins())

@@ -46,6 +46,23 @@ def test_a_sample_gathered_in_blocks_gives_the_textbook_interval():
     assert (sample.estimate(0).low, sample.estimate(0).high) == approx(tuple(interval), abs=1e-5)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_skewed_sample_gets_the_wider_interval_of_a_hand_calculation(sign):
+    # Ten ones in a hundred: the squared skewness is 0.8² / 0.09, and (z⁴ + 2z² - 3) / 18 is 1.07998.
+    values, sample = sign * np.array([0.0] * 90 + [1.0] * 10)[:, None], Sample()
+    for block in np.array_split(values, 7):
+        sample.add(block)
+    student = 1.98422 * np.sqrt(0.09 / 99)
+    assert sample.estimate(0).margin == approx(student * (1 + 1.07998 * 0.64 / 0.09 / 100), rel=1e-5)
+
+
+def test_intervals_of_skewed_samples_cover_the_mean_within_three_standard_errors_of_95_percent():
+    runs, sample = 20_000, Sample()
+    sample.add(np.random.default_rng(3).gamma(0.5, 2, (200, runs)))
+    covered = np.mean(abs(sample.mean - 1) <= sample.margins())
+    assert covered == approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / runs))
+
+
 def compared(**costs):
     world = World(random_instance(np.random.default_rng(0), 3))
     designs = {
