@@ -9,7 +9,7 @@ import numpy as np
 from simhub.core.arrays import Flags, Ints
 from simhub.optimize.budget import Budget
 from simhub.optimize.chain_model import ChainModel, Choice
-from simhub.optimize.highs import objective_scale, solve_milp
+from simhub.optimize.highs import minimise, objective_scale
 from simhub.optimize.pair_costs import PairCosts
 
 
@@ -92,12 +92,7 @@ class _TableMilp:
         return picks
 
     def solve(self, typical_cost: float) -> tuple[bool, float]:
-        import pyomo.environ as pyo
-
-        scale = objective_scale(typical_cost)
-        self.model.cost = pyo.Objective(expr=scale * pyo.quicksum(self.terms))
-        solved, bound = solve_milp(self.model, self.budget)
-        return solved, bound / scale
+        return minimise(self.model, self.terms, typical_cost, self.budget)
 
 
 def _picked(picks: list[dict[int, Any]]) -> Ints:

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from simhub.optimize.budget import Budget
 from simhub.optimize.chain_model import ChainModel, Choice
-from simhub.optimize.highs import objective_scale, solve_milp
+from simhub.optimize.highs import minimise
 
 
 class Formulation:
@@ -66,15 +66,13 @@ class Formulation:
 
     def solve(self, typical_cost: float, budget: Budget) -> tuple[Choice | None, float]:
         """The best solution, if there is one, and the solver's bound."""
-        scale = objective_scale(typical_cost)
-        self.milp.cost = pyo.Objective(expr=scale * pyo.quicksum(self.costs))
-        solved, bound = solve_milp(self.milp, budget)
+        solved, bound = minimise(self.milp, self.costs, typical_cost, budget)
         if not solved:
-            return None, bound / scale
+            return None, bound
         hubs = [hub for hub in self.hubs if self.opened(hub).value > 0.5]
         chains = np.full((len(self.sites), self.model.levels), -1)
         for site in self.sites:
             primary = next(hub for hub in hubs if self.primary[site, hub].value > 0.5)
             chain = [primary, *self.backups(site, primary)]
             chains[site, : len(chain)] = [hubs.index(hub) for hub in chain]
-        return (np.array(hubs), np.zeros(len(hubs), np.bool_), chains), bound / scale
+        return (np.array(hubs), np.zeros(len(hubs), np.bool_), chains), bound

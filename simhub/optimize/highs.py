@@ -1,6 +1,7 @@
 """The one door to HiGHS."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from simhub.optimize.budget import Budget
@@ -38,6 +39,16 @@ def solve_milp(model: Any, budget: Budget) -> MilpOutcome:
     trusted = (TerminationCondition.convergenceCriteriaSatisfied, TerminationCondition.maxTimeLimit)
     known = results.termination_condition in trusted and results.objective_bound is not None
     return MilpOutcome(solved, results.objective_bound if known else -math.inf)
+
+
+def minimise(model: Any, costs: Iterable[Any], typical_cost: float, budget: Budget) -> MilpOutcome:
+    """Give the model the sum of `costs` as its objective, and solve it. The bound is in the costs' own unit."""
+    import pyomo.environ as pyo
+
+    scale = objective_scale(typical_cost)
+    model.cost = pyo.Objective(expr=scale * pyo.quicksum(costs))
+    solved, bound = solve_milp(model, budget)
+    return MilpOutcome(solved, bound / scale)
 
 
 def objective_scale(typical_cost: float) -> float:

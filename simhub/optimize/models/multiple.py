@@ -11,7 +11,7 @@ from simhub.core.jit import vector_kernel
 from simhub.core.world import World
 from simhub.optimize.budget import Budget
 from simhub.optimize.chain_model import ChainModel, Choice, Milp
-from simhub.optimize.highs import objective_scale, solve_milp
+from simhub.optimize.highs import minimise
 from simhub.optimize.models.capacitated import WITHIN_CAPACITY, least_load, overload, require_room
 from simhub.optimize.models.classical import Classical
 from simhub.optimize.prices import Prices
@@ -90,15 +90,11 @@ class _FlowMilp:
                 milp.rules.add(sum(between[hub, last] for last in hubs) <= milp.opened[hub])
 
     def solve(self, typical_cost: float, budget: Budget) -> tuple[Choice | None, float]:
-        import pyomo.environ as pyo
-
-        scale = objective_scale(typical_cost)
-        self.milp.cost = pyo.Objective(expr=scale * pyo.quicksum(self.costs))
-        solved, bound = solve_milp(self.milp, budget)
+        solved, bound = minimise(self.milp, self.costs, typical_cost, budget)
         if not solved:
-            return None, bound / scale
+            return None, bound
         hubs = np.array([hub for hub in self.hubs if self.milp.opened[hub].value > 0.5])
-        return (hubs, np.zeros(len(hubs), np.bool_), np.empty((0, 1), np.int64)), bound / scale
+        return (hubs, np.zeros(len(hubs), np.bool_), np.empty((0, 1), np.int64)), bound
 
 
 @vector_kernel
