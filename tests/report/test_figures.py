@@ -110,8 +110,11 @@ def test_traces_equal_those_of_the_whole_sample(cuts):
     assert shares.max() <= levels[-1] < 1.005 * shares.max()
     assert settling.counts[-1] == 1000
     for count, mean, margin in zip(settling.counts, settling.means, settling.margins, strict=True):
-        interval = stats.ttest_1samp(shares[:count], 0).confidence_interval()
-        assert (mean[0] - margin[0], mean[0] + margin[0]) == pytest.approx(interval)
+        low, high = stats.ttest_1samp(shares[:count], 0).confidence_interval()
+        # Hall's (1992) term for skew, which counts from 1%: the early points have it and the late ones do not.
+        widening = 1.07998 * stats.skew(shares[:count]) ** 2 / count
+        assert mean[0] == pytest.approx((low + high) / 2)
+        assert margin[0] == pytest.approx((high - low) / 2 * (1 + widening if widening >= 0.01 else 1))
 
 
 @pytest.mark.parametrize("size", [2, 30, 600])
