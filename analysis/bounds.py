@@ -20,7 +20,7 @@ from simhub.base.jit import working_clock
 from simhub.base.reporter import watching_gap
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.multilevel.bound import lower_bound
-from simhub.optimize.multilevel.methods import run_method
+from simhub.optimize.multilevel.model import run_method
 from simhub.optimize.solve import solve
 from simhub.study.study import cases_of
 

@@ -12,8 +12,8 @@ import simhub
 from analysis.common import ROOT, print_table
 from analysis.facility_problems import PROBLEMS, paper_study
 from simhub.core.regrets import regrets_of
-from simhub.jobs.frontier.regret_caps import tighten
-from simhub.report.robustness import price_chart, price_finding
+from simhub.jobs.frontier import tighten
+from simhub.report.frontier import price_chart, price_finding
 from simhub.report.style import Chart, look, number_ticks, save, styled
 from simhub.study.study import cases_of
 

@@ -14,8 +14,7 @@ from pathlib import Path
 from analysis import multilevel_problems
 from analysis.common import print_table
 from simhub.optimize.common.budget import Budget
-from simhub.optimize.multilevel.methods import run_method
-from simhub.optimize.multilevel.model import MultilevelScenarios
+from simhub.optimize.multilevel.model import MultilevelScenarios, run_method
 from simhub.study.study import cases_of
 
 SIZES = "15-5-3-14", "25-3-2-16", "200-25-6-50"

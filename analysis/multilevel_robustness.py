@@ -14,7 +14,7 @@ from analysis.common import ROOT, cab_settings, cpu_clock, print_table
 from analysis.multilevel_methods import compile_kernels, model_of
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.criterion import round_up
-from simhub.optimize.multilevel.methods import run_method
+from simhub.optimize.multilevel.model import run_method
 from simhub.optimize.regret_search import RobustSearch
 from simhub.report.style import Chart, look, number_ticks, save, styled
 

@@ -11,7 +11,7 @@ from analysis import multilevel_problems
 from analysis.common import cpu_clock, print_table
 from analysis.multilevel_methods import compile_kernels, model_of
 from simhub.optimize.common.budget import Budget
-from simhub.optimize.multilevel.methods import run_method
+from simhub.optimize.multilevel.model import run_method
 
 SIZES = "10-3-2-10", "15-5-3-14", "25-6-3-18", "40-8-3-12", "70-8-3-30"
 AUTO_SECONDS = 15

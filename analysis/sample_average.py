@@ -9,7 +9,7 @@ import simhub
 from analysis.common import ROOT, print_table
 from analysis.risk_methods import lost_flow_settings
 from simhub.base.reporter import Reporter
-from simhub.jobs.saa.job import approximate_design
+from simhub.jobs.saa import approximate_design
 from simhub.report.style import MUTED, Chart, look, number_ticks, save, styled
 
 SIZES, SAMPLES, REFERENCE = (10, 15, 20, 25, 30), 40, 2000

@@ -12,7 +12,7 @@ import numpy as np
 import simhub
 from analysis.common import cpu_clock, print_table
 from simhub.base.jit import working_clock
-from simhub.core.geometry import distances
+from simhub.core.network import distances
 from simhub.optimize.solve import solve
 from simhub.study.study import cases_of
 

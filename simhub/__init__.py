@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from simhub.jobs.fit.job import fit as fit
     from simhub.jobs.init import init as init
     from simhub.jobs.replay import replay as replay
-    from simhub.jobs.saa.job import saa as saa
+    from simhub.jobs.saa import saa as saa
     from simhub.jobs.stress.job import stress as stress
     from simhub.jobs.validate.job import validate as validate
     from simhub.report.backtest import backtest as backtest
@@ -61,7 +61,7 @@ _HOMES = {
     "read_design": "study.design_file",
     "replay": "jobs.replay",
     "run": "api",
-    "saa": "jobs.saa.job",
+    "saa": "jobs.saa",
     "stress": "jobs.stress.job",
     "validate": "jobs.validate.job",
     "write_design": "study.design_file",

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from simhub.api import Run
 from simhub.base.errors import InputError, suggest
 from simhub.report.charts import backlog as backlogs
-from simhub.report.charts import closures as closure_charts
 from simhub.report.charts import costs, history, maps, risk, sweeps, weak_points
 from simhub.report.closures import worst_closures
 from simhub.report.labels import METRIC_NAMES
@@ -81,7 +80,7 @@ def closures(run: Run, *, case: int | None = None, baseline: str | None = None) 
 
     `run` is an open run, and `case` the case of a sweep to draw.
     """
-    return closure_charts.closures(worst_closures(results_of(run, case, baseline))).titled()
+    return weak_points.closures(worst_closures(results_of(run, case, baseline))).titled()
 
 
 def backlog(run: Run, *, case: int | None = None) -> Figure:

@@ -15,7 +15,7 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.extending import is_jitted
 
-from simhub.base import notices
+from simhub.base.reporter import compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -75,7 +75,7 @@ class _RepairingCache(FunctionCache):
         if not intact:
             self.flush()
         if found is None or not intact:
-            notices.compiling()
+            compiling()
         return found if intact else None
 
 

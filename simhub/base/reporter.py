@@ -41,3 +41,15 @@ def watching_gap(watcher: GapWatcher) -> Iterator[None]:
 def report_gap(cost: float, bound: float) -> None:
     if watcher := _watcher.get():
         watcher(cost, bound)
+
+
+_listeners: list[Callable[[str], None]] = []
+
+
+def listen_once(listener: Callable[[str], None]) -> None:
+    _listeners[:] = [listener]
+
+
+def compiling() -> None:
+    while _listeners:
+        _listeners.pop()("Compiling, which can take a minute. Later runs reuse the result.")

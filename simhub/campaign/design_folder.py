@@ -9,7 +9,7 @@ from simhub.base.reporter import Reporter
 from simhub.campaign.designing import CaseDesigns, design_cases
 from simhub.campaign.resuming import DESIGN_STORE, stored_design_files
 from simhub.core.design.design import Design
-from simhub.store.designs import design_path
+from simhub.store.manifest import design_path
 from simhub.store.out_folder import OwnFiles
 from simhub.study.case import Case
 from simhub.study.design_file import design_text

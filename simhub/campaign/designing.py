@@ -26,8 +26,7 @@ from simhub.store.worlds import json_text, world_record
 from simhub.study.case import Case
 from simhub.study.design_file import design_text, read_design
 from simhub.study.rule_checks import starts_of
-from simhub.study.schema.designs import GivenDesign, ModelSettings
-from simhub.study.schema.robust import sees_scenarios
+from simhub.study.schema.designs import GivenDesign, ModelSettings, sees_scenarios
 from simhub.study.schema.rules import RuleSettings
 
 CaseDesigns = dict[int, dict[str, Design]]

@@ -9,10 +9,10 @@ from simhub.base.atomic import partial_path
 from simhub.base.errors import InputError
 from simhub.campaign.designing import CaseDesigns
 from simhub.core.design.design import Design
-from simhub.store import lock, manifest
-from simhub.store.designs import design_digest, design_path, require_unedited
+from simhub.store import manifest
 from simhub.store.ledger import Ledger
-from simhub.store.out_folder import require_free, require_writable
+from simhub.store.manifest import design_digest, design_path, require_unedited
+from simhub.store.out_folder import LOCK, require_free, require_writable
 from simhub.study.design_file import read_design
 
 Manifest = dict[str, Any]
@@ -28,9 +28,7 @@ def earlier_manifest(folder: Path) -> Manifest | None:
     """None for a folder that is free to take. One that is neither that nor a run is refused. Writes nothing."""
     require_writable(folder)
     if not manifest.has_manifest(folder):
-        require_free(
-            folder, {lock.FILE, partial_path(Path(manifest.FILE)).name, *stored_design_files(folder)}
-        )
+        require_free(folder, {LOCK, partial_path(Path(manifest.FILE)).name, *stored_design_files(folder)})
         return None
     try:
         return manifest.read_manifest(folder)

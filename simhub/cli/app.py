@@ -1,8 +1,12 @@
-"""The `simhub` command: gathers the subcommands, and turns expected failures into exit codes."""
+"""The `simhub` command: gathers the subcommands, ends promptly on Ctrl-C, and turns failures into exit codes."""
 
 import os
 import pkgutil
+import signal
+import socket
 import sys
+import threading
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -11,14 +15,54 @@ from typing import Annotated, Any
 
 import typer
 
-from simhub.base import notices
 from simhub.base.atomic import NO_ROOM, write_failure
 from simhub.base.errors import SimhubError, SimhubWarning
 from simhub.base.memory import within_memory
+from simhub.base.reporter import listen_once
 from simhub.base.version import __version__
 from simhub.cli import commands
-from simhub.cli.interrupt import INTERRUPTED, prompt_interrupt
 from simhub.cli.terminal import say_aside, say_error, say_warning
+
+INTERRUPTED = 130
+GRACE_SECONDS = 2.0
+
+
+@contextmanager
+def prompt_interrupt() -> Iterator[None]:
+    """Python hears no signal inside a solver or a kernel, and the compiler can swallow one.
+
+    So a thread listens too, and ends the process if it has not wound up in time. That is safe, as files are
+    written whole or not at all, and workers follow their parent.
+    """
+    listener, bell = socket.socketpair()
+    bell.setblocking(False)
+    heard = threading.Event()
+
+    def listen() -> None:
+        with listener:
+            while number := listener.recv(1):
+                if number[0] in (signal.SIGINT, signal.SIGTERM):
+                    heard.set()
+                    time.sleep(GRACE_SECONDS)
+                    if os.isatty(2):
+                        os.write(2, b"\x1b[?25h\n")  # the progress bar hid the cursor
+                    os._exit(INTERRUPTED)
+
+    terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    before = signal.set_wakeup_fd(bell.fileno())
+    threading.Thread(target=listen, daemon=True).start()
+    try:
+        yield
+    except Exception:
+        # Compiled code turns an interrupt into errors of other kinds.
+        if heard.wait(0.01):
+            raise KeyboardInterrupt from None
+        raise
+    finally:
+        signal.set_wakeup_fd(before)
+        signal.signal(signal.SIGTERM, terminate)
+        bell.close()
+
 
 # The order of the help page, which is the order of use.
 _ORDER = (
@@ -75,7 +119,7 @@ def _own_process() -> Iterator[None]:
             usual(message, category, *rest)
 
     usual, warnings.showwarning = warnings.showwarning, show  # type: ignore[assignment]
-    notices.listen_once(say_aside)
+    listen_once(say_aside)
     with prompt_interrupt():
         yield
 

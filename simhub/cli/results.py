@@ -1,18 +1,65 @@
-"""Prints designs and comparisons."""
+"""Prints designs, what they change and regret, and comparisons."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from simhub.base.text import count_of
-from simhub.cli.change_list import show_changes
-from simhub.cli.regret_table import show_regrets
+from simhub.base.text import count_of, printable
 from simhub.cli.sweep_table import cell, show_sweep
 from simhub.cli.terminal import say, say_table, say_warning
+from simhub.core.design.changes import changes_of
 from simhub.core.design.design import Design
+from simhub.core.regrets import Regrets, regrets_of
+from simhub.core.world.world import World
+from simhub.jobs.improve.record import Changes, method_sentences, saving_sentence, saving_text
 from simhub.stats.comparison import Comparison
 from simhub.stats.estimate import Estimate
 from simhub.stats.verdict import cautions, fortification_notes, history_notes, verdict
 from simhub.store.folder import RunFolder, comparisons
+
+
+def show_changes(designs: Mapping[str, Design]) -> None:
+    for name, design in designs.items():
+        if (changes := changes_of(design)) is not None:
+            say()
+            for line in changes.describe(name):
+                say(printable(line))
+
+
+# With more scenarios, only the design files list them.
+MOST_LISTED = 12
+
+
+def show_regrets(designs: Mapping[str, Design]) -> None:
+    records = {name: found for name, design in designs.items() if (found := regrets_of(design))}
+    if not records:
+        return
+    say()
+    say_table(
+        ("Design", "Criterion", "Expected cost", "Worst cost", "Largest regret"),
+        (
+            (name, one.criterion, f"{one.expected_cost:,.2f}", f"{one.worst_cost:,.2f}", f"{one.largest:.2%}")
+            for name, one in records.items()
+        ),
+        left=(0, 1),
+    )
+    _show_scenarios(records)
+    for name, record in records.items():
+        if doubt := record.describe_doubt():
+            say(f"{name}: {doubt}")
+
+
+def _show_scenarios(records: Mapping[str, Regrets]) -> None:
+    regrets = [{one.name: one.regret for one in record.scenarios} for record in records.values()]
+    names = list(dict.fromkeys(name for column in regrets for name in column))
+    if len(names) <= MOST_LISTED:
+        say()
+        rows = ([name, *(_percent(column.get(name)) for column in regrets)] for name in names)
+        say_table(("Regret in", *records), rows)
+
+
+def _percent(regret: float | None) -> str:
+    return "" if regret is None else f"{regret:.2%}"
+
 
 # A sweep with more cases gets a line for each.
 MOST_IN_FULL = 3
@@ -133,3 +180,17 @@ def _show_waiting(comparison: Comparison) -> None:
     }
     rows = ([name, *(column(name) for column in columns.values())] for name in comparison.designs)
     say_table(("Waiting", *columns), rows)
+
+
+def show_improvements(changes: Changes, world: World) -> None:
+    units, rows = world.units, []
+    for number, step in enumerate(changes.steps, 1):
+        lost = step.unserved_flow.scaled(100 / (world.offered_flow or 1))
+        rows.append((str(number), saving_text(step.saving, units), lost.text("%"), step.change))
+    if rows:
+        say_table(("Step", f"Saves {units.a_year}", "Flow lost", "Change"), rows, left=(3,))
+        say()
+    for text in (*method_sentences(changes), world.instance.tariff.describe_penalty(units)):
+        say(text)
+    say()
+    say(saving_sentence(changes, units))

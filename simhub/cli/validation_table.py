@@ -1,15 +1,31 @@
 """Prints what `simhub validate` found."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from simhub.base.text import count_of
-from simhub.cli.overload_table import show_overloads
 from simhub.cli.results import describe_case
 from simhub.cli.terminal import say, say_table
 from simhub.disrupt.hazards import drawn_history
 from simhub.jobs.validate.estimators import Validation
 from simhub.jobs.validate.job import Validated
+from simhub.jobs.validate.overload import Overload
 from simhub.stats.estimate import Estimate
+
+
+def show_overloads(found: Sequence[Overload]) -> None:
+    if not found:
+        return
+    rows = [
+        (hub, Estimate(load, 0.0).text(), f"{100 * promised:.3g}%", simulated.scaled(100).text("%"))
+        for hub, load, promised, simulated in found
+    ]
+    say()
+    say_table(("Hub", "Expected load", "Overloaded, promised", "Overloaded, simulated"), rows)
+    say(
+        "The promise is the share of time that a hub's capacity is below its expected load, which exceedance "
+        "caps. Failures move load between hubs, and can raise or lower that share."
+    )
 
 
 def show_validations(validated: Validated) -> None:

@@ -12,9 +12,8 @@ import numpy as np
 
 from simhub.base.arrays import Floats
 from simhub.core.world.calendar import on_tick
-from simhub.core.world.closures import History, SiteValues
 from simhub.core.world.scenario import also_failing
-from simhub.core.world.world import EXPONENTIAL, SpellShape, World
+from simhub.core.world.world import EXPONENTIAL, History, SiteValues, SpellShape, World
 from simhub.disrupt.learning import Closed, mean_closures
 
 _CLOSING = "reopening", "closure"

@@ -7,8 +7,7 @@ import numpy as np
 from simhub.base.arrays import Floats
 from simhub.base.text import count_of
 from simhub.core.world.calendar import date_text, day_number
-from simhub.core.world.closures import History
-from simhub.core.world.world import World
+from simhub.core.world.world import History, World
 
 
 def closure_facts(world: World) -> Iterator[tuple[str, str]]:

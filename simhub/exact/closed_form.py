@@ -1,7 +1,10 @@
-"""The expected totals of independent sites, pair by pair. It needs a complete backbone and no capacities.
+"""The expected totals of independent sites, pair by pair, where no capacity binds.
 
-A pair's route then depends only on its two ends and the hubs in their chains. Knowing where the origin is
-settles some of those hubs, and leaves the others independent.
+On a complete backbone, a pair's route depends only on its two ends and the hubs in their chains. Knowing where the
+origin is settles some of those hubs, and leaves the others independent.
+
+On planned routes that are never replanned, a pair is served while its two sites, its hubs and the link between them
+all work, and these are independent.
 """
 
 import numpy as np
@@ -52,3 +55,20 @@ def _whereabouts(layout: Layout, down: Floats) -> tuple[Floats, Floats]:
     closed = np.where(np.arange(len(down)) < len(layout.repair_cost), 0.0, down)
     reached = np.cumprod(np.column_stack([1 - closed, failed]), axis=1)
     return reached[:, :-1] * (1 - failed), closed + reached[:, -1]
+
+
+def planned_totals(layout: Layout, marginals: Marginals) -> Floats:
+    hubs = len(layout.repair_cost)
+    # The last entry stands for a link that cannot fail.
+    down = np.zeros(len(layout.chain) + hubs * hubs + 1)
+    for element, values in marginals.items():
+        down[element] = values.get(DOWN, 0.0)
+    first, last = np.divmod(layout.regular_bundle, hubs)
+    ends = np.meshgrid(layout.original, layout.original)
+    needed = np.sort([*ends, first, last, layout.link_element[first, last]], axis=0)
+    served = np.where(np.diff(needed, axis=0, prepend=-2) > 0, 1 - down[needed], 1.0).prod(axis=0)
+    totals = np.zeros(TOTALS)
+    totals[SERVED], totals[TRANSPORT] = np.vdot(served, layout.flow), np.vdot(served, layout.regular_cost)
+    totals[UNSERVED], totals[PENALTY] = np.vdot(1 - served, layout.flow), np.vdot(1 - served, layout.penalty)
+    totals[REPAIR] = down[:hubs] @ layout.repair_cost
+    return totals

@@ -11,15 +11,13 @@ from simhub.base.errors import SimhubError
 from simhub.core.design.design import Design
 from simhub.core.routing.layout import REPAIR, TOTALS
 from simhub.core.routing.router import Router
-from simhub.core.world.parts import parts
-from simhub.core.world.period_parts import period_count
+from simhub.core.world.parts import parts, period_count
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import drawn_history
 from simhub.disrupt.processes import DOWN, Process, router_for
 from simhub.disrupt.stationary import Marginals, Mixture, greatest_loads, harmful_processes
-from simhub.exact.closed_form import closed_form_totals
+from simhub.exact.closed_form import closed_form_totals, planned_totals
 from simhub.exact.enumeration import enumerate_totals, relaying, state_count, thinned_totals
-from simhub.exact.planned_form import planned_totals
 
 MOST_PARTS = 2048
 # Work counts the numbers that are touched. The first allows some seconds, and the second a fraction of one.

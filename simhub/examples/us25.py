@@ -6,8 +6,7 @@ invented weights, and the flows come from a gravity formula over them, scaled to
 
 import numpy as np
 
-from simhub.core.geometry import distances
-from simhub.core.network import Network
+from simhub.core.network import Network, distances
 
 DAILY_PARCELS = 100_000
 

@@ -15,8 +15,7 @@ from simhub.campaign.designing import design_cases, design_warnings
 from simhub.core.design.design import Design
 from simhub.core.metrics import metrics_among
 from simhub.core.world.calendar import date_text, day_number, years_after
-from simhub.core.world.closures import History
-from simhub.core.world.world import World
+from simhub.core.world.world import History, World
 from simhub.simulate.scenario_simulator import simulator_for
 from simhub.stats.constancy import constant_metrics
 from simhub.study.case import Case

@@ -17,8 +17,7 @@ from simhub.core.world.scenario import Scenario, Uncertainty
 from simhub.core.world.world import World
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.criterion import SLACK, Criterion, round_up
-from simhub.optimize.common.found import Found
-from simhub.optimize.common.scenario_model import OPTIMA_SHARE, ScenarioModel, Shared
+from simhub.optimize.common.family import OPTIMA_SHARE, Found, ScenarioModel, Shared
 
 # The share of the rest that a search under a cap leaves for finding the least cap, should it fail.
 RESERVE_SHARE = 0.25

@@ -9,15 +9,12 @@ from simhub.core.world.world import World
 from simhub.disrupt.hazards import as_hub_failures
 from simhub.optimize.chain.family import CHAIN_MODELS
 from simhub.optimize.common.budget import Budget
-from simhub.optimize.common.family import Family
-from simhub.optimize.common.found import Found
-from simhub.optimize.common.scenario_model import ScenarioModel
+from simhub.optimize.common.family import Family, Found, ScenarioModel
 from simhub.optimize.facility.model import FACILITY_NETWORK
 from simhub.optimize.multilevel.model import MULTILEVEL
 from simhub.optimize.regret_search import scenario_budget, solve_robust
-from simhub.optimize.risk_regret.family import RISK_REGRET
-from simhub.study.schema.designs import ModelSettings
-from simhub.study.schema.robust import plans_robustly, sees_scenarios
+from simhub.optimize.risk_regret.solve import RISK_REGRET
+from simhub.study.schema.designs import ModelSettings, plans_robustly, sees_scenarios
 
 # A new model needs a line here or in `CHAIN_MODELS`, and one in `simhub.study.schema.designs.DESIGN_TABLES`.
 FAMILIES: dict[str, Family] = {

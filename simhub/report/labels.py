@@ -1,10 +1,13 @@
-"""What the report calls metrics and values."""
+"""What the report calls metrics and values, and rates as the amounts that a manager reads."""
 
 import json
 import re
+from dataclasses import dataclass
 from typing import Any
 
 from simhub.core.metrics import ALL_METRICS
+from simhub.core.units import Units
+from simhub.core.world.world import World
 from simhub.stats.estimate import Estimate
 
 METRIC_NAMES = {name: ALL_METRICS[name].label for name in ("unserved_flow", "total_cost", *ALL_METRICS)}
@@ -51,3 +54,75 @@ def value_text(value: Any) -> str:
 
 def all_of(count: int) -> str:
     return "both" if count == 2 else f"all {count:,}"
+
+
+# 52 weeks pass for a year.
+_YEAR_WITHIN = 0.01
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """A rate is added up `over` a time, for which `per` has the words. `trial` is what a replication is called."""
+
+    units: Units
+    over: float
+    per: str
+    trial: str
+
+    @classmethod
+    def of(cls, world: World) -> "Amounts":
+        units = world.units
+        yearly = units.time and abs(world.horizon / units.told_over - 1) <= _YEAR_WITHIN
+        trial = "moment" if world.snapshot else "year" if yearly else "run"
+        if world.outages:  # they happen once, however short the horizon is
+            return cls(units, world.horizon, "in all", trial)
+        return cls(units, units.told_over, units.a_year, trial)
+
+    @property
+    def noun(self) -> str:
+        return self.units.flow or "flow"
+
+    @property
+    def lost(self) -> str:
+        """A heading: 'Parcels lost'."""
+        return f"{self.noun[0].upper()}{self.noun[1:]} lost"
+
+    def money(self, rate: Estimate | float, signed: bool = False) -> str:
+        """'€3.4 million'. An estimate keeps two digits as a rule, and a plain number or an exact value three."""
+        return self.units.money_text(self._amount(rate), signed=signed)
+
+    def flow(self, rate: Estimate | float, signed: bool = False) -> str:
+        """'13,000 parcels'."""
+        return self.quantity(self._amount(rate), signed)
+
+    def quantity(self, amount: float, signed: bool = False) -> str:
+        """Of what flows, and already added up."""
+        return self.units.flow_text(amount, signed=signed) + ("" if self.units.flow else " units")
+
+    def money_range(self, rate: Estimate) -> str:
+        """'between €2.1 million and €4.9 million', with as many digits as keep the ends apart."""
+        ends = [self.over * (end or 0.0) for end in (rate.low, rate.high)]
+        digits = 2 if ends[1] - ends[0] > 0.2 * max(map(abs, ends)) else 3
+        low, high = (self.units.money_text(to_digits(end, digits)) for end in ends)
+        return f"close to {low}" if low == high else f"between {low} and {high}"
+
+    def money_label(self, what: str) -> str:
+        """For an axis: 'Cost a year (€)'."""
+        return f"{what} {self.per}" + (f" ({self.units.money})" if self.units.money else "")
+
+    @property
+    def time_label(self) -> str:
+        return f"{self.units.time.capitalize()}s" if self.units.time else "Time"
+
+    def _amount(self, rate: Estimate | float) -> float:
+        if not isinstance(rate, Estimate):
+            return rate * self.over
+        amount = rate.mean * self.over
+        # Two digits would round 10.4 by more than a narrow interval allows.
+        fine = f"{abs(amount):e}"[0] == "1" and rate.margin is not None and rate.margin < 0.1 * abs(rate.mean)
+        stray = rate.margin is not None and abs(to_digits(amount, 2) - amount) > rate.margin * self.over
+        return to_digits(amount, 3 if rate.exact or fine or stray else 2)
+
+
+def to_digits(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")

@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from simhub.base.text import count_of, printable
 from simhub.report import about, precision
-from simhub.report.charts import backlog, closures, costs, history, maps, risk, sweeps, weak_points
+from simhub.report.charts import backlog, costs, history, maps, risk, sweeps, weak_points
 from simhub.report.closures import worst_closures
 from simhub.report.labels import estimate_text, minus, number, quoted, value_text
 from simhub.report.opening import changes
@@ -97,7 +97,7 @@ def _case_drawings(results: Results) -> dict[str, Any]:
         "step_rows": changes.step_rows(results),
         "site_rows": changes.site_rows(Decision(results)),
         "closures": worst,
-        "closure_chart": _drawing(closures.closures(worst)),
+        "closure_chart": _drawing(weak_points.closures(worst)),
         "worst_sites": _drawing(weak_points.worst_sites(results)) if loses else None,
         "loss_tail": _drawing(risk.loss_tail(results)) if random else None,
         "convergence": _drawing(risk.convergence(results)) if random else None,

@@ -15,7 +15,7 @@ from simhub.core.routing.router import Router
 from simhub.core.world.parts import specimen
 from simhub.disrupt.processes import router_for
 from simhub.jobs.improve.record import Changes, read_changes
-from simhub.report.amounts import Amounts
+from simhub.report.labels import Amounts
 from simhub.report.style import Look, look
 from simhub.simulate.scenario_simulator import simulator_for
 from simhub.simulate.simulator import Outcome

@@ -13,7 +13,7 @@ import numpy as np
 from simhub.base.arrays import Floats, Ints
 from simhub.base.jit import kernel
 from simhub.core.design.design import Design
-from simhub.core.world.period_parts import over_the_horizon, period_count
+from simhub.core.world.parts import over_the_horizon, period_count
 from simhub.core.world.scenario import keyed_seed
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import hazards_of

@@ -11,7 +11,7 @@ from simhub.base.arrays import Floats, Ints
 from simhub.base.moments import Moments
 from simhub.core.design.design import Design
 from simhub.core.metrics import ALL_METRICS
-from simhub.core.world.period_parts import during, period_count
+from simhub.core.world.parts import during, period_count
 from simhub.core.world.scenario import keyed_seed, replication_uniforms
 from simhub.core.world.world import World
 from simhub.disrupt.processes import Process

@@ -8,8 +8,7 @@ import numpy as np
 
 from simhub.base.arrays import Ints
 from simhub.core.design.design import Design
-from simhub.core.world.parts import Part, scenario_parts
-from simhub.core.world.period_parts import has_periods
+from simhub.core.world.parts import Part, has_periods, scenario_parts
 from simhub.core.world.scenario import Scenario, pick, replication_uniforms
 from simhub.core.world.world import World
 from simhub.simulate.event_log import in_order

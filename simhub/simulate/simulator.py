@@ -11,11 +11,11 @@ from simhub.base.arrays import Floats, Ints
 from simhub.base.errors import InputError
 from simhub.base.moments import Moments
 from simhub.core.design.design import Design
-from simhub.core.world.period_parts import has_periods
+from simhub.core.world.parts import has_periods
 from simhub.core.world.world import World
 from simhub.disrupt.processes import Process, router_for
 from simhub.simulate.backlog.recorder import QueueRecorder
-from simhub.simulate.engines import compiled, simpy_model, snapshot
+from simhub.simulate.engines import compiled, simpy_model
 from simhub.simulate.event_log import Columns, event_columns, joined
 from simhub.simulate.pricing import COLUMNS, FAILURES, LIMIT, LONGEST, PEAK, Priced, Pricer, wiring_of
 from simhub.simulate.reroute_delay import RerouteDelay
@@ -23,7 +23,7 @@ from simhub.simulate.spell_source import SpellSource
 from simhub.simulate.timeline import Changes, after_warmup, causes_of, changes_of
 from simhub.simulate.whereabouts import Moment, moments_of
 
-ENGINES = {"simpy": simpy_model.schedule, "compiled": compiled.schedule, "snapshot": snapshot.schedule}
+ENGINES = {"simpy": simpy_model.schedule, "compiled": compiled.schedule, "snapshot": compiled.snapshot}
 
 # Replications are worked in blocks of about this many changes, whose arrays stay in the processor's cache.
 BLOCK_CHANGES = 30_000

@@ -11,7 +11,7 @@ from simhub.core.routing.layout import ROUNDING, empty_routes
 from simhub.core.routing.router import Router
 from simhub.core.world.world import World
 from simhub.disrupt.processes import UNHARMED, Process
-from simhub.simulate.factors import highest_factors
+from simhub.simulate.backlog.clock import highest_factors
 from simhub.simulate.timeline import Changes, causes_of
 
 

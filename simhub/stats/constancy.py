@@ -9,8 +9,7 @@ from simhub.core.design.access_links import can_reroute
 from simhub.core.design.design import Design
 from simhub.core.metrics import ALL_METRICS, BACKLOG_METRICS
 from simhub.core.routing.router import Router
-from simhub.core.world.parts import parts, scenario_parts
-from simhub.core.world.period_parts import has_periods
+from simhub.core.world.parts import has_periods, parts, scenario_parts
 from simhub.core.world.world import World
 from simhub.disrupt.processes import DOWN, Process, router_for
 from simhub.disrupt.stationary import harmful_processes

@@ -2,19 +2,20 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from simhub.base.arrays import Floats
+from simhub.base.text import count_of
 from simhub.core.design.design import Design
-from simhub.core.world.parts import specimen
-from simhub.core.world.period_parts import has_periods, over_the_horizon, period_count
+from simhub.core.metrics import ALL_METRICS
+from simhub.core.world.parts import has_periods, over_the_horizon, period_count, specimen, stand_ins
 from simhub.core.world.scenario import pick
-from simhub.core.world.stand_ins import stand_ins
 from simhub.core.world.world import World
 from simhub.disrupt.processes import router_for
 from simhub.stats.combinations import COLUMN, FEWEST_SPELLS, Combinations, Term, Terms
-from simhub.stats.estimate import Estimate
+from simhub.stats.estimate import FEWEST_REPLICATIONS, Estimate
 
 # A bias of this share of the margin makes a 95% interval miss 6.2% of the time.
 TOLERATED = 1 / 6
@@ -146,3 +147,34 @@ def _periods(world: World, design: Design) -> Iterator[tuple[float, tuple[World,
     count = period_count(world)
     for period in (chosen := np.unique(np.linspace(0, count - 1, MOST_PERIODS).round().astype(int))).tolist():
         yield 1 / len(chosen), over_the_horizon(world, design, period)
+
+
+class Doubt(NamedTuple):
+    """`few` says that single disruptions were scarce, and not just some kind or combination of them."""
+
+    few: bool
+    reason: str = ""
+
+    def sentence(self, intervals: str, count: int) -> str:
+        """`intervals` names those in doubt, and `count` is the number of replications."""
+        replications, reason = count_of(count, "replication"), self.reason and f": {self.reason}"
+        if self.few:
+            return f"Too few disruptions were seen in {replications} to trust {intervals}{reason}."
+        return f"With {replications}, we do not trust {intervals}{reason}."
+
+
+def doubt_about(estimate: Estimate, metric: str, unseen: Unseen, against: str | None = None) -> Doubt:
+    """For an estimate that is not trusted, which is a difference if it is `against` another design."""
+    if unseen.count < FEWEST_REPLICATIONS:
+        return Doubt(True)
+    what = ALL_METRICS[metric].label.lower()
+    what = f"the {what}" if against is None else f"the difference from {against} in {what}"
+    if estimate.unseen and (term := unseen.culprit(metric)):
+        expected = f"{unseen.count * term.rate:.2g}"
+        reason = (
+            f"part of {what} comes from {term.label}, which a run this long expects only {expected} times"
+        )
+        return Doubt(term.causes == 1, reason)
+    if estimate.margin is None:
+        return Doubt(False, f"{what} never varied, though it may")
+    return Doubt(False, f"a few of them weigh too much in {what}")

@@ -2,8 +2,8 @@
 
 from simhub.base.text import count_of, listing
 from simhub.stats.comparison import Comparison
-from simhub.stats.doubts import Doubt, doubt_about
 from simhub.stats.estimate import Estimate
+from simhub.stats.rarity import Doubt, doubt_about
 
 HEADLINE = ("unserved_flow", "total_cost")
 MOST_CAUTIONS = 3

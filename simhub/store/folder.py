@@ -21,9 +21,8 @@ from simhub.stats.comparison import Block, Comparison, compare_case
 from simhub.stats.constancy import constant_metrics
 from simhub.stats.estimate import margins
 from simhub.store import ledger
-from simhub.store.designs import design_path, require_unedited
 from simhub.store.ledger import Entry
-from simhub.store.manifest import read_manifest
+from simhub.store.manifest import design_path, read_manifest, require_unedited
 from simhub.store.tables import SCHEMAS, block_of, decode
 from simhub.store.worlds import read_world
 from simhub.study.design_file import read_design

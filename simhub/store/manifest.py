@@ -1,8 +1,9 @@
-"""manifest.json: what a run was made from, and whether it is complete."""
+"""manifest.json: what a run was made from, whether it is complete, and whether its designs are as written."""
 
 import json
 import platform
 import warnings
+from dataclasses import replace
 from importlib.metadata import version
 from operator import itemgetter
 from pathlib import Path
@@ -12,9 +13,25 @@ from simhub.base.atomic import write_text
 from simhub.base.errors import InputError, SimhubWarning
 from simhub.base.version import build
 from simhub.core.design.design import Design
-from simhub.store.designs import design_digest
 from simhub.store.worlds import json_text, text_digest, world_record
+from simhub.study.design_file import design_text
 from simhub.study.study import Study, cases_of, input_hashes, settings_of
+
+
+def design_path(folder: Path, name: str, case: int, swept: bool) -> Path:
+    return (folder / str(case) if swept else folder) / f"{name}.json"
+
+
+def design_digest(design: Design) -> str:
+    """Equal for designs that simulate alike, however long they took to find."""
+    return text_digest(design_text(replace(design, solve=None)))
+
+
+def require_unedited(design: Design, digest: str, path: Path) -> None:
+    if design_digest(design) != digest:
+        fix = "Move it out of the run folder, and repeat the `simhub run` command to restore the original."
+        raise InputError("this design was edited after it was simulated", str(path), fix)
+
 
 FORMAT = 1
 FILE, REPORT = "manifest.json", "report.html"

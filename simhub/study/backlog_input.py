@@ -7,16 +7,15 @@ from datetime import date
 
 from simhub.base.errors import InputError
 from simhub.core.design.design import Design
-from simhub.core.world.backlog import Backlog
 from simhub.core.world.calendar import date_text, day_number
 from simhub.core.world.profile import Profile
-from simhub.core.world.world import World
+from simhub.core.world.world import Backlog, World
 from simhub.disrupt.hazards import hazards_of
 from simhub.study.keys import Places
 from simhub.study.readers.series import Series, read_series
 from simhub.study.readers.source import Reading
-from simhub.study.schema.backlog import ProfileSettings
 from simhub.study.schema.designs import ModelSettings
+from simhub.study.schema.disruptions import ProfileSettings
 from simhub.study.schema.study import StudySettings
 
 MOST_STEPS = 2_000_000

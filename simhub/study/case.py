@@ -10,19 +10,16 @@ from simhub.core.design.design import Design
 from simhub.core.instance import Instance, Tariff
 from simhub.core.world.world import World
 from simhub.study.backlog_input import unplanned_for, with_backlog_and_profile
-from simhub.study.closure_input import read_closures
 from simhub.study.design_file import load_design
-from simhub.study.exceedance_input import with_exceedance_by_site
-from simhub.study.facility_checks import check_facility_designs
 from simhub.study.files import Inputs
 from simhub.study.history_input import read_history
-from simhub.study.hub_values import hub_values, table_values
+from simhub.study.hub_values import hub_values, read_closures, table_values, with_exceedance_by_site
 from simhub.study.keys import Places
 from simhub.study.link_input import candidate_links
 from simhub.study.network_input import LoadedNetwork, start_reading
 from simhub.study.readers.benchmark import FACTORS
 from simhub.study.risk_input import check_periods, with_periods_and_risk
-from simhub.study.rule_checks import check_rules
+from simhub.study.rule_checks import check_facility_designs, check_rules
 from simhub.study.scenario_input import build_uncertainty, check_designs
 from simhub.study.schema.designs import GivenDesign, ModelSettings
 from simhub.study.schema.network import CostSettings

@@ -9,9 +9,8 @@ import numpy as np
 from simhub.base.errors import InputError
 from simhub.base.text import count_of
 from simhub.core.world.calendar import YEAR, date_text, day_number, new_year_after
-from simhub.core.world.closures import History
-from simhub.disrupt.grouping import find_events
-from simhub.disrupt.learning import FULL_YEAR
+from simhub.core.world.world import History
+from simhub.disrupt.learning import FULL_YEAR, find_events
 from simhub.study.keys import Places
 from simhub.study.log_input import LogOptions, WindowedLog, open_log
 from simhub.study.readers.grid import quoted

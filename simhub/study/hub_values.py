@@ -1,4 +1,4 @@
-"""Spreads the values of [site], [hub] and [simulation.hub] over the sites."""
+"""Spreads the values of [site], [hub] and [simulation.hub], and a design's `exceedance`, over the sites."""
 
 from dataclasses import asdict
 from typing import Any
@@ -7,13 +7,15 @@ import numpy as np
 
 from simhub.base.errors import InputError
 from simhub.base.text import count_of
-from simhub.core.instance import HubValues
+from simhub.core.instance import HubValues, Instance
+from simhub.core.world.world import SiteValues
 from simhub.study.keys import Places
 from simhub.study.network_input import LoadedNetwork
 from simhub.study.readers.grid import label, quoted
 from simhub.study.readers.pairs import nearest
 from simhub.study.readers.per_site import read_per_site
 from simhub.study.readers.source import Reading
+from simhub.study.schema.designs import ModelSettings
 from simhub.study.schema.hub import SiteSettings
 
 
@@ -111,3 +113,32 @@ def _with_default(table: dict[str, Any], loaded: LoadedNetwork, place: str) -> d
         cause = "'default' could mean the site of that name, or every site that is not listed"
         raise InputError(cause, place, "List every site, or rename that one.")
     return dict.fromkeys(sites, values["default"]) | values
+
+
+def read_closures(
+    table: SiteSettings | None, loaded: LoadedNetwork, reading: Reading, places: Places
+) -> SiteValues:
+    if table is None:
+        return SiteValues()
+    values = hub_values(table, HubValues.of(len(loaded.network)), loaded, reading, places, "site")
+    if table.failure_probability is None:
+        reading.warn(places("site"), "no site ever closes, because there is no failure_probability.")
+    if not values.failure_probability.any():
+        return SiteValues()
+    return SiteValues(tuple(values.failure_probability.tolist()), tuple(values.repair_time.tolist()))
+
+
+def with_exceedance_by_site(
+    table: ModelSettings, instance: Instance, loaded: LoadedNetwork, place: str
+) -> ModelSettings:
+    """A list or a table becomes a list in the network's order. It must cover each site that may be a hub."""
+    given, sites = getattr(table, "exceedance", None), instance.network.sites
+    if not isinstance(given, list | dict):
+        return table
+    by_site = site_values(given, loaded, place)
+    candidates = [site for site, allowed in zip(sites, instance.hub.candidate, strict=True) if allowed]
+    possible = table.hubs if isinstance(table.hubs, list) else candidates
+    if missing := [site for site in possible if site not in by_site]:
+        fix = "Give every site that may be a hub, or add a default, as in {default = 0.1, A = 0.05}."
+        raise InputError(f"there is no exceedance for {quoted(missing)}", place, fix)
+    return table.model_copy(update={"exceedance": [float(by_site.get(site, 1.0)) for site in sites]})

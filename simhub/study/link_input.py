@@ -13,7 +13,7 @@ from simhub.core.network import Network
 from simhub.study.keys import Places
 from simhub.study.readers.link_table import LinkTable, read_links
 from simhub.study.readers.source import Reading
-from simhub.study.schema.links import LinksSettings
+from simhub.study.schema.network import LinksSettings
 
 Matrix = TypeVar("Matrix", Floats, Flags)
 

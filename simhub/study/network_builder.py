@@ -11,9 +11,8 @@ from simhub.base.errors import InputError, SimhubWarning
 from simhub.core.network import Network
 from simhub.core.units import NO_UNITS
 from simhub.study.files import Inputs
-from simhub.study.flow_period import period_doubt
 from simhub.study.keys import Places
-from simhub.study.network_input import start_reading
+from simhub.study.network_input import period_doubt, start_reading
 from simhub.study.readers.assemble import read_tables
 from simhub.study.readers.grid import Grid, ListColumn, as_cell
 from simhub.study.readers.pairs import Pairs

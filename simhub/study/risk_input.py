@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from simhub.base.errors import InputError, suggest
 from simhub.core.design.design import Design
-from simhub.core.world.period_parts import require_same_periods
+from simhub.core.world.parts import require_same_periods
 from simhub.core.world.periods import Period, PeriodFlow
 from simhub.core.world.risk_scores import Factor, RiskScores, Score
 from simhub.core.world.world import World

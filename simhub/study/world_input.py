@@ -7,13 +7,21 @@ import numpy as np
 from simhub.base.arrays import Flags
 from simhub.base.errors import InputError
 from simhub.core.design.design import Design
-from simhub.core.geometry import distances
 from simhub.core.instance import Instance
-from simhub.core.network import Network
+from simhub.core.network import Network, distances
 from simhub.core.world.calendar import day_number
-from simhub.core.world.closures import History, SiteValues
 from simhub.core.world.scenario import Uncertainty
-from simhub.core.world.world import LinkValues, Outage, Response, Shock, SpellShape, SpellShapes, World
+from simhub.core.world.world import (
+    History,
+    LinkValues,
+    Outage,
+    Response,
+    Shock,
+    SiteValues,
+    SpellShape,
+    SpellShapes,
+    World,
+)
 from simhub.study.keys import Places
 from simhub.study.schema.designs import GivenDesign
 from simhub.study.schema.disruptions import ShockSettings, SpellSettings

@@ -112,10 +112,10 @@ time.sleep(0.3)
 def test_ctrl_c_ends_a_command_that_cannot_hear_it():
     code = """
 import signal, time
-from simhub.cli import interrupt
+from simhub.cli import app
 signal.signal(signal.SIGINT, lambda *_: None)
-interrupt.GRACE_SECONDS = 0.1
-with interrupt.prompt_interrupt():
+app.GRACE_SECONDS = 0.1
+with app.prompt_interrupt():
     print(flush=True)
     time.sleep(60)
 """

@@ -9,7 +9,7 @@ import pytest
 import simhub
 from simhub.campaign import designing
 from simhub.campaign.runner import run_study
-from simhub.store.lock import locked
+from simhub.store.out_folder import locked
 from tests.campaign.studies import Listener, assert_same_tables, contents, run, shard_files
 
 

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from simhub import InputError, Network
-from simhub.core.geometry import EARTH_RADIUS_KM, distances
+from simhub.core.network import EARTH_RADIUS_KM, distances
 from simhub.examples import us25
 
 

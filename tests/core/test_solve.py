@@ -6,7 +6,7 @@ from simhub import Design
 from simhub.base.reporter import report_gap
 from simhub.cli import progress
 from simhub.core.design.design import Solve
-from simhub.optimize.common.found import Found
+from simhub.optimize.common.family import Found
 from simhub.optimize.solve import recorded
 
 

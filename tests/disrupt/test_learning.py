@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from simhub.disrupt.grouping import find_events
+from simhub.disrupt.learning import find_events
 from simhub.disrupt.pooling import failure_rates, repair_rates
 
 

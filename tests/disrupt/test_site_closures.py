@@ -10,9 +10,8 @@ import simhub
 from simhub import Design
 from simhub.base.reporter import Reporter
 from simhub.campaign.designing import design_cases, design_warnings
-from simhub.core.world.closures import SiteValues
 from simhub.core.world.scenario import Outlook, Uncertainty
-from simhub.core.world.world import Response
+from simhub.core.world.world import Response, SiteValues
 from simhub.disrupt.hazards import as_hub_failures
 from simhub.exact.expectation import expectation
 from simhub.study.study import cases_of

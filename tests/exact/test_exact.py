@@ -10,10 +10,8 @@ import simhub
 from analysis.common import ROOT
 from simhub import Design
 from simhub.core.metrics import METRICS
-from simhub.core.world.backlog import Backlog
-from simhub.core.world.closures import History, SiteValues
 from simhub.core.world.profile import Profile
-from simhub.core.world.world import Outage, Response, Shock, World
+from simhub.core.world.world import Backlog, History, Outage, Response, Shock, SiteValues, World
 from simhub.disrupt.processes import router_for
 from simhub.exact.expectation import NoValue, cheap_expectation, expectation
 from simhub.exact.formulas import FormulaInputs

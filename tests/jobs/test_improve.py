@@ -10,15 +10,13 @@ import pytest
 import simhub
 from simhub import Design, InputError, Study
 from simhub.base.reporter import Reporter
-from simhub.core.world.closures import SiteValues
+from simhub.core.world.world import SiteValues
 from simhub.exact.expectation import expectation
 from simhub.jobs.improve import judges
-from simhub.jobs.improve.changes import KINDS, Neighbourhood
-from simhub.jobs.improve.draft import Draft
-from simhub.jobs.improve.record import read_changes
+from simhub.jobs.improve.changes import KINDS, Draft, Neighbourhood
+from simhub.jobs.improve.record import detours, read_changes
 from simhub.jobs.improve.screen import Screen
 from simhub.jobs.improve.search import search, walk
-from simhub.jobs.improve.wording import detours
 from simhub.optimize.common.rules import Rules
 from simhub.study.schema.rules import SiteRules
 from tests.worlds import BACKED_UP, LINE, random_world

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import simhub
-from simhub.jobs.saa.job import saa
+from simhub.jobs.saa import saa
 from simhub.study.study import cases_of
 
 # In each scenario one site's flow is many times its usual. The likeliest is not the one that matters most.

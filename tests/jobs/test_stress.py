@@ -10,8 +10,7 @@ import pytest
 import simhub
 from simhub import Design, InputError, Study
 from simhub.core.routing.access_router import price_state
-from simhub.core.world.backlog import Backlog
-from simhub.core.world.world import Outage, Response, World
+from simhub.core.world.world import Backlog, Outage, Response, World
 from simhub.jobs.stress.closures import price_closures, stress_design
 from tests.toys import line_network
 from tests.worlds import BACKED_UP, LINE, line_world, random_world, simulate

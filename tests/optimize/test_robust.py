@@ -14,11 +14,10 @@ import simhub
 from simhub import Design, Study
 from simhub.base.errors import InfeasibleError, InputError
 from simhub.core.world.scenario import Scenario, mean_instance
-from simhub.jobs.frontier.regret_caps import tighten
+from simhub.jobs.frontier import tighten
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.criterion import round_up
-from simhub.optimize.common.found import Found
-from simhub.optimize.common.scenario_model import Shared
+from simhub.optimize.common.family import Found, Shared
 from simhub.optimize.regret_search import solve_robust
 from simhub.optimize.solve import scenario_model
 from simhub.study.study import cases_of

@@ -10,9 +10,9 @@ import simhub
 from simhub import Design, InfeasibleError, InputError, Network, Study
 from simhub.base.reporter import Reporter
 from simhub.campaign.designing import design_cases, study_warnings, with_start
-from simhub.cli.change_list import show_changes
+from simhub.cli.results import show_changes
 from simhub.core.design.changes import changes_of
-from simhub.jobs.frontier.walk import walk
+from simhub.jobs.frontier import walk
 from simhub.study.design_file import design_text
 from simhub.study.study import cases_of
 from tests.toys import line_network, random_network

@@ -5,8 +5,7 @@ import pytest
 from matplotlib.path import Path
 
 from simhub import Network
-from simhub.report.charts.land import land_in
-from simhub.report.charts.placing import frame_of, plan_of
+from simhub.report.charts.placing import frame_of, land_in, plan_of
 
 
 @pytest.mark.parametrize(

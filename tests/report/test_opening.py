@@ -9,9 +9,9 @@ import simhub
 from simhub import Design, Network, figures
 from simhub.core.design.design import Solve
 from simhub.core.units import Units
-from simhub.report.amounts import Amounts
 from simhub.report.closures import worst_closures
-from simhub.report.opening.alerts import PLAIN
+from simhub.report.labels import Amounts
+from simhub.report.opening.screen import PLAIN
 from simhub.report.results import results_of
 from simhub.report.sweep import Sweep
 from simhub.report.trying.pricing import Prices

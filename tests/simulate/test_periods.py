@@ -11,11 +11,10 @@ from simhub.core.design.plan import PeriodPlan, Route
 from simhub.core.instance import HubValues, Instance, Tariff
 from simhub.core.metrics import METRICS
 from simhub.core.routing.router import Router
-from simhub.core.world.closures import History, SiteValues
 from simhub.core.world.periods import Period
 from simhub.core.world.profile import Profile
 from simhub.core.world.risk_scores import Factor, RiskScores, Score
-from simhub.core.world.world import Outage, Response, World
+from simhub.core.world.world import History, Outage, Response, SiteValues, World
 from simhub.exact.expectation import expectation
 from simhub.optimize.solve import solve
 from simhub.simulate.scenario_simulator import simulator_for

@@ -6,7 +6,7 @@ from pytest import approx
 
 import simhub
 from simhub import Design, InputError, Study
-from simhub.core.world.period_parts import over_the_horizon
+from simhub.core.world.parts import over_the_horizon
 from simhub.simulate.scenario_simulator import simulator_for
 from simhub.stats.rarity import Rarity
 from simhub.store.worlds import read_world, text_digest, write_worlds

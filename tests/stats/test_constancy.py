@@ -5,10 +5,8 @@ import pytest
 
 from simhub import Design
 from simhub.core.metrics import REPLICATION_METRICS
-from simhub.core.world.backlog import Backlog
-from simhub.core.world.closures import SiteValues
 from simhub.core.world.profile import Profile
-from simhub.core.world.world import LinkValues
+from simhub.core.world.world import Backlog, LinkValues, SiteValues
 from simhub.stats.constancy import constant_metrics
 from tests.worlds import BACKED_UP, line_world, random_world, simulate
 

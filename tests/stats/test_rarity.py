@@ -10,9 +10,7 @@ from pytest import approx
 from simhub import Design, Network
 from simhub.core.instance import HubValues, Instance, Tariff
 from simhub.core.metrics import REPLICATION_METRICS
-from simhub.core.world.backlog import Backlog
-from simhub.core.world.closures import History, SiteValues
-from simhub.core.world.world import LinkValues, Outage, Shock, World
+from simhub.core.world.world import Backlog, History, LinkValues, Outage, Shock, SiteValues, World
 from simhub.exact.expectation import cheap_expectation
 from simhub.stats.combinations import Combinations
 from simhub.stats.comparison import compare_case

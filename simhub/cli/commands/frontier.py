@@ -19,7 +19,7 @@ def frontier(
     from simhub.base.text import shorten
     from simhub.cli.progress import TerminalReporter
     from simhub.cli.terminal import say, say_aside, say_table, say_warning
-    from simhub.jobs.frontier.job import regrets_along, trace_frontier
+    from simhub.jobs.frontier import regrets_along, trace_frontier
     from simhub.report.frontier import finding, write_frontier
     from simhub.stats.verdict import cautions
 

@@ -22,8 +22,8 @@ def improve(
     """Find the few changes to a design that pay most, in order."""
     loaded = load_study(study, assignments)
 
-    from simhub.cli.changes_table import show_changes
     from simhub.cli.progress import TerminalReporter
+    from simhub.cli.results import show_improvements
     from simhub.cli.terminal import say_aside, say_json
     from simhub.report.improve import improve_into
     from simhub.report.write import write_report
@@ -33,7 +33,7 @@ def improve(
     if as_json:
         say_json(found.changes.rows())
     else:
-        show_changes(found.changes, found.world)
+        show_improvements(found.changes, found.world)
     say_aside(f"The changes, the improved design and the run are in {out}")
     if not no_report:
         say_aside(f"The report is {write_report(found.run)}")

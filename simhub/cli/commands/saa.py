@@ -21,7 +21,7 @@ def saa(
 
     from simhub.cli.progress import TerminalReporter
     from simhub.cli.terminal import say, say_json, say_table
-    from simhub.jobs.saa.job import approximate_design
+    from simhub.jobs.saa import approximate_design
 
     with TerminalReporter() as reporter:
         found = approximate_design(loaded, design, size, samples, reference, reporter)

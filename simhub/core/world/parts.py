@@ -2,12 +2,74 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
+import numpy as np
+
+from simhub.base.errors import InputError
+from simhub.base.text import count_of
 from simhub.core.design.design import Design
-from simhub.core.world.period_parts import has_periods, in_period, period_count
-from simhub.core.world.scenario import mean_instance
-from simhub.core.world.world import World
+from simhub.core.world.quantities import with_quantities
+from simhub.core.world.scenario import Scenario, mean_instance
+from simhub.core.world.world import Outage, World
+
+
+def has_periods(world: World, design: Design) -> bool:
+    """Risk scores count, as they belong to periods even where there is only one."""
+    return bool(world.periods or world.risk or len(design.periods) > 1)
+
+
+def period_count(world: World) -> int:
+    return len(world.periods) or 1
+
+
+def require_same_periods(world: World, design: Design, place: str = "design") -> None:
+    """A plan for a single period holds in all of them."""
+    if len(design.periods) not in (0, 1, count := period_count(world)):
+        cause = f"the design has {len(design.periods)} periods, but the study has {count_of(count, 'period')}"
+        raise InputError(cause, place, f"Give [periods] count = {len(design.periods)}.")
+
+
+def in_period(world: World, design: Design, period: int) -> tuple[World, Design]:
+    """The world and the design over one period's stretch of the horizon. The world is in one scenario."""
+    own, running = over_the_horizon(world, design, period)
+    span = world.horizon / period_count(world)
+    return during(own, period * span, span), running
+
+
+def over_the_horizon(world: World, design: Design, period: int) -> tuple[World, Design]:
+    """The world and the design as if one period's values held all the time."""
+    require_same_periods(world, design)
+    design = design.in_period(period)
+    instance, link = world.instance, world.link
+    if world.periods:
+        instance = world.periods[period].applied_to(instance)
+    if world.risk:
+        network = instance.network
+        failing = 1 - world.risk.safe(len(network), period)
+        if world.risk.fail_hubs:
+            instance = with_quantities(instance, {"failure_probability": np.diagonal(failing).copy()})
+        if world.risk.fail_links:
+            pairs = combinations(sorted(design.hubs), 2)
+            each = tuple((*ends, float(failing[tuple(network.positions(ends))])) for ends in pairs)
+            link = replace(link, failure_probability=max((own[2] for own in each), default=0.0), each=each)
+    return replace(world, instance=instance, link=link, periods=(), risk=None), design
+
+
+def during(world: World, begin: float, span: float) -> World:
+    """A stretch of the horizon, on a clock that starts at `begin`."""
+    profile = world.profile and world.profile.from_time(begin)
+    history = world.history.later(begin) if world.history and world.history.replay else world.history
+    outages = tuple(_outages(world, begin, span))
+    return replace(world, horizon=span, outages=outages, profile=profile, history=history)
+
+
+def _outages(world: World, begin: float, span: float) -> Iterator[Outage]:
+    for outage in world.outages:
+        start, end = outage.start - begin, outage.start + outage.duration - begin
+        if start < span and end > 0:
+            yield replace(outage, start=max(start, 0.0), duration=end - max(start, 0.0))
 
 
 class Part(NamedTuple):
@@ -51,3 +113,23 @@ def mean_world(world: World) -> World:
     if world.uncertainty is None:
         return world
     return replace(world, instance=mean_instance(world.scenarios), uncertainty=None)
+
+
+def stand_ins(world: World, design: Design) -> Iterator[Scenario]:
+    """One for each entry and each way in which it strikes the design's hubs, with the probability of its like."""
+    assert world.uncertainty is not None
+    hubs = world.instance.network.positions(design.hubs)
+    for outlook in world.uncertainty.outlooks:
+        if outlook.strikes and world.uncertainty.fresh:
+            for chance, struck in outlook.strikes.one_at_a_time(hubs):
+                site = world.instance.network.sites[struck.argmax()] if struck.any() else "no hub"
+                name, probability = f"{outlook.name} with {site} struck", outlook.probability * chance
+                if probability:
+                    yield outlook.scenario(world.instance, name, probability, outlook.seed, struck)
+            continue
+        alike: dict[tuple[float, ...], list[Scenario]] = {}
+        for one in world.scenarios:
+            if one.outlook == outlook.name:
+                alike.setdefault(tuple(one.struck[hub] for hub in hubs if one.struck), []).append(one)
+        for group in alike.values():
+            yield replace(group[0], probability=outlook.probability * (len(group) / (outlook.sample or 1)))

@@ -9,12 +9,49 @@ from simhub.base.errors import InputError
 from simhub.base.text import count_of
 from simhub.core.instance import Instance
 from simhub.core.units import NO_UNITS, Units
-from simhub.core.world.backlog import Backlog
-from simhub.core.world.closures import History, SiteValues
 from simhub.core.world.periods import Period, mean_flow
 from simhub.core.world.profile import Profile
 from simhub.core.world.risk_scores import RiskScores
 from simhub.core.world.scenario import Scenario, Uncertainty
+
+
+@dataclass(frozen=True)
+class Backlog:
+    """Each pair's flow waits in a queue of its own, first in, first out."""
+
+    max_wait: float  # a unit that has waited this long is lost
+    catch_up: float = 0.5  # a queue shrinks by at most this share of its pair's usual flow
+    late_after: float = 0.0  # a unit that is served after a longer wait is late
+    cost: float = 0.0  # of one unit waiting for one unit of time
+
+
+@dataclass(frozen=True)
+class SiteValues:
+    """The [site] table, in site order. Both are empty where no site closes."""
+
+    failure_probability: tuple[float, ...] = ()
+    repair_time: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class History:
+    """An outage log, cut to its window and to the network. Times are in the study's unit, from the window's start."""
+
+    length: float  # of the window
+    year: float
+    zero: float  # where time 0 of a replication falls
+    # A column each, with the outages in order of their starts.
+    sites: tuple[str, ...]
+    starts: tuple[float, ...]
+    ends: tuple[float, ...]
+    events: tuple[str, ...]  # "" for a lone outage
+    hubs_only: bool = False
+    replay: bool = False
+    since: str | None = None  # the date on which the window starts, unless the log's times are plain numbers
+
+    def later(self, time: float) -> "History":
+        """For a stretch that begins at `time` of a replication."""
+        return replace(self, zero=self.zero + time)
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,9 @@ from simhub.core.design.design import Design
 from simhub.core.network import site_labels
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import hazards_of
-from simhub.jobs.improve.changes import KINDS, Neighbourhood
-from simhub.jobs.improve.draft import has_chains
-from simhub.jobs.improve.record import Changes, Step, write_changes
+from simhub.jobs.improve.changes import KINDS, Neighbourhood, has_chains
+from simhub.jobs.improve.record import Changes, Step, detours, write_changes
 from simhub.jobs.improve.search import Trail, search
-from simhub.jobs.improve.wording import detours
 from simhub.jobs.one_design import case_with_design, regular_cost
 from simhub.optimize.common.rules import Rules
 from simhub.store.folder import RunFolder, replication_count

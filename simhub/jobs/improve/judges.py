@@ -22,7 +22,7 @@ from simhub.simulate.scenario_simulator import simulator_for
 from simhub.stats.comparison import compare_case
 from simhub.stats.estimate import Estimate, Sample
 from simhub.stats.rarity import Rarity
-from simhub.store.designs import design_digest
+from simhub.store.manifest import design_digest
 
 # The work of one step, and the most that one exact value may take before simulation is preferred.
 EXACT_STEP, SIMULATED_STEP, MOST_EXACT = 1.5, 4.0, 10.0

@@ -1,7 +1,9 @@
-"""The list of changes, which is kept in the run folder so that the report needs nothing else."""
+"""The list of changes and what it comes to. It is kept in the run folder, so that the report needs nothing else."""
 
 import json
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,8 @@ from pydantic import TypeAdapter
 
 from simhub.base.atomic import write_text
 from simhub.base.errors import InputError
+from simhub.base.text import count_of
+from simhub.core.units import Units
 from simhub.stats.estimate import Estimate
 
 FILE = "changes.json"
@@ -82,3 +86,57 @@ def read_changes(run: Path) -> Changes | None:
         raise InputError(
             "the file is damaged", str(path), "Run simhub improve again, which rewrites it."
         ) from None
+
+
+def saving_text(rate: Estimate, units: Units) -> str:
+    """Over `units.told_over`. A lopsided interval is given by its ends."""
+    saving = rate.scaled(units.told_over)
+    if saving.lopsided:
+        low, high = (units.money_text(end or 0.0) for end in (saving.low, saving.high))
+        return f"{units.money_text(saving.mean)} ({low} to {high})"
+    return units.money_text(saving.mean, saving.margin)
+
+
+def saving_sentence(changes: Changes, units: Units) -> str:
+    """'3 changes to today save €1.2 million a year, 4.1% of its total cost.'"""
+    tried = "of the changes that were priced" if changes.screened else "single change"
+    pays = "pays" if changes.replications is None else "could be shown to pay"
+    none = f"{'None' if changes.screened else 'No'} {tried} {pays}"
+    if not (count := len(changes.steps)):
+        return f"{none}, so {changes.before} stays as it is."
+    saving = changes.saving
+    text = (
+        f"{count_of(count, 'change')} to {changes.before} save{'s' * (count == 1)} "
+        f"{saving_text(saving, units)} {units.a_year}, "
+        f"{100 * saving.mean / (changes.total_cost.mean or 1):.2g}% of its total cost."
+    )
+    return f"{text} {none} after that." if changes.exhausted else f"{text} More steps may save more."
+
+
+def detours(hubs: Sequence[Collection[str]], labels: Mapping[str, str]) -> Iterator[str]:
+    """Each step is the best on its own, so a later one can undo it. `hubs` are those before and after each."""
+    changed_in: dict[str, int] = {}
+    for step, (before, after) in enumerate(pairwise(hubs), 1):
+        for site in sorted({*before} ^ {*after}):
+            if (earlier := changed_in.pop(site, None)) is None:
+                changed_in[site] = step
+                continue
+            now, then = ("reopens", "closes") if site in after else ("closes", "opens")
+            yield (
+                f"Step {step} {now} the hub at {labels[site]}, which step {earlier} {then}. "
+                f"If you will make both, leave {labels[site]} as it is."
+            )
+
+
+def method_sentences(changes: Changes) -> list[str]:
+    sentences = ["Each saving counts from the step before, and is exact."]
+    if changes.replications is not None:
+        sentences = [
+            f"Each saving counts from the step before, over {count_of(changes.replications, 'replication')} that "
+            "played no part in choosing it. The intervals are of 95%."
+        ]
+    if changes.saving.log_margin:
+        sentences.append("They include what the log leaves uncertain, which more replications cannot remove.")
+    if changes.screened:
+        sentences.append("A quick estimate ranked every change, and the likeliest were priced in full.")
+    return [*sentences, *changes.detours]

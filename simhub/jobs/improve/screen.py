@@ -16,8 +16,7 @@ import numpy as np
 from simhub.base.arrays import Flags, Floats, Ints
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import Hazard, hazards_of
-from simhub.jobs.improve.changes import Change
-from simhub.jobs.improve.draft import NONE, Chain, Draft
+from simhub.jobs.improve.changes import NONE, Chain, Change, Draft
 
 MOST_STATES = 128
 # Changes of hubs are first ranked with one hub down at a time. This many are then ranked again with more.

@@ -13,8 +13,7 @@ from simhub.core.design.design import Design
 from simhub.core.world.parts import specimen
 from simhub.core.world.world import World
 from simhub.exact.expectation import NoValue
-from simhub.jobs.improve.changes import Change, Neighbourhood, describe
-from simhub.jobs.improve.draft import Draft
+from simhub.jobs.improve.changes import Change, Draft, Neighbourhood, describe
 from simhub.jobs.improve.judges import ExactJudge, Judge, SimulatedJudge
 from simhub.jobs.improve.screen import Screen
 from simhub.optimize.common.rules import Rules

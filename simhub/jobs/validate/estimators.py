@@ -23,9 +23,8 @@ from simhub.exact.formulas import FORMULAS, Formula, FormulaInputs, broken_assum
 from simhub.jobs.validate.overload import Overload, overload_rows, overloads
 from simhub.simulate.scenario_simulator import simulator_for
 from simhub.stats.constancy import constant_metrics
-from simhub.stats.doubts import doubt_about
 from simhub.stats.estimate import Estimate, Sample
-from simhub.stats.rarity import Rarity, Unseen
+from simhub.stats.rarity import Rarity, Unseen, doubt_about
 from simhub.stats.verdict import HEADLINE
 
 REFERENCES = ("exact", "snapshot", "simulation", "no-waiting")

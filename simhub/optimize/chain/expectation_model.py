@@ -10,12 +10,11 @@ from simhub.base.arrays import Flags, Floats, Ints
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
 from simhub.optimize.chain.allocate.closed_form import Limits, Risks, improve_chains
-from simhub.optimize.chain.allocate.moves import Moves
 from simhub.optimize.chain.bounds import add_routes
 from simhub.optimize.chain.model import STEPS_PER_SECOND, ChainModel, Effort
 from simhub.optimize.chain.recheck import expected_cost_and_loss
 from simhub.optimize.chain.regimes import Regimes
-from simhub.optimize.chain.solution import Solution, best_of
+from simhub.optimize.chain.solution import Moves, Solution, best_of
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.prices import RAMP, Prices, loss_prices, typical_unit_cost
 from simhub.optimize.pairwise.pair_costs import PairCosts, tabulate

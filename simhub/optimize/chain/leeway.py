@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from simhub.base.arrays import Flags, Ints
-from simhub.optimize.chain.allocate.moves import Moves
-from simhub.optimize.chain.solution import UNSET, Solution, best_of, better
+from simhub.optimize.chain.solution import UNSET, Moves, Solution, best_of, better
 from simhub.optimize.common.rules import Rules
 from simhub.optimize.pairwise.pair_costs import PairCosts
 

@@ -8,18 +8,17 @@ from typing import Any
 from simhub.base.errors import InfeasibleError, SimhubError
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
-from simhub.optimize.chain.bounding.relaxations import obstacle
 from simhub.optimize.chain.methods.auto import auto
 from simhub.optimize.chain.methods.branch_and_bound import branch_and_bound
-from simhub.optimize.chain.methods.exact import exact
+from simhub.optimize.chain.methods.exact import exact, milp
 from simhub.optimize.chain.methods.local_search import local_search
-from simhub.optimize.chain.methods.milp import milp
 from simhub.optimize.chain.model import ChainModel
 from simhub.optimize.chain.papers.genetic import genetic
 from simhub.optimize.chain.papers.swarm import swarm
+from simhub.optimize.chain.relaxations import obstacle
 from simhub.optimize.chain.solution import ChainResult
 from simhub.optimize.common.budget import Budget
-from simhub.optimize.common.found import Found, Solver
+from simhub.optimize.common.family import Found, Solver
 
 # Which of these a model takes is set by `method` in its settings.
 METHODS: dict[str, Callable[[Any, Budget], ChainResult]] = {

@@ -1,10 +1,10 @@
-"""A design as the search methods hold it."""
+"""A design as the search methods hold it, and what a descent may change in it."""
 
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from simhub.base.arrays import Flags, Ints
+from simhub.base.arrays import Flags, Floats, Ints
 
 # In the first level of a chain: the site is yet to be given one.
 UNSET = -2
@@ -44,3 +44,12 @@ class ChainResult(NamedTuple):
     method: str
     solution: Solution
     bound: float | None = None  # infinite if it is proven that no design meets the constraint
+
+
+class Moves(NamedTuple):
+    primary: (
+        Flags  # [site, place]: the site may have that hub first. Every site has some chain that is allowed
+    )
+    backup: Flags  # [site, place]: or further down
+    movable: Flags  # [site]
+    gain: Floats  # [site]: the descent fills in what each site that is not movable would save by moving

@@ -9,11 +9,10 @@ import numpy as np
 from simhub.base.arrays import Flags, Floats, Ints
 from simhub.core.design.design import Design
 from simhub.core.routing.router import Router
-from simhub.optimize.chain.allocate.moves import Moves
 from simhub.optimize.chain.allocate.over_states import descend
 from simhub.optimize.chain.bounds import add_routes
 from simhub.optimize.chain.model import STEPS_PER_SECOND, ChainModel
-from simhub.optimize.chain.solution import Solution
+from simhub.optimize.chain.solution import Moves, Solution
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.pairwise.pair_costs import PairCosts, tabulate
 

@@ -1,16 +1,67 @@
 """What a family of models gives the rest of simhub, for each of its models."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
+from simhub.base.arrays import Floats
+from simhub.core.design.changes import changes_between
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
-from simhub.optimize.common.found import Solver
-from simhub.optimize.common.scenario_model import ScenarioModel
+from simhub.optimize.common.budget import Budget
+from simhub.optimize.common.criterion import Criterion
 from simhub.study.schema.designs import (
     ModelSettings,
 )
+from simhub.study.schema.rules import RuleSettings
+
+
+class Found(NamedTuple):
+    design: Design
+    method: str  # the one that ran, where the settings say "auto"
+    objective: float  # recomputed from the design, outside the search
+    bound: float | None = None
+    details: Mapping[str, Any] | None = None  # for `Solve.details`
+
+    def compared_with_start(self, settings: object) -> "Found":
+        """With a record of what differs from the design `start`, where the settings have one."""
+        if not isinstance(settings, RuleSettings) or settings.start is None or settings.start_design is None:
+            return self
+        changes = changes_between(settings.start, settings.start_design, self.design)
+        return self._replace(details={**(self.details or {}), **changes.details()})
+
+
+# Takes the model's own settings. It raises InfeasibleError where it has no design to give.
+Solver = Callable[[World, Any, Budget], Found]
+
+
+# The share of the time that the scenarios' own optima may take.
+OPTIMA_SHARE = 0.5
+
+
+class Shared(NamedTuple):
+    """The outcome of a search over all scenarios."""
+
+    design: Design | None  # it may break the cap; None if no design meets the model's own constraints
+    method: str
+    bound: float | None = None  # under `Criterion.value` of every design within the cap; infinite if none is
+
+
+class ScenarioModel(Protocol):
+    """A model over a list of scenarios. Hubs and links are shared, and the rest may differ by scenario."""
+
+    def alone(self, scenario: int, budget: Budget) -> Found:
+        """The best design if that scenario were certain. Raises InfeasibleError where there is none."""
+
+    def together(self, criterion: Criterion, starts: Sequence[Design], budget: Budget) -> Shared:
+        """The design of least `criterion.rank`. `starts` came from `alone`, or from earlier calls."""
+
+    def costs(self, design: Design) -> Floats:
+        """The design's cost in each scenario, by code that shares nothing with the search."""
+
+    def adapt(self, design: Design, budget: Budget) -> tuple[Design, Floats]:
+        """Keep the shared decisions, and choose the rest anew. A scenario that they cannot serve costs infinity."""
+
 
 Solving = Callable[[World, ModelSettings], Design]  # `optimize.solve.solve`
 

@@ -9,8 +9,8 @@ from simhub.base.arrays import Flags, Floats, Ints
 from simhub.base.errors import InfeasibleError, InputError
 from simhub.base.text import count_of
 from simhub.core.design.design import Design
-from simhub.core.geometry import distances
 from simhub.core.instance import Instance
+from simhub.core.network import distances
 from simhub.study.schema.designs import ModelSettings
 from simhub.study.schema.rules import RuleSettings, SiteRules
 

@@ -13,9 +13,7 @@ from simhub.core.instance import Instance
 from simhub.core.world.world import World
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.criterion import SLACK, Criterion, round_up
-from simhub.optimize.common.family import Family
-from simhub.optimize.common.found import Found
-from simhub.optimize.common.scenario_model import Shared
+from simhub.optimize.common.family import Family, Found, Shared
 from simhub.optimize.facility.forest import OVER_BUDGET
 from simhub.optimize.facility.problem import OPEN, goal_of, problem_of
 from simhub.optimize.facility.search import Searched, search

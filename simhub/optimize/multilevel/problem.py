@@ -11,8 +11,7 @@ from simhub.base.arrays import Floats, Ints
 from simhub.base.jit import kernel
 from simhub.optimize.common.criterion import Criterion
 from simhub.optimize.multilevel.allocation import allocate
-from simhub.optimize.multilevel.backbone import Backbone, backbone_of
-from simhub.optimize.multilevel.relinking import relink
+from simhub.optimize.multilevel.backbone import Backbone, backbone_of, relink
 from simhub.optimize.multilevel.tables import Tables
 
 NO_LINKS = np.empty((0, 2), np.int64)

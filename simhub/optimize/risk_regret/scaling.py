@@ -8,8 +8,7 @@ from simhub.base.arrays import Flags
 from simhub.core.design.design import OPTIMALITY_GAP
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.risk_regret.benders import Benders, ByPeriod
-from simhub.optimize.risk_regret.branching import close_gap
-from simhub.optimize.risk_regret.least_cost import MOST_TIES, cheapest_hubs
+from simhub.optimize.risk_regret.least_cost import MOST_TIES, cheapest_hubs, close_gap
 from simhub.optimize.risk_regret.local_search import local_search
 from simhub.optimize.risk_regret.milp import least_regret_among
 from simhub.optimize.risk_regret.problem import TIE, Choice, Goal, RiskProblem, Search

@@ -12,7 +12,7 @@ from simhub.core.design.design import Design
 from simhub.core.design.plan import PeriodPlan, Route
 from simhub.core.instance import Instance
 from simhub.core.routing.router import Router
-from simhub.core.world.period_parts import period_count
+from simhub.core.world.parts import period_count
 from simhub.core.world.risk_scores import risk_of
 from simhub.core.world.scenario import mean_instance
 from simhub.core.world.world import World

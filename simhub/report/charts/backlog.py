@@ -5,12 +5,10 @@ from matplotlib.axes import Axes
 
 from simhub.base.arrays import Floats
 from simhub.base.errors import InputError
-from simhub.report.amounts import to_digits
 from simhub.report.charts.history import occasion, why_no_timeline
-from simhub.report.charts.parts import key_designs
-from simhub.report.labels import quoted
+from simhub.report.labels import quoted, to_digits
 from simhub.report.results import Results
-from simhub.report.style import GRID, Chart, literal, number_ticks, styled
+from simhub.report.style import GRID, Chart, key_designs, literal, number_ticks, styled
 
 # Times, and the amount that waits at each. It is linear between them.
 Curve = tuple[Floats, Floats]

@@ -8,10 +8,9 @@ from matplotlib.patches import Patch
 
 from simhub.base.errors import InputError
 from simhub.base.text import listing
-from simhub.report.charts.parts import WHISKERS, label_rows
 from simhub.report.labels import minus, percentage, quoted
 from simhub.report.results import Results
-from simhub.report.style import INK, MUTED, Chart, Look, literal, number_ticks, styled
+from simhub.report.style import INK, MUTED, WHISKERS, Chart, Look, label_rows, literal, number_ticks, styled
 from simhub.stats.estimate import Estimate
 
 # Each part's metric, name, tint and hatching.

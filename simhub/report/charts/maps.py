@@ -17,8 +17,18 @@ from simhub.core.design.access_links import can_reroute, facilities_reached
 from simhub.core.design.design import Design
 from simhub.core.network import Network, site_labels
 from simhub.core.routing.router import Router
-from simhub.report.charts.land import BORDER, LAND, SEA, Frame, land_in
-from simhub.report.charts.placing import Plan, frame_of, place_labels, plan_of, site_flows
+from simhub.report.charts.placing import (
+    BORDER,
+    LAND,
+    SEA,
+    Frame,
+    Plan,
+    frame_of,
+    land_in,
+    place_labels,
+    plan_of,
+    site_flows,
+)
 from simhub.report.export import hub_links
 from simhub.report.labels import percentage
 from simhub.report.results import Results

@@ -4,10 +4,9 @@ import numpy as np
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from simhub.base.text import count_of
-from simhub.report.charts.parts import key_designs
 from simhub.report.labels import percentage, quoted
 from simhub.report.results import Results
-from simhub.report.style import Chart, number_ticks, styled
+from simhub.report.style import Chart, key_designs, number_ticks, styled
 from simhub.stats.tail import TAIL
 
 

@@ -10,9 +10,18 @@ from matplotlib.axes import Axes
 
 from simhub.core.metrics import ALL_METRICS
 from simhub.core.units import rounded
-from simhub.report.charts.parts import WHISKERS, key_designs, label_rows
 from simhub.report.labels import METRIC_NAMES, all_of, percentage, quoted
-from simhub.report.style import MUTED, Chart, literal, look, number_ticks, styled
+from simhub.report.style import (
+    MUTED,
+    WHISKERS,
+    Chart,
+    key_designs,
+    label_rows,
+    literal,
+    look,
+    number_ticks,
+    styled,
+)
 from simhub.report.sweep import GAP, Point, Sweep
 from simhub.stats.estimate import Estimate
 

@@ -8,8 +8,7 @@ from simhub.base.arrays import Floats
 from simhub.base.text import count_of, listing
 from simhub.core.instance import Tariff
 from simhub.core.units import Units, rounded
-from simhub.report.amounts import to_digits
-from simhub.report.labels import percentage, quoted
+from simhub.report.labels import percentage, quoted, to_digits
 from simhub.report.opening.decision import Decision
 from simhub.report.opening.sureness import log_length
 from simhub.report.results import Results

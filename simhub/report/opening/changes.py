@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from simhub.base.text import count_of, listing
 from simhub.core.design.changes import ChainChange, Changes, changes_between
-from simhub.report.amounts import to_digits
-from simhub.report.labels import minus, percentage, quoted
+from simhub.report.labels import minus, percentage, quoted, to_digits
 from simhub.report.opening.decision import Decision
 from simhub.report.results import Results
 

@@ -6,8 +6,7 @@ from simhub.base.text import listing
 from simhub.core.design.design import excess_text, is_scaled
 from simhub.core.units import rounded
 from simhub.core.world.world import World
-from simhub.report.amounts import to_digits
-from simhub.report.labels import percentage, quoted
+from simhub.report.labels import percentage, quoted, to_digits
 from simhub.report.opening.decision import Decision
 from simhub.stats.verdict import log_decides
 

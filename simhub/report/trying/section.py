@@ -12,7 +12,7 @@ from markupsafe import Markup
 from simhub.base.arrays import Floats
 from simhub.base.text import printable
 from simhub.core.network import site_labels
-from simhub.report.charts import land
+from simhub.report.charts import placing
 from simhub.report.charts.maps import spoke_pairs
 from simhub.report.charts.placing import frame_of, plan_of, site_flows
 from simhub.report.results import Results
@@ -46,7 +46,7 @@ def trying(results: Results) -> dict[str, Any]:
 
     prices = Prices(results) if len(results.names) > 1 else None
     steps, flows = prices.steps() if prices else [], site_flows(network)
-    ground = land.land_in(frame) if plan.geographic else None
+    ground = placing.land_in(frame) if plan.geographic else None
     data = {
         "names": [printable(label) for label in site_labels(network).values()],
         "points": on_page(plan.points).tolist(),
@@ -65,7 +65,7 @@ def trying(results: Results) -> dict[str, Any]:
         "data": data,
         "size": (WIDTH, round((frame[2] - frame[3]) * scale[1])),
         "ground": ground and {part: path(shapes) for part, shapes in ground._asdict().items()},
-        "colours": {"sea": land.SEA, "land": land.LAND, "border": land.BORDER},
+        "colours": {"sea": placing.SEA, "land": placing.LAND, "border": placing.BORDER},
         "durations": [units.time_text(length) for length in durations(units)],
         "own_step": next((at for at, step in enumerate(steps) if prices and step["price"] == prices.own), 0),
         "ranges": ranges(steps),

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simhub.base.arrays import Floats
-from simhub.core.world.backlog import Backlog
+from simhub.base.arrays import Floats, Ints
 from simhub.core.world.profile import Profile
+from simhub.core.world.scenario import keyed_seed, pick, replication_uniforms
+from simhub.core.world.world import Backlog, World
 
 # Times and amounts closer than this share of the time that is followed are equal but for rounding.
 RESOLUTION = 1e-13
@@ -41,3 +42,19 @@ def clock_of(profile: Profile | None, backlog: Backlog, begin: float, end: float
         lines += [profile.sum_before(time[:-1], lag), factor - profile.at(middle - lag)]
     ceiling, ceiling_slope, timely, timely_slope = lines
     return Clock(time, factor, ceiling, ceiling_slope, timely, timely_slope, RESOLUTION * (end - begin))
+
+
+def mean_factors(world: World, numbers: Ints, snapshot: bool) -> Floats:
+    """For each replication. A snapshot falls at a random time, the same one for every design."""
+    if world.profile is None or not snapshot:
+        return np.full(len(numbers), world.profile.mean(world.horizon) if world.profile else 1.0)
+    factors, shares = world.profile.shares(world.horizon)
+    return factors[pick(shares.tolist(), replication_uniforms(keyed_seed("profile", world.seed), numbers))]
+
+
+def highest_factors(world: World, replication: int, times: Floats) -> Floats:
+    """From each of `times` until the next, or the horizon."""
+    if world.profile is None or world.snapshot:
+        return mean_factors(world, np.array([replication]), world.snapshot).repeat(len(times))
+    stretches = zip(times, [*times[1:], world.horizon], strict=True)
+    return np.array([world.profile.between(begin, end)[1].max() for begin, end in stretches])

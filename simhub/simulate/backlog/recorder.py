@@ -7,9 +7,8 @@ import numpy as np
 from simhub.base.arrays import Floats, Ints
 from simhub.core.routing.layout import ROUNDING, TRANSPORT, UNSERVED
 from simhub.core.routing.router import Router
-from simhub.core.world.backlog import Backlog
-from simhub.core.world.world import World
-from simhub.simulate.backlog.clock import clock_of
+from simhub.core.world.world import Backlog, World
+from simhub.simulate.backlog.clock import clock_of, mean_factors
 from simhub.simulate.backlog.fluid import (
     AFTER,
     BACKLOG,
@@ -36,7 +35,6 @@ from simhub.simulate.backlog.walk import (
     follow,
 )
 from simhub.simulate.event_log import Columns
-from simhub.simulate.factors import mean_factors
 from simhub.simulate.pricing import Wiring
 from simhub.simulate.timeline import Changes
 

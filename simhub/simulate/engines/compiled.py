@@ -1,4 +1,4 @@
-"""The same timelines as the SimPy model's, for processes that never wait on one another."""
+"""The engines without SimPy: the same timelines for processes that never wait on one another, and snapshots."""
 
 from collections.abc import Sequence
 
@@ -79,3 +79,14 @@ def _scatter(
                 time[gap], begun[gap] = time[gap - one], begun[gap - one]
                 gap -= one
             time[gap], begun[gap] = moment, moved
+
+
+def snapshot(world: World, processes: Sequence[Process], spells: Spells, replications: int) -> Timeline:
+    """One draw of the stationary state, which the other engines start from.
+
+    The spells that are on begin at time 0, so each hub that is down counts as one failure.
+    """
+    first = spells.start[:-1]
+    on = np.flatnonzero(spells.mark[first])
+    start = np.searchsorted(on, np.arange(replications + 1) * len(processes))
+    return Timeline(start, np.zeros(len(on)), first[on])

@@ -8,16 +8,14 @@ import numpy as np
 from simhub.base.arrays import Floats
 from simhub.base.errors import InputError
 from simhub.base.text import count_of
-from simhub.core.geometry import distances
 from simhub.core.instance import HUB_DEFAULTS
-from simhub.core.network import Network
+from simhub.core.network import Network, distances
 from simhub.study.readers.grid import Grid, quoted
 from simhub.study.readers.limits import check_limit
 from simhub.study.readers.long_table import find_header, guess_header, read_long
 from simhub.study.readers.matrix import read_matrix
 from simhub.study.readers.pairs import Coverage, Pairs, What, nearest
-from simhub.study.readers.site_doubts import warn_of_degrees
-from simhub.study.readers.sites import SiteTable
+from simhub.study.readers.sites import SiteTable, warn_of_degrees
 from simhub.study.readers.source import Reading
 
 # Given all the sites that the tables list, those that the study marks as candidates.

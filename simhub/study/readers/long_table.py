@@ -8,12 +8,11 @@ from simhub.base.arrays import Flags, Floats, Ints
 from simhub.base.errors import InputError
 from simhub.base.text import count_of
 from simhub.study.readers.date_span import date_column, date_span
-from simhub.study.readers.flow_numbers import read_values
 from simhub.study.readers.grid import Grid
 from simhub.study.readers.headers import Header, numbered_header
 from simhub.study.readers.limits import check_limit
 from simhub.study.readers.margins import is_total
-from simhub.study.readers.numbers import is_number, is_text
+from simhub.study.readers.numbers import is_number, is_text, read_values
 from simhub.study.readers.pairs import Coverage, Pairs, What
 from simhub.study.readers.source import Reading
 from simhub.study.readers.value_column import value_column

@@ -7,12 +7,11 @@ from collections.abc import Collection
 import numpy as np
 
 from simhub.base.errors import InputError
-from simhub.study.readers.flow_numbers import read_values
 from simhub.study.readers.grid import Grid, quoted
 from simhub.study.readers.limits import check_limit
 from simhub.study.readers.margins import drop_margins
 from simhub.study.readers.matrix_labels import SHAPES, Layout, counts_up, find_labels, top_left, trimmed
-from simhub.study.readers.numbers import is_number, is_text
+from simhub.study.readers.numbers import is_number, is_text, read_values
 from simhub.study.readers.pairs import Pairs, What
 from simhub.study.readers.source import Reading
 

@@ -5,8 +5,7 @@ import re
 from simhub.base.errors import InputError
 from simhub.core.network import Network
 from simhub.study.readers.assemble import Assembled, Marked, assemble, check_zero_costs, read_tables
-from simhub.study.readers.benchmark import Benchmark, looks_swapped, read_benchmark
-from simhub.study.readers.benchmark_numbers import is_benchmark
+from simhub.study.readers.benchmark import Benchmark, is_benchmark, looks_swapped, read_benchmark
 from simhub.study.readers.grid import Grid, quoted
 from simhub.study.readers.headers import Header
 from simhub.study.readers.json_table import is_json

@@ -10,9 +10,40 @@ from pydantic import AfterValidator, Discriminator, Field, PlainValidator, Tag, 
 from simhub.base.errors import suggest
 from simhub.core.design.design import Kind
 from simhub.study.schema.base import Amount, Count, Positive, Seed, Share, Table, site_id
-from simhub.study.schema.multilevel import MultilevelKeys
-from simhub.study.schema.robust import RobustSettings
+from simhub.study.schema.hub import SiteShares
 from simhub.study.schema.rules import RuleSettings, SiteRules
+
+
+class RobustSettings(Table):
+    """Mixed into a model's settings, after `ModelSettings`.
+
+    Where the study has scenarios, `robust` is "expected" unless given. "nominal" plans as if it had none.
+    """
+
+    robust: Literal["expected", "minimax-cost", "minimax-regret", "nominal"] | None = None
+    max_regret: Amount | None = None
+
+
+def plans_robustly(settings: object) -> bool:
+    return isinstance(settings, RobustSettings) and settings.robust != "nominal"
+
+
+def sees_scenarios(settings: object) -> bool:
+    """A model that plans for scenarios in a way of its own sets the class variable `sees_scenarios`."""
+    return plans_robustly(settings) or getattr(settings, "sees_scenarios", False)
+
+
+class MultilevelKeys(RobustSettings):
+    backbone: Literal["tree", "complete"] = "tree"
+    backups: Annotated[int, Field(ge=0)] = 1
+    exceedance: SiteShares | None = None
+    descent: bool = True
+
+    @model_validator(mode="after")
+    def _only_saica_does_without_descent(self) -> Self:
+        if not self.descent and getattr(self, "method", None) != "saica":
+            raise ValueError("""only method = "saica" can do without its descent. Leave out 'descent'.""")
+        return self
 
 
 def _hubs(value: Any) -> int | list[str]:

@@ -1,10 +1,12 @@
-"""The tables that say what goes wrong and how the operator responds."""
+"""The tables that say what goes wrong, how the operator responds, and how the flow waits and varies."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from simhub.study.schema.base import Amount, Count, Moment, Positive, Share, Site, Table
+from simhub.study.schema.base import Amount, Count, Moment, Positive, Share, Site, Table, is_number
+from simhub.study.schema.network import FileName
 
 
 class SpellSettings(Table):
@@ -74,3 +76,47 @@ class ResponseSettings(Table):
     reroute_delay: Amount = 0.0
     overflow: Literal["shed", "backup"] = "shed"
     replan: bool = False
+
+
+class BacklogSettings(Table):
+    max_wait: Amount
+    catch_up: Amount = 0.5
+    late_after: Amount = 0.0
+    cost: Amount = 0.0
+
+
+class ProfileSettings(Table):
+    factors: list[float] | str
+    step: Positive | None = None
+    # How to read a file.
+    column: str | None = None
+    dates: Literal["day-first", "month-first"] | None = None
+
+    @field_validator("factors", mode="before")
+    @classmethod
+    def _numbers_or_file(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            return value
+        if not isinstance(value, list) or not value:
+            raise ValueError(f"must be a list of numbers or the name of a file, but is {value!r}")
+        for number, factor in enumerate(value, 1):
+            if not (is_number(factor) and 0 <= factor < math.inf):
+                raise ValueError(f"factor {number} must be a finite number, 0 or more, but is {factor!r}")
+        if not any(value):
+            raise ValueError("every factor is 0, so there would be no flow")
+        return value
+
+
+class HistorySettings(Table, serialize_by_alias=True):
+    """The keys from `columns` on are those of `simhub fit`, and are checked as its options are."""
+
+    file: FileName
+    since: Moment | None = Field(default=None, alias="from")
+    to: Moment | None = None
+    strikes: Literal["site", "hub"] = "site"
+    replay: bool = False
+    columns: dict[str, str] = Field(default_factory=dict)
+    dates: str | None = None
+    unit: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None

@@ -1,9 +1,9 @@
 """The [site], [hub] and [simulation.hub] tables."""
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import ValidationInfo, field_validator
+from pydantic import PlainValidator, ValidationInfo, field_validator
 
 from simhub.study.schema.base import Table, is_number
 
@@ -58,3 +58,20 @@ class HubSettings(SiteSettings):
     fortify_cost: Any = None
     fortify_rate: Any = None
     candidate: Any = None
+
+
+def _site_shares(value: Any) -> Any:
+    if isinstance(value, dict):
+        entries = {f"the value for {site!r} ": item for site, item in value.items()}
+    elif isinstance(value, list):
+        entries = {f"value {number} ": item for number, item in enumerate(value, 1)}
+    else:
+        entries = {"": value}
+    for subject, item in entries.items():
+        if fault := fault_in("failure_probability", item):
+            raise ValueError(subject + fault)
+    return value
+
+
+# One number, a list in site order, or a table by site.
+SiteShares = Annotated[Any, PlainValidator(_site_shares)]

@@ -1,15 +1,41 @@
-"""The [network] and [cost] tables."""
+"""The [network], [cost] and [units] tables."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from simhub.base.errors import suggest
-from simhub.core.units import DAYS_IN
+from simhub.core.units import DAYS_IN, TimeUnit, Units
 from simhub.study.readers.encodings import check_encoding
 from simhub.study.schema.base import Amount, Count, Positive, Table
 from simhub.study.schema.hub import HubSettings
-from simhub.study.schema.links import Links
+
+
+class LinksSettings(Table):
+    file: Annotated[str, Field(min_length=1)] | None = None
+    columns: dict[Literal["origin", "destination", "build_cost", "link_cost"], str] | None = None
+    nearest: Count | None = None
+    build_rate: Amount | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.file is None) == (self.nearest is None):
+            raise ValueError(
+                "give either a 'file' of links, or 'nearest' to link each site to so many others"
+            )
+        if self.nearest and self.columns:
+            raise ValueError("'columns' is only for a 'file'")
+        if self.nearest and self.build_rate is None:
+            raise ValueError("'nearest' needs 'build_rate': a link's build cost over its unit cost")
+        return self
+
+
+def _links_table(value: Any) -> Any:
+    return {"file": value} if isinstance(value, str) else value
+
+
+Links = Annotated[LinksSettings, BeforeValidator(_links_table)]
+
 
 TABLES = ("flows", "costs", "sites")
 _ROLES = (
@@ -100,3 +126,22 @@ class CostSettings(Table):
     penalty_factor: Amount | None = None
     penalty_per_unit: Amount | None = None
     amortize_over: Positive | None = None
+
+
+def _one_plain_line(name: str) -> str:
+    if not name.isprintable() or not name.strip():
+        raise ValueError('give a name in printable letters, such as "parcels" or "€"')
+    return name.strip()
+
+
+UnitName = Annotated[str, Field(max_length=30), AfterValidator(_one_plain_line)]
+
+
+class UnitsSettings(Table):
+    time: TimeUnit | None = None
+    flow: UnitName | None = None
+    money: UnitName | None = None
+
+    def units(self, converted: bool = False) -> Units:
+        """`converted` says that the study turns dates or periods into units of time, which are then days by default."""
+        return Units(self.time or ("day" if converted else None), self.flow or "", self.money or "")

@@ -1,20 +1,38 @@
-"""The whole study file."""
+"""The whole study file, and its [simulation] table."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from simhub.study.schema.backlog import BacklogSettings, ProfileSettings
-from simhub.study.schema.base import Table
+from simhub.study.schema.base import Amount, Count, Date, Positive, Seed, Table
 from simhub.study.schema.designs import DesignName, DesignSettings
-from simhub.study.schema.disruptions import LinkSettings, OutageSettings, ResponseSettings, ShockSettings
-from simhub.study.schema.history import HistorySettings
+from simhub.study.schema.disruptions import (
+    BacklogSettings,
+    HistorySettings,
+    LinkSettings,
+    OutageSettings,
+    ProfileSettings,
+    ResponseSettings,
+    ShockSettings,
+    SpellsSettings,
+)
 from simhub.study.schema.hub import HubSettings, SiteSettings
-from simhub.study.schema.network import CostSettings, NetworkSettings
-from simhub.study.schema.risk import PeriodsSettings, RiskSettings
-from simhub.study.schema.scenarios import ScenarioSettings
-from simhub.study.schema.simulation import SimulationSettings
-from simhub.study.schema.units import UnitsSettings
+from simhub.study.schema.network import CostSettings, NetworkSettings, UnitsSettings
+from simhub.study.schema.scenarios import PeriodsSettings, RiskSettings, ScenarioSettings
+
+
+class SimulationSettings(Table):
+    engine: Literal["simpy", "compiled", "snapshot"] = "simpy"
+    horizon: Positive = 365.0
+    start: Date | None = None
+    replications: Count = 1000
+    seed: Seed = 0
+    log_replications: Annotated[int, Field(ge=0)] = 100
+    precision: Annotated[float, Field(gt=0, lt=1)] | None = None
+    fresh_scenarios: bool = False
+    warmup: Amount | None = None
+    spells: SpellsSettings = Field(default_factory=SpellsSettings)
+    hub: HubSettings = Field(default_factory=HubSettings)
 
 
 class StudySettings(Table):

@@ -11,8 +11,7 @@ from pytest import approx
 import simhub
 from simhub import Design, InfeasibleError, Network, Study
 from simhub.base.reporter import watching_gap
-from simhub.optimize.chain.bounding import regimes
-from simhub.optimize.chain.bounding.relaxations import relaxation_of
+from simhub.optimize.chain import relaxations
 from simhub.optimize.chain.methods.branch_and_bound import branch_and_bound, branch_from
 from simhub.optimize.chain.models.capacitated import Capacitated
 from simhub.optimize.chain.models.classical import Classical
@@ -20,6 +19,7 @@ from simhub.optimize.chain.models.expected_cost import ExpectedCost
 from simhub.optimize.chain.models.fortified import Fortified
 from simhub.optimize.chain.models.multiple import MultipleAllocation
 from simhub.optimize.chain.models.single_backup import SingleBackup
+from simhub.optimize.chain.relaxations import relaxation_of
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.potentials import sweep
 from simhub.optimize.potentials.layer import CUT, DOWN
@@ -191,7 +191,7 @@ def test_the_relaxation_alone_stays_under_the_optimum_and_closes_no_optimal_hub(
 
 
 def test_regimes_beyond_the_layers_get_a_floor_too(monkeypatch):
-    monkeypatch.setattr(regimes, "MOST_PAIRS", 1)
+    monkeypatch.setattr(relaxations, "MOST_PAIRS", 1)
     for seed, model, least in problems("closures") + problems("budget"):
         if len(model.regimes.weight) > 1 and (optimum := min(least.values(), default=math.inf)) < math.inf:
             assert bound_under(model, optimum * 1.01) <= optimum * (1 + 1e-12), seed
@@ -248,7 +248,7 @@ def test_with_evaluations_and_no_proof_the_design_is_that_of_local_search():
 
 
 def test_a_model_without_a_relaxation_says_why(monkeypatch):
-    monkeypatch.setattr("simhub.optimize.chain.bounding.relaxations.MOST_ENTRIES", 10)
+    monkeypatch.setattr("simhub.optimize.chain.relaxations.MOST_ENTRIES", 10)
     keys = {"model": "classical", "allocation": "multiple", "hubs": 14, "evaluations": 20}
     assert "30 candidates are too many" in solved(**keys).solve.describe()
     with pytest.raises(simhub.InputError, match="30 candidates are too many"):

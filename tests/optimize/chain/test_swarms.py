@@ -7,8 +7,7 @@ from pytest import approx
 import simhub
 from analysis.swarms import problems
 from simhub.optimize.chain.models.single_backup import SingleBackup
-from simhub.optimize.chain.papers.particles import _decode_ranks
-from simhub.optimize.chain.papers.swarm import _problem
+from simhub.optimize.chain.papers.swarm import _decode_ranks, _problem
 from simhub.optimize.solve import solve
 from simhub.study.study import cases_of
 from tests.optimize.every_design import risky_study

@@ -12,7 +12,7 @@ from simhub.base.errors import InfeasibleError
 from simhub.core.routing.access_router import price_state
 from simhub.core.world.scenario import Outlook, Spread, Uncertainty
 from simhub.core.world.world import World
-from simhub.jobs.frontier.regret_caps import tighten
+from simhub.jobs.frontier import tighten
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.criterion import Criterion
 from simhub.optimize.facility.milp import solve_flows

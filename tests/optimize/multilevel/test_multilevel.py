@@ -10,7 +10,7 @@ from pytest import approx
 import simhub
 from simhub import InfeasibleError, InputError, Study
 from simhub.exact.formulas import FormulaInputs, independent_levels
-from simhub.jobs.frontier.regret_caps import tighten
+from simhub.jobs.frontier import tighten
 from simhub.optimize.multilevel import settling
 from simhub.study.study import cases_of
 from tests.optimize.multilevel.every_plan import every_plan

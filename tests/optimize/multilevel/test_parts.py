@@ -16,8 +16,7 @@ from simhub.optimize.multilevel.bound import lower_bound
 from simhub.optimize.multilevel.floors import set_floors
 from simhub.optimize.multilevel.model import problem_of
 from simhub.optimize.multilevel.problem import RAMP, TREE_STEP
-from simhub.optimize.multilevel.random_keys import read_chain
-from simhub.optimize.multilevel.saica import CROSSOVERS, crossover
+from simhub.optimize.multilevel.saica import CROSSOVERS, crossover, read_chain
 from simhub.optimize.multilevel.settling import _Tabulator
 from tests.optimize.multilevel.every_plan import every_plan, paths_of
 from tests.toys import random_instance

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 from simhub.optimize.potentials.backups import Chains, _pick_chains
 from simhub.optimize.potentials.node import Allowed, choose
-from simhub.optimize.potentials.transport import transport_duals
+from simhub.optimize.potentials.sweep import transport_duals
 
 
 def test_transport_duals_are_feasible_and_worth_the_cheapest_plan():

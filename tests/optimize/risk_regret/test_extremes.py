@@ -93,7 +93,7 @@ def test_branching_alone_matches_brute_force(seed, hubs, monkeypatch):
 
 @pytest.mark.parametrize("method", ["auto", "milp", "lagrangian", "relax-and-decompose", "local-search"])
 def test_the_unit_of_cost_changes_nothing(method, monkeypatch):
-    monkeypatch.setattr("simhub.optimize.risk_regret.branching.MOST_HUBS", 0)
+    monkeypatch.setattr("simhub.optimize.risk_regret.least_cost.MOST_HUBS", 0)
     plain, scaled = (solved(world_of(3, kind), 2, method=method) for kind in ("plain", "all costs 1e9"))
     assert [own.hubs for own in scaled.periods] == [own.hubs for own in plain.periods]
     assert (scaled.solve.status, scaled.solve.objective) == (
@@ -105,7 +105,7 @@ def test_the_unit_of_cost_changes_nothing(method, monkeypatch):
 
 def test_a_design_is_not_optimal_on_a_scale_that_is_not_proven(monkeypatch):
     """With the whole weight on cost, the objective is proven at once, but the nadir cost is not."""
-    monkeypatch.setattr("simhub.optimize.risk_regret.branching.MOST_HUBS", 0)
+    monkeypatch.setattr("simhub.optimize.risk_regret.least_cost.MOST_HUBS", 0)
     found = solved(world_of(9, "one fixed cost 1e9"), 2, risk_weight=0).solve
     assert "nadir_cost" not in found.details["proven"]
     assert (found.status, found.gap) == ("feasible", approx(0, abs=1e-6))

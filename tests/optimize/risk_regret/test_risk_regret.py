@@ -33,7 +33,7 @@ EXACT = [{"method": "milp"}, {"method": "auto"}] + [
 @pytest.fixture(autouse=True)
 def without_branching(monkeypatch):
     """It would close any gap in cases this small, and so hide a fault in the methods."""
-    monkeypatch.setattr("simhub.optimize.risk_regret.branching.MOST_HUBS", 0)
+    monkeypatch.setattr("simhub.optimize.risk_regret.least_cost.MOST_HUBS", 0)
 
 
 def solved(world, **keys):

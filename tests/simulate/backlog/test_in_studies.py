@@ -6,8 +6,7 @@ import pytest
 import simhub
 from analysis.suez import daily_ships
 from simhub.core.metrics import BACKLOG_METRICS
-from simhub.core.world.backlog import Backlog
-from simhub.core.world.world import Outage, World
+from simhub.core.world.world import Backlog, Outage, World
 from simhub.simulate.scenario_simulator import simulator_for
 from simhub.study.study import cases_of
 from tests.facility_toys import four_sites

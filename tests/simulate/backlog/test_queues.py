@@ -8,10 +8,8 @@ import pytest
 from simhub import Design, Network
 from simhub.core.instance import HubValues, Instance, Tariff
 from simhub.core.metrics import BACKLOG_METRICS
-from simhub.core.world.backlog import Backlog
-from simhub.core.world.closures import SiteValues
 from simhub.core.world.profile import Profile
-from simhub.core.world.world import Outage, World
+from simhub.core.world.world import Backlog, Outage, SiteValues, World
 from simhub.simulate.backlog import pair_routes
 from simhub.simulate.simulator import Simulator
 from tests.simulate.backlog.stepping import stepped

@@ -11,8 +11,7 @@ import numpy as np
 
 from simhub.base.arrays import Flags, Floats, Ints
 from simhub.base.jit import kernel
-from simhub.optimize.chain.allocate.moves import Moves
-from simhub.optimize.chain.solution import UNSET
+from simhub.optimize.chain.solution import UNSET, Moves
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.prices import Prices
 

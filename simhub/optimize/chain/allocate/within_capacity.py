@@ -7,7 +7,7 @@ import numpy as np
 from simhub.base.arrays import Flags, Floats, Ints
 from simhub.base.jit import kernel
 from simhub.core.instance import Instance
-from simhub.optimize.chain.allocate.moves import Moves
+from simhub.optimize.chain.solution import Moves
 from simhub.optimize.common.prices import Prices
 
 

@@ -2,11 +2,11 @@
 
 import math
 
-from simhub.optimize.chain.bounding.relaxations import is_tight, obstacle
 from simhub.optimize.chain.methods.branch_and_bound import branch_and_bound, branch_from, search_first
 from simhub.optimize.chain.methods.exact import bounding_seconds, first_design, fits_in_memory, prove
 from simhub.optimize.chain.methods.local_search import local_search
 from simhub.optimize.chain.model import ChainModel
+from simhub.optimize.chain.relaxations import is_tight, obstacle
 from simhub.optimize.chain.solution import ChainResult
 from simhub.optimize.common.budget import Budget
 

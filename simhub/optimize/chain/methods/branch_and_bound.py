@@ -8,10 +8,10 @@ import numpy as np
 
 from simhub.base.arrays import Flags, Floats, Ints
 from simhub.base.errors import InputError
-from simhub.optimize.chain.bounding.relaxations import is_tight, obstacle, relaxation_of
 from simhub.optimize.chain.methods.exact import examine, fits_in_memory, set_seconds
 from simhub.optimize.chain.methods.local_search import local_search
 from simhub.optimize.chain.model import ChainModel
+from simhub.optimize.chain.relaxations import is_tight, obstacle, relaxation_of
 from simhub.optimize.chain.solution import ChainResult, Solution, best_of, better
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.pairwise.pair_costs import TOLERANCE

@@ -1,4 +1,7 @@
-"""Proves an optimum by ruling out every hub set: by a quick bound, then by messages, then by a MILP."""
+"""Proves an optimum: by ruling out every hub set, or by solving the model's whole MILP.
+
+A hub set is ruled out by a quick bound, then by messages, then by a MILP of its own.
+"""
 
 import math
 from collections.abc import Iterator
@@ -6,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from simhub.base.arrays import Flags, Floats, Ints
+from simhub.base.errors import InputError
 from simhub.optimize.chain.methods.local_search import local_search
 from simhub.optimize.chain.model import ChainModel
 from simhub.optimize.chain.solution import ChainResult, Solution, best_of
@@ -125,3 +129,17 @@ def examine(
         if choice is not None:
             best = best_of(best, model.allocate(hubs, fortified, costs.chains(hubs, choice), budget))
     return best, floor
+
+
+MOST_VARIABLES = 1_000_000
+
+
+def milp(model: ChainModel, budget: Budget) -> ChainResult:
+    if (size := model.milp_size()) > MOST_VARIABLES:
+        cause = f"the MILP would have {size:,} variables, and the limit is {MOST_VARIABLES:,}"
+        raise InputError(cause, fix='Use method = "auto", or fewer candidates.')
+    best = local_search(model, Budget(budget.deadline, budget.evaluations), patience=5).solution
+    found, bound = model.formulate().solve(best.cost, budget)
+    if found is not None:
+        best = best_of(model.sized(len(found[0])).allocate(*found, budget), best)
+    return ChainResult("milp", best, bound if bound > -math.inf else None)

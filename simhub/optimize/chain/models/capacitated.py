@@ -11,12 +11,11 @@ from simhub.core.design.design import Design
 from simhub.core.instance import Instance
 from simhub.core.routing.router import Router
 from simhub.core.world.world import World
-from simhub.optimize.chain.allocate.moves import Moves
 from simhub.optimize.chain.allocate.over_states import start_chains
 from simhub.optimize.chain.allocate.within_capacity import descend_within, loads_of
 from simhub.optimize.chain.model import ChainModel, Effort, Milp
 from simhub.optimize.chain.models.classical import Classical
-from simhub.optimize.chain.solution import Solution, best_of
+from simhub.optimize.chain.solution import Moves, Solution, best_of
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.prices import RAMP, typical_unit_cost
 from simhub.optimize.pairwise.pair_costs import PairCosts

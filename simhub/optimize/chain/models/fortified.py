@@ -7,12 +7,40 @@ from simhub.core.design.design import Design
 from simhub.core.world.world import World
 from simhub.optimize.chain.allocate.closed_form import Limits
 from simhub.optimize.chain.expectation_model import ExpectationModel
-from simhub.optimize.chain.model import Milp
+from simhub.optimize.chain.model import ChainModel, Choice, Milp
 from simhub.optimize.chain.models.capacitated import require_room
 from simhub.optimize.chain.regimes import failures_alone
-from simhub.optimize.chain.set_milp import SetChoiceMilp
 from simhub.optimize.chain.solution import UNSET
+from simhub.optimize.common.budget import Budget
+from simhub.optimize.pairwise.milp import TableMilp, picked
 from simhub.study.schema.designs import FortifiedSettings
+
+
+class SetChoiceMilp:
+    """A model's whole problem: a binary variable per hub set, which switches that set's allocation on."""
+
+    def __init__(self, model: ChainModel) -> None:
+        self.model = model
+
+    def solve(self, typical_cost: float, budget: Budget) -> tuple[Choice | None, float]:
+        milp, blocks = TableMilp(budget), []
+        for batch in self.model.hub_sets(1000):
+            for hubs, fortified in zip(*batch, strict=True):
+                if budget.seconds_left <= 0:
+                    return None, -np.inf
+                costs, chosen = self.model.pair_costs(hubs, fortified), milp.model.binary.add()
+                allowed, limits = self.model.restrictions(hubs, fortified, costs)
+                picks = milp.add(costs, limits, allowed, chosen)
+                blocks.append((chosen, hubs, fortified, costs, picks))
+        if not blocks:
+            return None, np.inf
+        milp.model.rules.add(sum(block[0] for block in blocks) == 1)
+        solved, bound = milp.solve(typical_cost)
+        if not solved:
+            return None, bound
+        _, hubs, fortified, costs, picks = max(blocks, key=lambda block: block[0].value)
+        return (hubs, fortified, costs.chains(hubs, picked(picks))), bound
+
 
 MOST_ORDINARY = 2
 

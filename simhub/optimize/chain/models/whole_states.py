@@ -16,16 +16,14 @@ from simhub.base.arrays import Flags, Floats, Ints
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import exposed_sites, hazards_of
-from simhub.optimize.chain.allocate.moves import Moves
 from simhub.optimize.chain.model import Effort
 from simhub.optimize.chain.models.expected_cost import ExpectedCost, whole
 from simhub.optimize.chain.regimes import Regimes, regimes_of
 from simhub.optimize.chain.rivals import Rivals
-from simhub.optimize.chain.solution import Solution, best_of, better
-from simhub.optimize.chain.states.allocate import improve_over_states
+from simhub.optimize.chain.solution import Moves, Solution, best_of, better
+from simhub.optimize.chain.states.allocate import complete, improve_over_states, sketch_of
 from simhub.optimize.chain.states.listing import Lister, States
 from simhub.optimize.chain.states.pricing import price_states
-from simhub.optimize.chain.states.sketch import complete, sketch_of
 from simhub.optimize.chain.states.stretches import LEVELS, has_few_levels
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.pairwise.message_passing import pass_messages, viable_options

@@ -6,15 +6,13 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from simhub.core.world.closures import SiteValues
-from simhub.core.world.world import Outage, Shock
+from simhub.core.world.world import Outage, Shock, SiteValues
 from simhub.exact.expectation import expectation
-from simhub.optimize.chain.allocate.moves import Moves
 from simhub.optimize.chain.regimes import regimes_of
-from simhub.optimize.chain.states.allocate import improve_over_states
+from simhub.optimize.chain.solution import Moves
+from simhub.optimize.chain.states.allocate import improve_over_states, sketch_of
 from simhub.optimize.chain.states.listing import Lister
 from simhub.optimize.chain.states.pricing import price_states
-from simhub.optimize.chain.states.sketch import sketch_of
 from simhub.optimize.chain.states.strata import draw_combinations
 from simhub.optimize.common.prices import prices_of
 from tests.worlds import assert_mean, random_world

@@ -1,22 +1,31 @@
-"""Sample average approximation (Kleywegt, Shapiro and Homem-de-Mello 2002).
+"""Sample average approximation (Kleywegt, Shapiro and Homem-de-Mello 2002), for one design of a study.
 
 The optimum of a sample is too low on average, and any one design is too high on fresh samples. The two
 estimates enclose the true optimum.
 """
 
 import math
+import os
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from simhub.base.errors import InfeasibleError
+from simhub.base.errors import InfeasibleError, InputError, SimhubError, suggest, whole_number
 from simhub.base.moments import Moments
+from simhub.base.reporter import Reporter
+from simhub.campaign.designing import with_start
 from simhub.core.design.design import Design
+from simhub.core.world.scenario import mean_instance
 from simhub.core.world.world import World
-from simhub.optimize.common.family import TwoStage
+from simhub.optimize.common.budget import Budget
+from simhub.optimize.common.criterion import Criterion
+from simhub.optimize.common.family import Solved, TwoStage
+from simhub.optimize.solve import FAMILIES, as_seen, scenario_model, solve
 from simhub.stats.estimate import Estimate, margins
+from simhub.study.schema.designs import ModelSettings, plans_robustly
+from simhub.study.study import Study, as_study, cases_of
 
 FEWEST_BATCHES = 10
 SCREENING_SHARE = 0.25  # of the reference sample's size
@@ -139,3 +148,102 @@ def _estimate(values: Sequence[float] | Any) -> Estimate:
     """A sample that never varies gives no interval."""
     moments = Moments.of(np.array(values, np.float64)[:, None])
     return Estimate(float(moments.mean[0]), float(margins(moments)[0]) or None)
+
+
+def two_stage(world: World, settings: ModelSettings) -> TwoStage:
+    if own := FAMILIES[settings.model].two_stage:
+        return own(world, settings)
+    if not plans_robustly(settings):
+        raise InputError("this design plans without the scenarios", fix="Choose one that plans for them.")
+    if getattr(settings, "max_regret", None) is not None:
+        cause = (
+            "a cap on regret that holds in one sample need not hold in the next, so no gap can be estimated"
+        )
+        raise InputError(cause, fix='Leave out max_regret, or use robust = "minimax-regret".')
+    return _Robust(settings)
+
+
+class _Robust:
+    def __init__(self, settings: Any) -> None:
+        self._settings, self._kind = settings, settings.robust or "expected"
+        self.is_mean = self._kind == "expected"
+        self.objective = "expected cost" if self.is_mean else self._kind.replace("minimax-", "largest ")
+
+    def solve(self, sample: World) -> Solved:
+        design = solve(sample, self._settings)
+        assert design.solve is not None
+        return Solved(design, design.solve.objective, design.solve.bound)
+
+    def solve_mean(self, sample: World) -> Design:
+        return solve(
+            replace(sample, instance=mean_instance(sample.scenarios), uncertainty=None), self._settings
+        )
+
+    def values(self, sample: World, designs: list[Design]) -> list[float]:
+        model, size = scenario_model(sample, self._settings), len(sample.scenarios)
+        regret, optima = self._kind == "minimax-regret", np.ones(size)
+        if regret:
+            optima[:] = [
+                model.alone(at, Budget.for_design(self._settings).part(1 / size)).objective
+                for at in range(size)
+            ]
+        criterion = Criterion(self._kind, np.array([one.probability for one in sample.scenarios]), optima)
+        costs = (model.adapt(design, Budget.for_design(self._settings))[1] for design in designs)
+        return [float(criterion.value(own)) - regret for own in costs]
+
+
+LIMITS = {"size": (1, 1000), "samples": (2, 10_000), "reference": (1, 1_000_000)}
+
+
+def saa(
+    study: Study | str | os.PathLike[str],
+    design: str,
+    *,
+    size: int = 25,
+    samples: int = 20,
+    reference: int = 1000,
+) -> dict[str, Any]:
+    """How far from the true optimum samples of `size` scenarios leave a design, as `simhub saa --json` says.
+
+    `study` is a `Study` or the path of a study file. The named `design` is solved on each of `samples` samples,
+    and the results are priced on `reference` fresh scenarios.
+    """
+    return approximate_design(as_study(study), design, size, samples, reference, Reporter()).record()
+
+
+def approximate_design(
+    study: Study, name: str, size: int, samples: int, reference: int, reporter: Reporter
+) -> SampleAverage:
+    for (key, (least, most)), value in zip(LIMITS.items(), (size, samples, reference), strict=True):
+        whole_number(value, key, least, most)
+    size, samples, reference = int(size), int(samples), int(reference)
+    case, *others = cases_of(study)
+    if others:
+        raise InputError(
+            "this works on one case, but the study has a sweep", case.places("sweep"), "Leave it out."
+        )
+    if name not in case.designs:
+        raise InputError(f"the study has no design {name!r}", "--design", suggest(name, case.designs))
+    settings, place, world = case.designs[name], case.places("designs", name), case.assumed_world
+    if isinstance(settings, Design):
+        raise InputError(
+            "the design is given, so there is nothing to optimise", place, "Name one with a model."
+        )
+    if world.uncertainty is None:
+        fix = "Add [[scenarios]], such as sample = 20 with vary = {flow = 0.2}."
+        raise InputError("the study has no scenarios to sample", case.places(), fix)
+    for warning in case.warnings:
+        reporter.warn(warning)
+    settings = with_start(case, name, settings, reporter)
+    try:
+        world = as_seen(world, settings)
+        model = two_stage(world, settings)
+        reporter.begin("Sampling", step_count(size, samples, reference))
+        found = approximate(model, world, size, samples, reference, settings.seed, reporter.advance)
+    except SimhubError as error:
+        raise type(error)(error.cause, error.place or place, error.fix) from None
+    if not found.proven:
+        reporter.warn(
+            "Some samples were solved without a bound, so the lower estimate may be too high and the gap too small."
+        )
+    return found

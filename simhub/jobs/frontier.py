@@ -1,28 +1,97 @@
 """Finds the designs that trade regular cost against unserved flow, and simulates them in one run."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from simhub.base.errors import InputError, SimhubError
+from simhub.base.jit import working_clock
 from simhub.base.reporter import Reporter
 from simhub.campaign import resuming
 from simhub.campaign.designing import with_start
 from simhub.campaign.runner import run_study
 from simhub.core.design.design import Design
 from simhub.core.regrets import Regrets, regrets_of
-from simhub.jobs.frontier.walk import walk
+from simhub.core.world.world import World
 from simhub.jobs.one_design import case_with_design, regular_cost
-from simhub.optimize.common.family import Point
+from simhub.optimize.common.budget import Budget
+from simhub.optimize.common.criterion import round_up
+from simhub.optimize.common.family import OPTIMA_SHARE, Point
+from simhub.optimize.regret_search import RobustSearch, scenario_budget
+from simhub.optimize.solve import FAMILIES, recorded, scenario_model, solve
 from simhub.stats.comparison import Comparison
 from simhub.stats.estimate import Estimate
 from simhub.store.folder import comparisons
 from simhub.store.out_folder import require_free
 from simhub.study.case import Case
-from simhub.study.schema.designs import ModelSettings
+from simhub.study.schema.designs import (
+    ModelSettings,
+    plans_robustly,
+    sees_scenarios,
+)
 from simhub.study.study import Study, with_designs
+
+
+def tighten(world: World, settings: Any, points: int) -> list[tuple[float | None, Design]]:
+    """A design without a cap, and then one for each of ever tighter caps, down to the least that can be met.
+
+    Each search has the whole `time_limit`. They share the scenarios' optima, and the designs found.
+    """
+
+    def budget() -> Budget:
+        return Budget.of(settings.time_limit, settings.evaluations)
+
+    kind = "minimax-cost" if settings.robust == "minimax-cost" else "expected"
+    first = scenario_budget(scenario_model, world, settings, budget())
+    search = RobustSearch(scenario_model(world, settings), world.scenarios, first.part(OPTIMA_SHARE))
+    search.search("minimax-regret", None, budget())
+    cap: float | None = None
+    searched = []
+    for left in range(points - 1, -1, -1):
+        started = working_clock()
+        shared = search.search(kind, cap, budget())
+        least, reached = search.regret_of("minimax-regret", None), search.regret_of(kind, cap)
+        if least is None or reached is None:
+            break
+        if cap is not None and reached <= round_up(least):
+            cap = round_up(least)  # the best design under a looser cap meets this one too
+        searched.append((cap, shared, working_clock() - started))
+        if not left or reached <= round_up(least):
+            break
+        # Equal steps through what remains, or at the last the least itself. Rounding must not undo a step.
+        cap = least + (reached - least) * (left - 1) / left
+        if round_up(cap) < reached:
+            cap = round_up(cap)
+    # Judged only now, because a later search may have found a better design, or a better optimum.
+    return [
+        (
+            cap,
+            recorded(search.result(kind, cap, shared).compared_with_start(settings), settings.model, seconds),
+        )
+        for cap, shared, seconds in searched
+        if search.regret_of(kind, cap) is not None
+    ]
+
+
+def walk(world: World, settings: ModelSettings, points: int) -> Iterator[Point]:
+    """At most that many designs, not all of them different."""
+    if world.uncertainty and plans_robustly(settings):
+        capped = tighten(world, settings, points)
+        return (
+            Point("no max_regret" if cap is None else f"max_regret = {cap:g}", one) for cap, one in capped
+        )
+    if not sees_scenarios(settings):
+        world = replace(world, uncertainty=None)
+    if (steps := FAMILIES[settings.model].walk) is None:
+        models = [name for name, family in FAMILIES.items() if family.walk]
+        raise InputError(
+            f"the model {settings.model!r} has no key that trades cost against unserved flow",
+            fix=f"Name a design of one of these models: {', '.join(models)}.",
+        )
+    return steps(solve, world, settings, points)
+
 
 RUN, TABLE, FIGURE = "run", "frontier.csv", "frontier.svg"
 

@@ -1,1 +1,0 @@
-"""`simhub frontier`: designs along a trade-off."""

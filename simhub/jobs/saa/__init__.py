@@ -1,1 +1,0 @@
-"""`simhub saa`: how many sampled scenarios are enough."""

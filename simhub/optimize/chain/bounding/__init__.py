@@ -1,1 +1,0 @@
-"""States each chain model for `optimize/potentials`, and says why where that cannot be done."""
