@@ -19,7 +19,7 @@ import simhub
 from analysis.common import DATA, print_table
 from simhub.base.reporter import Reporter
 from simhub.exact.expectation import expectation
-from simhub.jobs.improve import judges
+from simhub.jobs.improve import selection
 from simhub.jobs.improve.changes import KINDS, Neighbourhood
 from simhub.jobs.improve.search import search, walk
 from simhub.optimize.common.rules import Rules
@@ -106,10 +106,10 @@ def small_world(seed, sites, capacity=False):
     return world, nearest_hubs(network, random.choice(network.sites, 3, replace=False).tolist())
 
 
-def steps_of(world, design, steps, judge=None):
+def steps_of(world, design, steps, selector=None):
     rules = Rules(world.instance, SiteRules())
     arguments = world, design, Neighbourhood(world.instance, rules, KINDS, None), rules, steps, Reporter()
-    trail = walk(judge, *arguments) if judge else search(*arguments)
+    trail = walk(selector, *arguments) if selector else search(*arguments)
     return trail, [design, *(made.design for made in trail.made)]
 
 
@@ -123,9 +123,9 @@ def screen_rows(networks=5, steps=4):
         shares = []
         for seed in range(networks):
             world, design = small_world(seed, 12, capacity)
-            with mock.patch.object(judges, "EXACT_STEP", 1e9):
+            with mock.patch.object(selection, "EXACT_STEP", 1e9):
                 _, designs = steps_of(world, design, steps)
-            with mock.patch.object(judges, "EXACT_STEP", 0):
+            with mock.patch.object(selection, "EXACT_STEP", 0):
                 for before, after in pairwise(designs):
                     now, found = cost(world, before), steps_of(world, before, 1)[1][-1]
                     shares.append((now - cost(world, found)) / (now - cost(world, after)))
@@ -137,11 +137,11 @@ def coverage_rows(networks=40, steps=5):
     for seed in range(networks):
         world, design = small_world(seed, 6)
         world = replace(world, seed=seed, horizon=100)
-        with mock.patch.object(judges, "MOST_REPLICATIONS", 256):
-            trail, designs = steps_of(world, design, steps, judges.SimulatedJudge(world))
+        with mock.patch.object(selection, "MOST_REPLICATIONS", 256):
+            trail, designs = steps_of(world, design, steps, selection.SimulatedSelector(world))
             best = steps_of(world, designs[-1], 99)[1][-1]
-            lucky += len(steps_of(world, best, 1, judges.SimulatedJudge(world))[0].made)
-        reached = trail.judge.measure(designs, 500, lambda count: None)
+            lucky += len(steps_of(world, best, 1, selection.SimulatedSelector(world))[0].made)
+        reached = trail.selector.measure(designs, 500, lambda count: None)
         for (before, after), one in zip(pairwise(designs), reached[1:], strict=True):
             exact = cost(world, before) - cost(world, after)
             harmful += exact <= 0

@@ -20,7 +20,7 @@ from simhub.exact.expectation import expectation
 from simhub.simulate.simulator import Simulator
 from simhub.stats.comparison import Comparison, minus
 from simhub.stats.estimate import Sample
-from simhub.stats.rarity import Rarity
+from simhub.stats.rare_events import RareEvents
 from simhub.stats.verdict import HEADLINE, cheapest
 from simhub.study.study import cases_of
 
@@ -59,7 +59,7 @@ def measure(study, run_count):
     world, designs = cases_of(study)[0].world, simhub.design(study)
     exact, unseen, tables = {}, {}, {}
     for name, design in designs.items():
-        exact[name], unseen[name] = expectation(world, design), Rarity(world, design).unseen(REPLICATIONS)
+        exact[name], unseen[name] = expectation(world, design), RareEvents(world, design).unseen(REPLICATIONS)
         table = Simulator(world, design, "compiled").run(range(run_count * REPLICATIONS)).replications
         tables[name] = {metric: table[metric].copy() for metric in HEADLINE}
 

@@ -15,10 +15,10 @@ import numpy as np
 import simhub
 from analysis.common import DATA, ROOT, print_table
 from simhub.optimize.common.budget import Budget
+from simhub.optimize.risk_regret.model import RiskRegret
 from simhub.optimize.risk_regret.routes import evaluate
 from simhub.optimize.risk_regret.scaling import find_scale
 from simhub.optimize.risk_regret.solve import minimise
-from simhub.optimize.risk_regret.stated import RiskRegret
 from simhub.optimize.solve import solve
 from simhub.study.schema.designs import RiskRegretSettings
 from simhub.study.study import cases_of

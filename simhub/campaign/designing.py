@@ -17,8 +17,8 @@ from simhub.core.design.design import Design
 from simhub.core.routing.access_router import router_class
 from simhub.core.world.parts import mean_over
 from simhub.core.world.world import World
-from simhub.disrupt.escape import blind_spot_warnings, escape_warnings
 from simhub.disrupt.hazards import as_hub_failures
+from simhub.disrupt.model_checks import blind_spot_warnings, escape_warnings
 from simhub.optimize.common.rules import Rules
 from simhub.optimize.solve import solve
 from simhub.simulate.backlog.headroom import headroom_warnings

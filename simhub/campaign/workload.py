@@ -17,7 +17,7 @@ from simhub.core.routing.router import Router
 from simhub.core.world.parts import specimen
 from simhub.core.world.world import World
 from simhub.disrupt.processes import DOWN, Process, processes_of, router_for
-from simhub.simulate.closures import entry_bytes, suits
+from simhub.simulate.incremental import entry_bytes, suits
 from simhub.simulate.scenario_simulator import simulator_for
 from simhub.simulate.state_cache import slot_count
 from simhub.study.case import Case

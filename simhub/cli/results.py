@@ -10,7 +10,7 @@ from simhub.core.design.changes import changes_of
 from simhub.core.design.design import Design
 from simhub.core.regrets import Regrets, regrets_of
 from simhub.core.world.world import World
-from simhub.jobs.improve.record import Changes, method_sentences, saving_sentence, saving_text
+from simhub.jobs.improve.record import Improvements, method_sentences, saving_sentence, saving_text
 from simhub.stats.comparison import Comparison
 from simhub.stats.estimate import Estimate
 from simhub.stats.verdict import cautions, fortification_notes, history_notes, verdict
@@ -182,7 +182,7 @@ def _show_waiting(comparison: Comparison) -> None:
     say_table(("Waiting", *columns), rows)
 
 
-def show_improvements(changes: Changes, world: World) -> None:
+def show_improvements(changes: Improvements, world: World) -> None:
     units, rows = world.units, []
     for number, step in enumerate(changes.steps, 1):
         lost = step.unserved_flow.scaled(100 / (world.offered_flow or 1))

@@ -14,7 +14,7 @@ from simhub.base.arrays import Floats
 from simhub.core.world.calendar import on_tick
 from simhub.core.world.scenario import also_failing
 from simhub.core.world.world import EXPONENTIAL, History, SiteValues, SpellShape, World
-from simhub.disrupt.learning import Closed, mean_closures
+from simhub.disrupt.log_model import Closed, mean_closures
 
 _CLOSING = "reopening", "closure"
 

@@ -22,7 +22,7 @@ from simhub.core.routing.layout import (
     Layout,
 )
 from simhub.disrupt.processes import DOWN
-from simhub.disrupt.stationary import Marginals
+from simhub.disrupt.states.stationary import Marginals
 
 
 def closed_form_totals(layout: Layout, marginals: Marginals) -> Floats:

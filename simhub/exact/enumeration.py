@@ -12,7 +12,7 @@ from simhub.core.routing.ration import Rationing, empty_rationing
 from simhub.core.routing.router import Router
 from simhub.core.routing.share_out import may_overflow, total_within
 from simhub.disrupt.processes import DOWN, UNHARMED
-from simhub.disrupt.stationary import Marginals
+from simhub.disrupt.states.stationary import Marginals
 
 # Compiled code cannot be interrupted, so it hands back after this many states.
 BLOCK = 4096

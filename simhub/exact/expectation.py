@@ -15,7 +15,7 @@ from simhub.core.world.parts import parts, period_count
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import drawn_history
 from simhub.disrupt.processes import DOWN, Process, router_for
-from simhub.disrupt.stationary import Marginals, Mixture, greatest_loads, harmful_processes
+from simhub.disrupt.states.stationary import Marginals, Mixture, greatest_loads, harmful_processes
 from simhub.exact.closed_form import closed_form_totals, planned_totals
 from simhub.exact.enumeration import enumerate_totals, relaying, state_count, thinned_totals
 

@@ -12,7 +12,7 @@ from simhub.core.design.design import Design
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import closed_share
 from simhub.disrupt.processes import router_for
-from simhub.disrupt.stationary import harmful_processes
+from simhub.disrupt.states.stationary import harmful_processes
 from simhub.exact.expectation import (
     NoValue,
     capacity_can_bind,

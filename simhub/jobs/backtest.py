@@ -17,7 +17,7 @@ from simhub.core.metrics import metrics_among
 from simhub.core.world.calendar import date_text, day_number, years_after
 from simhub.core.world.world import History, World
 from simhub.simulate.scenario_simulator import simulator_for
-from simhub.stats.constancy import constant_metrics
+from simhub.stats.zero_variance import constant_metrics
 from simhub.study.case import Case
 from simhub.study.schema.base import iso_date
 from simhub.study.study import Study, cases_of, settings_of

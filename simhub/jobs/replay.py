@@ -14,7 +14,7 @@ from simhub.base.errors import InputError, SimhubWarning, suggest
 from simhub.core.metrics import metrics_among
 from simhub.core.world.world import World
 from simhub.simulate.scenario_simulator import draws, simulator_for
-from simhub.simulate.whereabouts import Moment
+from simhub.simulate.trace import TraceStep
 from simhub.store.folder import RunFolder, case_record, replication_count, world_of
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 class Replay:
     world: World
     events: "pd.DataFrame"  # the event log's rows and columns, whether or not it was kept
-    moments: list[Moment]  # one for each distinct time in `events`
+    trace: list[TraceStep]  # one for each distinct time in `events`
     row: dict[str, float]  # the replication's metrics
     warnings: list[str]
     scenario: str | None = None  # the one that the replication drew; `world` is then that scenario's
@@ -46,7 +46,7 @@ def replay(
     found = replay_of(run if isinstance(run, RunFolder) else RunFolder(run), design, replication, case)
     for warning in found.warnings:
         warnings.warn(warning, SimhubWarning, stacklevel=2)
-    by_time = {moment.time: moment for moment in found.moments}
+    by_time = {moment.time: moment for moment in found.trace}
     states = [by_time[time] for time in found.events["time"]]
     names = ("down", "waiting", "cut_off", "overloaded", "moved")
     events = found.events.assign(**{name: [getattr(state, name) for state in states] for name in names})
@@ -83,7 +83,7 @@ def replay_of(run: RunFolder, design: str, replication: int, case: int = 0) -> R
         events["scenario"] = scenario
     differs = _differences(run, case, design, int(replication), row)
     curve = pd.DataFrame(outcome.curve) if outcome.curve else None
-    return Replay(world, events, simulator.moments(int(replication)), row, list(differs), scenario, curve)
+    return Replay(world, events, simulator.trace(int(replication)), row, list(differs), scenario, curve)
 
 
 def _differences(

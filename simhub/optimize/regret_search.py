@@ -17,7 +17,7 @@ from simhub.core.world.scenario import Scenario, Uncertainty
 from simhub.core.world.world import World
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.criterion import SLACK, Criterion, round_up
-from simhub.optimize.common.family import OPTIMA_SHARE, Found, ScenarioModel, Shared
+from simhub.optimize.common.family import OPTIMA_SHARE, ScenarioModel, Shared, SolveResult
 
 # The share of the rest that a search under a cap leaves for finding the least cap, should it fail.
 RESERVE_SHARE = 0.25
@@ -52,7 +52,9 @@ def scenario_budget(
     return budget.keeping(least * count / size, settings, work, "scenarios", share=0.5)
 
 
-def solve_robust(model: ScenarioModel, scenarios: Sequence[Scenario], settings: Any, budget: Budget) -> Found:
+def solve_robust(
+    model: ScenarioModel, scenarios: Sequence[Scenario], settings: Any, budget: Budget
+) -> SolveResult:
     """`settings` has the keys of `RobustSettings`."""
     search = RobustSearch(model, scenarios, budget.part(OPTIMA_SHARE))
     return search.solve(settings.robust or "expected", settings.max_regret, budget).compared_with_start(
@@ -74,7 +76,7 @@ class RobustSearch:
         self._starts = [found.design for found in own]
         self._known: list[tuple[Design, Floats]] = []
 
-    def solve(self, kind: str, cap: float | None, budget: Budget) -> Found:
+    def solve(self, kind: str, cap: float | None, budget: Budget) -> SolveResult:
         first = (
             budget if cap is None else replace(budget.part(1 - RESERVE_SHARE), evaluations=budget.evaluations)
         )
@@ -108,7 +110,7 @@ class RobustSearch:
     def proven(self) -> list[bool]:
         return (self.floors >= self.optima * (1 - OPTIMALITY_GAP)).tolist()
 
-    def _alone(self, index: int, budget: Budget) -> Found:
+    def _alone(self, index: int, budget: Budget) -> SolveResult:
         share = budget.part(1 / (len(self.scenarios) - index))
         try:
             return self.model.alone(index, Budget(share.deadline, budget.evaluations / len(self.scenarios)))
@@ -140,7 +142,7 @@ class RobustSearch:
             within, key=lambda known: (criterion.value(known[1]), known[1] @ self.probabilities), default=None
         )
 
-    def result(self, kind: str, cap: float | None, shared: Shared) -> Found:
+    def result(self, kind: str, cap: float | None, shared: Shared) -> SolveResult:
         criterion, best = self.criterion(kind, cap), self._best(kind, cap)
         assert best is not None
         design, costs = best
@@ -157,7 +159,7 @@ class RobustSearch:
                 bound = value  # the proof's tolerance is relative to costs, and a regret may be near 0
         if kind == "minimax-regret":
             value, bound = max(value - 1, 0.0), None if bound is None else max(bound - 1, 0.0)
-        return Found(design, shared.method, value, bound, self._details(kind, cap, costs))
+        return SolveResult(design, shared.method, value, bound, self._details(kind, cap, costs))
 
     def _details(self, kind: str, cap: float | None, costs: Floats) -> dict[str, Any]:
         exact = [proven and self._basis is None for proven in self.proven]

@@ -9,7 +9,7 @@ from simhub.core.world.world import World
 from simhub.disrupt.hazards import as_hub_failures
 from simhub.optimize.chain.family import CHAIN_MODELS
 from simhub.optimize.common.budget import Budget
-from simhub.optimize.common.family import Family, Found, ScenarioModel
+from simhub.optimize.common.family import Family, ScenarioModel, SolveResult
 from simhub.optimize.facility.model import FACILITY_NETWORK
 from simhub.optimize.multilevel.model import MULTILEVEL
 from simhub.optimize.regret_search import scenario_budget, solve_robust
@@ -55,7 +55,7 @@ def solve(world: World, settings: ModelSettings) -> Design:
     return recorded(found, settings.model, working_clock() - started)
 
 
-def _why_no_bound(found: Found, settings: ModelSettings) -> str:
+def _why_no_bound(found: SolveResult, settings: ModelSettings) -> str:
     """Where the method has not said so itself."""
     if settings.method not in BOUNDING_METHODS:
         return f"{settings.method} gives none"
@@ -64,7 +64,7 @@ def _why_no_bound(found: Found, settings: ModelSettings) -> str:
     return "time_limit is too short to list the hub sets" if found.method == "exact" else "time_limit ran out"
 
 
-def recorded(found: Found, model: str, seconds: float) -> Design:
+def recorded(found: SolveResult, model: str, seconds: float) -> Design:
     design, method, objective, bound, details = found
     if bound is not None and is_scaled(details):
         bound = min(bound, objective) if bound <= objective + OPTIMALITY_GAP else None

@@ -13,14 +13,14 @@ from simhub.base.text import count_of, printable
 from simhub.report import about, precision
 from simhub.report.charts import backlog, costs, history, maps, risk, sweeps, weak_points
 from simhub.report.closures import worst_closures
+from simhub.report.interactive.section import script_source, trying
 from simhub.report.labels import estimate_text, minus, number, quoted, value_text
-from simhub.report.opening import changes
-from simhub.report.opening.decision import Decision
-from simhub.report.opening.screen import screen
 from simhub.report.results import Results, baseline_of, central_case
 from simhub.report.style import WIDTH, Chart, look, save, styled
+from simhub.report.summary import changes
+from simhub.report.summary.decision import Decision
+from simhub.report.summary.screen import screen
 from simhub.report.sweep import Sweep
-from simhub.report.trying.section import script_source, trying
 from simhub.stats.verdict import cautions
 from simhub.store.folder import RunFolder, replication_count
 

@@ -14,7 +14,7 @@ from simhub.core.network import site_labels
 from simhub.core.routing.router import Router
 from simhub.core.world.parts import specimen
 from simhub.disrupt.processes import router_for
-from simhub.jobs.improve.record import Changes, read_changes
+from simhub.jobs.improve.record import Improvements, read_changes
 from simhub.report.labels import Amounts
 from simhub.report.style import Look, look
 from simhub.simulate.scenario_simulator import simulator_for
@@ -22,7 +22,7 @@ from simhub.simulate.simulator import Outcome
 from simhub.stats.break_even import BreakEven, PenaltyTrade
 from simhub.stats.comparison import Comparison
 from simhub.stats.estimate import Estimate
-from simhub.stats.log_doubt import LogDoubt
+from simhub.stats.input_uncertainty import InputUncertainty
 from simhub.stats.traces import Exceedance, Settling
 from simhub.store.folder import (
     RunFolder,
@@ -120,7 +120,7 @@ class Results:
         return all(self.setting("cost", key) is None for key in ("penalty_factor", "penalty_per_unit"))
 
     @cached_property
-    def improvements(self) -> Changes | None:
+    def improvements(self) -> Improvements | None:
         """None unless `improve` made the run."""
         found = read_changes(self.run.path)
         return found if found and {found.before, found.after} <= set(self.names) else None
@@ -166,7 +166,7 @@ class Results:
         exceedance = {name: Exceedance() for name in self.names}
         settling = {name: Settling(self.count) for name in self.names}
         trades = {pair: PenaltyTrade(*pair, self.world.instance.tariff) for pair in self._pairs()}
-        seen, worst, worst_loss, log = 0, None, -1.0, LogDoubt(self.world, self.designs)
+        seen, worst, worst_loss, log = 0, None, -1.0, InputUncertainty(self.world, self.designs)
         for block in blocks(self.run, self.case):
             log.add(block)
             for name, rows in block.items():

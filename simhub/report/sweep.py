@@ -186,7 +186,7 @@ class Sweep:
                 text += f" In {count_of(ties, 'case')}, the cheapest designs are equal or too close to call."
         return f"{text} The study varies {listing([f'the {name}' for name in self.keys.names.values()])}.".strip()
 
-    def sureness(self) -> str:
+    def confidence(self) -> str:
         if shaky := sum(not point.trusted for point in self.points):
             return (
                 f"In {count_of(shaky, 'case')}, what matters came up too seldom for the figures to be sure."

@@ -9,13 +9,18 @@ from simhub.base.arrays import Floats, Ints
 from simhub.core.routing.router import Router
 from simhub.disrupt.processes import UNHARMED, Process
 from simhub.simulate.pricing import LIMIT
-from simhub.simulate.timeline import Changes
+from simhub.simulate.timeline import Transitions
 
 Columns = dict[str, Any]
 
 
 def event_columns(
-    router: Router, processes: Sequence[Process], changes: Changes, log: Floats, numbers: Ints, horizon: float
+    router: Router,
+    processes: Sequence[Process],
+    changes: Transitions,
+    log: Floats,
+    numbers: Ints,
+    horizon: float,
 ) -> Columns:
     """Changes at one moment get a row each. All show the state that results, and the last has the duration."""
     labels = [

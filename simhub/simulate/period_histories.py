@@ -19,7 +19,7 @@ from simhub.core.world.world import World
 from simhub.disrupt.hazards import hazards_of
 from simhub.disrupt.processes import UNHARMED, Process, processes_of, router_for
 from simhub.disrupt.streams import name_key
-from simhub.simulate.timeline import Changes
+from simhub.simulate.timeline import Transitions
 
 
 class PeriodHistory(NamedTuple):
@@ -82,13 +82,13 @@ class PeriodHistories:
             before = safe
 
 
-def window(changes: Changes, replications: slice, begin: float, end: float, causes: int) -> Changes:
+def window(changes: Transitions, replications: slice, begin: float, end: float, causes: int) -> Transitions:
     """Some replications' changes from `begin` to `end`, with `begin` as time 0 and what still holds before it."""
     start = changes.start[replications.start : replications.stop + 1]
     rows, first = np.empty(start[-1] - start[0], np.int64), np.empty(len(start), np.int64)
     _rows_within(start, changes.time, changes.cause, changes.value, begin, end, causes, rows, first)
     rows = rows[: first[-1]]
-    return Changes(first, changes.time[rows] - begin, changes.cause[rows], changes.value[rows])
+    return Transitions(first, changes.time[rows] - begin, changes.cause[rows], changes.value[rows])
 
 
 @kernel

@@ -18,8 +18,8 @@ from simhub.disrupt.processes import Process
 from simhub.simulate.event_log import Columns, in_order
 from simhub.simulate.period_histories import PeriodHistories, window
 from simhub.simulate.simulator import Outcome, Replications, Simulator, numbers_of, outcome_of
-from simhub.simulate.timeline import Changes
-from simhub.simulate.whereabouts import Moment
+from simhub.simulate.timeline import Transitions
+from simhub.simulate.trace import TraceStep
 
 # A replication's exposures and changes are held until its last period is done, so this many are worked at a time.
 BLOCK_NUMBERS, BLOCK_CHANGES = 2_000_000, 400_000
@@ -30,12 +30,12 @@ class _Source:
 
     def __init__(self, world: World, design: Design, engine: str, processes: list[Process]) -> None:
         self.simulator, self.processes = Simulator(world, design, engine, processes), processes
-        self._held: tuple[Ints, Changes] | None = None
+        self._held: tuple[Ints, Transitions] | None = None
 
     def hold(self, numbers: Ints | None) -> None:
         self._held = None if numbers is None else (numbers, self.simulator.changes(numbers))
 
-    def between(self, numbers: Ints, begin: float, end: float) -> Changes:
+    def between(self, numbers: Ints, begin: float, end: float) -> Transitions:
         """`numbers` are a run of those held."""
         assert self._held is not None
         held, changes = self._held
@@ -53,7 +53,7 @@ class _Window(Simulator):
         super().__init__(world, design, engine, source.processes)
         self.source, self._times = source, (offset * world.horizon, (offset + 1) * world.horizon)
 
-    def changes(self, replications: Replications) -> Changes:
+    def changes(self, replications: Replications) -> Transitions:
         return self.source.between(numbers_of(replications), *self._times)
 
 
@@ -89,11 +89,11 @@ class PeriodSimulator:
         rows = in_order([rows for rows, _, _ in blocks])
         return outcome_of(rows, in_order(events) if events else None, exposure, sites)
 
-    def moments(self, replication: int) -> list[Moment]:
+    def trace(self, replication: int) -> list[TraceStep]:
         return [
             replace(moment, time=self._begin(period) + moment.time)
             for period, _ in self._visits(np.array([replication]))
-            for moment in self._simulator(period).moments(replication)
+            for moment in self._simulator(period).trace(replication)
         ]
 
     def _run(self, numbers: Ints, log_below: int) -> tuple[Columns, list[Columns], Moments]:

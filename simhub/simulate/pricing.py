@@ -12,7 +12,7 @@ from simhub.core.routing.layout import ROUNDING, TOTALS, UNSERVED, Layout
 from simhub.core.routing.ration import Rationing, empty_rationing
 from simhub.core.routing.share_out import may_overflow, share_out
 from simhub.disrupt.processes import UNHARMED, Process
-from simhub.simulate.closures import (
+from simhub.simulate.incremental import (
     Closures,
     book_losses,
     empty_closures,
@@ -24,7 +24,7 @@ from simhub.simulate.closures import (
     suits,
 )
 from simhub.simulate.state_cache import StateCache, admit, book_visits, empty_cache, find_bucket
-from simhub.simulate.timeline import Changes
+from simhub.simulate.timeline import Transitions
 
 # A replication's row has the routing totals, averaged over the horizon, and then these.
 FAILURES, PEAK, LONGEST, COLUMNS = range(TOTALS, TOTALS + 4)
@@ -32,7 +32,7 @@ FAILURES, PEAK, LONGEST, COLUMNS = range(TOTALS, TOTALS + 4)
 LIMIT = TOTALS
 
 
-class Wiring(NamedTuple):
+class CauseIndex(NamedTuple):
     """Which causes act on which element. Element e has rival[rival_start[e]:rival_start[e + 1]]."""
 
     element: Ints  # [cause]
@@ -42,9 +42,9 @@ class Wiring(NamedTuple):
     rationed: bool  # whether any hub can have a finite capacity
 
 
-def wiring_of(element: Ints, elements: int, capacity: Floats, rationed: bool) -> Wiring:
+def cause_index_of(element: Ints, elements: int, capacity: Floats, rationed: bool) -> CauseIndex:
     rival = np.argsort(element, kind="stable")
-    return Wiring(
+    return CauseIndex(
         element, np.searchsorted(element[rival], np.arange(elements + 1)), rival, capacity, rationed
     )
 
@@ -74,36 +74,42 @@ class _Walk(NamedTuple):
 class Pricer:
     """Prices one design's timelines, block after block, and keeps the states that it has routed."""
 
-    def __init__(self, layout: Layout, wiring: Wiring, processes: Sequence[Process]) -> None:
-        elements, apart = len(wiring.rival_start) - 1, suits(layout, processes)
-        self._layout, self._wiring, self._work = layout, wiring, empty_rationing(len(wiring.capacity))
-        self._cache = empty_cache(layout, elements, wiring.rationed or apart, apart * entry_bytes(layout))
+    def __init__(self, layout: Layout, cause_index: CauseIndex, processes: Sequence[Process]) -> None:
+        elements, apart = len(cause_index.rival_start) - 1, suits(layout, processes)
+        self._layout, self._cause_index, self._work = (
+            layout,
+            cause_index,
+            empty_rationing(len(cause_index.capacity)),
+        )
+        self._cache = empty_cache(
+            layout, elements, cause_index.rationed or apart, apart * entry_bytes(layout)
+        )
         self._closures = (
-            empty_closures(layout, elements, len(self._cache.state), wiring.rationed) if apart else None
+            empty_closures(layout, elements, len(self._cache.state), cause_index.rationed) if apart else None
         )
 
-    def price(self, changes: Changes, horizon: float, out: Priced) -> None:
+    def price(self, changes: Transitions, horizon: float, out: Priced) -> None:
         price_changes(
-            self._layout, self._wiring, self._cache, self._work, changes, horizon, out, self._closures
+            self._layout, self._cause_index, self._cache, self._work, changes, horizon, out, self._closures
         )
 
 
 def price_changes(
     layout: Layout,
-    wiring: Wiring,
+    cause_index: CauseIndex,
     cache: StateCache,
     work: Rationing,
-    changes: Changes,
+    changes: Transitions,
     horizon: float,
     out: Priced,
     closures: Closures | None = None,
 ) -> None:
-    """Changes before time 0 set the starting state."""
-    hubs = len(wiring.capacity)
+    """Transitions before time 0 set the starting state."""
+    hubs = len(cause_index.capacity)
     walk = _Walk(
-        np.empty(len(wiring.element)),
+        np.empty(len(cause_index.element)),
         np.empty(hubs),
-        np.empty(len(wiring.rival_start) - 1, np.bool_),
+        np.empty(len(cause_index.rival_start) - 1, np.bool_),
         np.empty(hubs, np.bool_),
         np.empty(cache.state.shape[1], np.uint64),
         np.empty(TOTALS),
@@ -112,27 +118,27 @@ def price_changes(
     )
     out.exposure.fill(0.0)
     # numba compiles no branch that a None rules out, so a study pays only for the rationing that it has.
-    shedding = work if wiring.rationed and closures is None else None
-    overflowing = may_overflow(layout) if wiring.rationed else None
-    _walk(layout, wiring, cache, shedding, overflowing, closures, changes, horizon, walk, out)
+    shedding = work if cause_index.rationed and closures is None else None
+    overflowing = may_overflow(layout) if cause_index.rationed else None
+    _walk(layout, cause_index, cache, shedding, overflowing, closures, changes, horizon, walk, out)
     np.divide(out.exposure, horizon, out=out.exposure)
 
 
 @lean_kernel
 def _walk(
     layout: Layout,
-    wiring: Wiring,
+    cause_index: CauseIndex,
     cache: StateCache,
     work: Rationing | None,
     overflowing: bool | None,
     closures: Closures | None,
-    changes: Changes,
+    changes: Transitions,
     horizon: float,
     walk: _Walk,
     out: Priced,
 ) -> None:
     """The innermost loop, so it is one function. Its indices are unsigned, which spares a test on each."""
-    element, rival_start, rival, full_capacity, _ = wiring
+    element, rival_start, rival, full_capacity, _ = cause_index
     start, time, changed, new_value = changes
     value, capacity, down, was_down, state, totals, origin, _ = walk
     rows, exposure, log = out

@@ -10,7 +10,7 @@ from simhub.base.jit import kernel
 from simhub.core.routing.attach import next_level
 from simhub.core.routing.router import Router
 from simhub.disrupt.processes import DOWN, UNHARMED, Effect, Process
-from simhub.simulate.timeline import Changes
+from simhub.simulate.timeline import Transitions
 
 
 class RerouteDelay:
@@ -31,22 +31,22 @@ class RerouteDelay:
         self._chains, self._hubs, self._delay = chains[groups], len(router.hubs), float(delay)
         self._element = np.array([e.element for process in drawn for e in process.effects], dtype=np.int64)
 
-    def add_to(self, changes: Changes, end: float) -> Changes:
+    def add_to(self, changes: Transitions, end: float) -> Transitions:
         """The changes, with the start and end of every wait before the time `end`."""
         room = 4 * len(changes.time)
         while True:
-            out = Changes(
+            out = Transitions(
                 np.empty_like(changes.start), np.empty(room), np.empty(room, np.int32), np.empty(room)
             )
             count = _add_waits(changes, self._element, self._chains, self._hubs, self._delay, end, out)
             if count <= room:
-                return Changes(out.start, out.time[:count], out.cause[:count], out.value[:count])
+                return Transitions(out.start, out.time[:count], out.cause[:count], out.value[:count])
             room = count
 
 
 @kernel
 def _add_waits(
-    changes: Changes, element: Ints, chains: Ints, hubs: int, delay: float, end: float, out: Changes
+    changes: Transitions, element: Ints, chains: Ints, hubs: int, delay: float, end: float, out: Transitions
 ) -> int:
     """Returns how many rows `out` needs, and fills as many as it has."""
     start, time, cause, value = changes
@@ -100,7 +100,7 @@ def _respond(
 
 
 @kernel
-def _put(out: Changes, row: int, time: float, cause: int, value: float) -> int:
+def _put(out: Transitions, row: int, time: float, cause: int, value: float) -> int:
     if row < len(out.time):
         out.time[row], out.cause[row], out.value[row] = time, cause, value
     return row + 1

@@ -14,7 +14,7 @@ from simhub.core.world.world import World
 from simhub.simulate.event_log import in_order
 from simhub.simulate.period_simulator import PeriodSimulator
 from simhub.simulate.simulator import DesignSimulator, Outcome, Replications, Simulator, numbers_of
-from simhub.simulate.whereabouts import Moment
+from simhub.simulate.trace import TraceStep
 
 
 def simulator_for(world: World, design: Design, engine: str = "simpy") -> DesignSimulator:
@@ -76,6 +76,6 @@ class ScenarioSimulator:
         log, bent = (in_order(tables) if tables else None for tables in (events, bends))
         return Outcome(in_order(rows), log, by_site, by_hub, bent)
 
-    def moments(self, replication: int) -> list[Moment]:
+    def trace(self, replication: int) -> list[TraceStep]:
         _, part, _ = next(draws(self.world, self.design, np.array([replication])))
-        return simulator_for(part.world, part.design, self.engine).moments(replication)
+        return simulator_for(part.world, part.design, self.engine).trace(replication)

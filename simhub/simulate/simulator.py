@@ -17,11 +17,11 @@ from simhub.disrupt.processes import Process, router_for
 from simhub.simulate.backlog.recorder import QueueRecorder
 from simhub.simulate.engines import compiled, simpy_model
 from simhub.simulate.event_log import Columns, event_columns, joined
-from simhub.simulate.pricing import COLUMNS, FAILURES, LIMIT, LONGEST, PEAK, Priced, Pricer, wiring_of
+from simhub.simulate.pricing import COLUMNS, FAILURES, LIMIT, LONGEST, PEAK, Priced, Pricer, cause_index_of
 from simhub.simulate.reroute_delay import RerouteDelay
-from simhub.simulate.spell_source import SpellSource
-from simhub.simulate.timeline import Changes, after_warmup, causes_of, changes_of
-from simhub.simulate.whereabouts import Moment, moments_of
+from simhub.simulate.sources import SpellSource
+from simhub.simulate.timeline import Transitions, after_warmup, causes_of, changes_of
+from simhub.simulate.trace import TraceStep, trace_of
 
 ENGINES = {"simpy": simpy_model.schedule, "compiled": compiled.schedule, "snapshot": compiled.snapshot}
 
@@ -60,7 +60,7 @@ class DesignSimulator(Protocol):
     def run(self, replications: Replications, log_below: int = 0) -> Outcome:
         """Simulate the replications with these numbers, and log those numbered below `log_below`."""
 
-    def moments(self, replication: int) -> list[Moment]:
+    def trace(self, replication: int) -> list[TraceStep]:
         """Where the sites are at each distinct time of that replication's log."""
 
 
@@ -95,7 +95,9 @@ class Simulator:
         self.processes = [*self._drawn, self._waiting.process] if self._waiting else self._drawn
         self._causes = causes_of(self.processes)
         rationed = bool(np.isfinite(self.router.capacity).any() or (self._causes.low >= 0).any())
-        self._wiring = wiring_of(self._causes.element, self.router.elements, self.router.capacity, rationed)
+        self._cause_index = cause_index_of(
+            self._causes.element, self.router.elements, self.router.capacity, rationed
+        )
 
     def run(
         self, replications: Replications, log_below: int = 0, kept: list[Floats] | None = None
@@ -104,10 +106,10 @@ class Simulator:
         world, router, horizon = self.world, self.router, float(self.world.horizon)
         sites, hubs = len(router.group_of), len(router.hubs)
         followed = world.backlog or world.profile
-        queues = QueueRecorder(world, router, self._wiring, self._snapshot) if followed else None
+        queues = QueueRecorder(world, router, self._cause_index, self._snapshot) if followed else None
         # The queues' recorder does its own rationing.
-        wiring = self._wiring._replace(rationed=False) if queues else self._wiring
-        pricer = Pricer(router.layout, wiring, self._drawn)
+        cause_index = self._cause_index._replace(rationed=False) if queues else self._cause_index
+        pricer = Pricer(router.layout, cause_index, self._drawn)
         rows, exposures, events, bends = [], [], [], []
         for block in self._blocks(numbers_of(replications), log_below, queues.stretches if queues else 0):
             history = self._history(block) if world.backlog else None
@@ -136,24 +138,24 @@ class Simulator:
         outcome = outcome_of(joined(rows), joined(events) if events else None, reduce(add, exposures), sites)
         return replace(outcome, bends=joined(bends) if bends else None)
 
-    def drawn_changes(self, replications: Replications) -> Changes:
+    def drawn_changes(self, replications: Replications) -> Transitions:
         """What strikes, on a clock that starts with the warm-up."""
         spells = self._source.draw(numbers_of(replications), self._span, self.expected_changes)
         timeline = self._schedule(self.world, self._drawn, spells, len(replications))
         return changes_of(timeline, spells, self._causes)
 
-    def changes(self, replications: Replications) -> Changes:
+    def changes(self, replications: Replications) -> Transitions:
         """What strikes and what waits to be rerouted, from the warm-up's end."""
         return self._measured(self._history(replications))
 
-    def moments(self, replication: int) -> list[Moment]:
-        return moments_of(self, replication)
+    def trace(self, replication: int) -> list[TraceStep]:
+        return trace_of(self, replication)
 
-    def _history(self, replications: Replications) -> Changes:
+    def _history(self, replications: Replications) -> Transitions:
         changes = self.drawn_changes(replications)
         return self._waiting.add_to(changes, self._span) if self._waiting else changes
 
-    def _measured(self, history: Changes) -> Changes:
+    def _measured(self, history: Transitions) -> Transitions:
         if self.world.warmup and not self._snapshot:
             return after_warmup(history, self.world.warmup, len(self._causes.element))
         return history

@@ -9,7 +9,7 @@ from simhub.base.arrays import Floats, Ints, Keys
 from simhub.base.jit import kernel
 from simhub.disrupt.processes import UNHARMED, Process
 from simhub.disrupt.streams import name_key, uniform
-from simhub.simulate.spells import Spells
+from simhub.simulate.sampling import Spells
 
 
 class Timeline(NamedTuple):
@@ -23,7 +23,7 @@ class Timeline(NamedTuple):
     spell: Ints
 
 
-class Changes(NamedTuple):
+class Transitions(NamedTuple):
     """A timeline, effect by effect: from `time` on, `cause` holds its element at `value`."""
 
     start: Ints
@@ -55,16 +55,18 @@ def causes_of(processes: Sequence[Process]) -> Causes:
     )
 
 
-def changes_of(timeline: Timeline, spells: Spells, causes: Causes) -> Changes:
+def changes_of(timeline: Timeline, spells: Spells, causes: Causes) -> Transitions:
     widths = np.diff(causes.start)
     room = len(timeline.time) if (widths == 1).all() else int(widths[spells.process[timeline.spell]].sum())
-    changes = Changes(np.empty_like(timeline.start), np.empty(room), np.empty(room, np.int32), np.empty(room))
+    changes = Transitions(
+        np.empty_like(timeline.start), np.empty(room), np.empty(room, np.int32), np.empty(room)
+    )
     count = _expand(timeline, spells.process, spells.mark, causes, changes)
-    return Changes(changes.start, changes.time[:count], changes.cause[:count], changes.value[:count])
+    return Transitions(changes.start, changes.time[:count], changes.cause[:count], changes.value[:count])
 
 
 @kernel
-def _expand(timeline: Timeline, owner: Ints, marks: Keys, causes: Causes, changes: Changes) -> int:
+def _expand(timeline: Timeline, owner: Ints, marks: Keys, causes: Causes, changes: Transitions) -> int:
     first_row, begins, spell = timeline
     first_cause, _, keys, low, high, chance = causes
     start, time, changed, value = changes
@@ -88,7 +90,7 @@ def _expand(timeline: Timeline, owner: Ints, marks: Keys, causes: Causes, change
     return count
 
 
-def after_warmup(changes: Changes, warmup: float, causes: int) -> Changes:
+def after_warmup(changes: Transitions, warmup: float, causes: int) -> Transitions:
     """Move time 0 to the warm-up's end. Of the changes before it, only those that still hold are kept."""
     time = changes.time - warmup
     keep = time >= 0
@@ -97,4 +99,4 @@ def after_warmup(changes: Changes, warmup: float, causes: int) -> Changes:
     _, latest = np.unique(replication[early] * causes + changes.cause[early], return_index=True)
     keep[early[latest]] = changes.value[early[latest]] != UNHARMED
     start = np.concatenate([[0], np.cumsum(keep)])[changes.start]
-    return Changes(start, time[keep], changes.cause[keep], changes.value[keep])
+    return Transitions(start, time[keep], changes.cause[keep], changes.value[keep])

@@ -10,7 +10,7 @@ from simhub.core.instance import Tariff
 from simhub.core.metrics import REPLICATION_METRICS
 from simhub.stats.comparison import Block, Comparison, minus
 from simhub.stats.estimate import CONFIDENCE, Estimate
-from simhub.stats.log_doubt import LogDoubt
+from simhub.stats.input_uncertainty import InputUncertainty
 
 POWER = 0.8
 
@@ -51,7 +51,7 @@ class PenaltyTrade:
         self._sums += rows.sum(axis=0)
         self._products += np.einsum("ij,ik->jk", rows, rows)
 
-    def break_even(self, comparison: Comparison, log: LogDoubt) -> BreakEven | None:
+    def break_even(self, comparison: Comparison, log: InputUncertainty) -> BreakEven | None:
         """None unless one design is known to lose less. `log` has had the same blocks.
 
         It is exact where the costs are. Otherwise the interval is the delta method's.

@@ -12,11 +12,11 @@ from simhub.core.metrics import ALL_METRICS, REPLICATION_METRICS
 from simhub.core.world.parts import mean_over
 from simhub.core.world.world import World
 from simhub.disrupt.processes import router_for
-from simhub.stats.constancy import constant_differences, constant_metrics
 from simhub.stats.estimate import Estimate, Sample
-from simhub.stats.log_doubt import LogDoubt
-from simhub.stats.rarity import Rarity, Unseen
+from simhub.stats.input_uncertainty import InputUncertainty
+from simhub.stats.rare_events import RareEvents, Unseen
 from simhub.stats.tail import TAIL, Tail
+from simhub.stats.zero_variance import constant_differences, constant_metrics
 
 # The same replications for every design: [replication, metric], with REPLICATION_METRICS first.
 Block = Mapping[str, Floats]
@@ -147,7 +147,7 @@ def compare_case(
     own, paired = {name: Sample() for name in designs}, {name: Sample() for name in designs}
     gaps = {pair: Sample() for pair in combinations(designs, 2)}
     tails = {(name, metric): Tail(count) for name in designs for metric in metrics}
-    log = LogDoubt(world, designs)
+    log = InputUncertainty(world, designs)
     for block in blocks:
         log.add(block)
         for name in designs:
@@ -163,7 +163,7 @@ def compare_case(
     def agree(one: str, other: str) -> frozenset[str]:
         return (constant[one] & constant[other]) | constant_differences(designs[one], designs[other], world)
 
-    unseen = {name: Rarity(world, design).unseen(count) for name, design in designs.items()}
+    unseen = {name: RareEvents(world, design).unseen(count) for name, design in designs.items()}
     exact = {(name, metric): value for name, own in (expected or {}).items() for metric, value in own.items()}
 
     def with_log(estimate: Estimate, column: int, name: str, less: str | None = None) -> Estimate:

@@ -7,9 +7,9 @@ from simhub.core.design.design import Design
 from simhub.core.metrics import REPLICATION_METRICS
 from simhub.core.world.world import World
 from simhub.stats.comparison import Block, minus
-from simhub.stats.constancy import constant_metrics
 from simhub.stats.estimate import Sample
-from simhub.stats.rarity import Rarity
+from simhub.stats.rare_events import RareEvents
+from simhub.stats.zero_variance import constant_metrics
 
 _WATCHED = ("unserved_flow", "total_cost")
 _COLUMNS = [REPLICATION_METRICS.index(metric) for metric in _WATCHED]
@@ -52,5 +52,5 @@ class Precision:
         return not any(estimate.unseen for estimate in found)
 
     @cached_property
-    def _rarity(self) -> dict[str, Rarity]:
-        return {name: Rarity(self._world, design) for name, design in self._designs.items()}
+    def _rarity(self) -> dict[str, RareEvents]:
+        return {name: RareEvents(self._world, design) for name, design in self._designs.items()}

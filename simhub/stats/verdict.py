@@ -3,7 +3,7 @@
 from simhub.base.text import count_of, listing
 from simhub.stats.comparison import Comparison
 from simhub.stats.estimate import Estimate
-from simhub.stats.rarity import Doubt, doubt_about
+from simhub.stats.rare_events import Doubt, doubt_about
 
 HEADLINE = ("unserved_flow", "total_cost")
 MOST_CAUTIONS = 3

@@ -18,8 +18,8 @@ from simhub.core.network import Network
 from simhub.core.world.world import World
 from simhub.exact.expectation import cheap_expectation
 from simhub.stats.comparison import Block, Comparison, compare_case
-from simhub.stats.constancy import constant_metrics
 from simhub.stats.estimate import margins
+from simhub.stats.zero_variance import constant_metrics
 from simhub.store import ledger
 from simhub.store.ledger import Entry
 from simhub.store.manifest import design_path, read_manifest, require_unedited

@@ -10,7 +10,7 @@ from simhub.base.errors import InputError
 from simhub.base.text import count_of
 from simhub.core.world.calendar import YEAR, date_text, day_number, new_year_after
 from simhub.core.world.world import History
-from simhub.disrupt.learning import FULL_YEAR, find_events
+from simhub.disrupt.log_model import FULL_YEAR, find_events
 from simhub.study.keys import Places
 from simhub.study.log_input import LogOptions, WindowedLog, open_log
 from simhub.study.readers.grid import quoted

@@ -12,7 +12,7 @@ from simhub import Design, InputError, Study
 from simhub.base.reporter import Reporter
 from simhub.core.world.world import SiteValues
 from simhub.exact.expectation import expectation
-from simhub.jobs.improve import judges
+from simhub.jobs.improve import selection
 from simhub.jobs.improve.changes import KINDS, Draft, Neighbourhood
 from simhub.jobs.improve.record import detours, read_changes
 from simhub.jobs.improve.screen import Screen
@@ -141,25 +141,25 @@ def test_a_shortlist_finds_nearly_all_that_pricing_every_change_does(features, m
     world, design = priced_world(1, *features)
     kinds = ["hub", "fortify"] if "multiple" in features else KINDS
     whole = search(world, design, *setting(world, kinds), 2, Reporter())
-    monkeypatch.setattr(judges, "EXACT_STEP", 0)
+    monkeypatch.setattr(selection, "EXACT_STEP", 0)
     short = search(world, design, *setting(world, kinds), 2, Reporter())
     saved = [cost(world, design) - cost(world, trail.made[-1].design) for trail in (short, whole)]
     assert short.screened and saved[0] >= 0.9 * saved[1]
 
 
 def simulated(world, design, steps, kinds=("backup", "primary")):
-    return walk(judges.SimulatedJudge(world), world, design, *setting(world, kinds), steps, Reporter())
+    return walk(selection.SimulatedSelector(world), world, design, *setting(world, kinds), steps, Reporter())
 
 
 def test_simulated_savings_cover_the_exact_ones_and_add_up(monkeypatch):
     # analysis/planning.py measures the rate. Here 40 intervals may miss 6 times, which is 3 standard errors over 5%.
-    monkeypatch.setattr(judges, "MOST_REPLICATIONS", 256)
+    monkeypatch.setattr(selection, "MOST_REPLICATIONS", 256)
     covered = []
     for seed in range(20):
         world, design = priced_world(seed, sites=6)
         trail = simulated(world := replace(world, horizon=20), design, 2)
         designs = [design, *(made.design for made in trail.made)]
-        reached = trail.judge.measure(designs, 200, lambda count: None)
+        reached = trail.selector.measure(designs, 200, lambda count: None)
         assert sum(one.saving.mean for one in reached) == pytest.approx(reached[-1].saving_in_all.mean)
         for (before, after), one in zip(pairwise(designs), reached[1:], strict=True):
             exact = cost(world, before) - cost(world, after)
@@ -170,7 +170,7 @@ def test_simulated_savings_cover_the_exact_ones_and_add_up(monkeypatch):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_luck_makes_no_step_where_no_change_pays(seed, monkeypatch):
-    monkeypatch.setattr(judges, "MOST_REPLICATIONS", 64)
+    monkeypatch.setattr(selection, "MOST_REPLICATIONS", 64)
     world, design = priced_world(seed, sites=5)
     trail = search(world, design, *setting(world), 50, Reporter())
     assert trail.exhausted

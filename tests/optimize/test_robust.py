@@ -17,7 +17,7 @@ from simhub.core.world.scenario import Scenario, mean_instance
 from simhub.jobs.frontier import tighten
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.criterion import round_up
-from simhub.optimize.common.family import Found, Shared
+from simhub.optimize.common.family import Shared, SolveResult
 from simhub.optimize.regret_search import solve_robust
 from simhub.optimize.solve import scenario_model
 from simhub.study.study import cases_of
@@ -258,7 +258,7 @@ class Listed:
     table = {"a": [10.0, 30.0], "b": [12.0, 20.0], "c": [13.0, 19.0]}  # noqa: RUF012
 
     def alone(self, scenario, budget):
-        return Found(Design(["a"]), "listing", self.table["a"][scenario], None)
+        return SolveResult(Design(["a"]), "listing", self.table["a"][scenario], None)
 
     def together(self, criterion, starts, budget):
         name = min(self.table, key=lambda name: criterion.rank(np.array(self.table[name])))

@@ -7,8 +7,8 @@ import numpy as np
 
 import simhub
 from simhub import Design, Network
-from simhub.report.opening.screen import screen
 from simhub.report.results import results_of
+from simhub.report.summary.screen import screen
 from tests.toys import line_network
 
 AWKWARD = ["<img src=x onerror=alert(1)>", r"$\frac{1$", "[/red]", "{{7*7}}", "=1+1", "Şırnak"]

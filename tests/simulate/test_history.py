@@ -8,7 +8,7 @@ import pytest
 from simhub import Design, Study
 from simhub.disrupt.hazards import closed_share, hazards_of
 from simhub.exact.expectation import NoValue, expectation
-from simhub.simulate.log_spells import LogSpells
+from simhub.simulate.log_sampling import LogSpells
 from simhub.simulate.simulator import Simulator
 from simhub.study.study import cases_of
 from tests.logs import log_case

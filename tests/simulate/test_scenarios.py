@@ -14,9 +14,9 @@ from simhub.core.metrics import REPLICATION_METRICS
 from simhub.exact.expectation import NoValue, expectation
 from simhub.simulate.scenario_simulator import simulator_for
 from simhub.stats.comparison import compare_case
-from simhub.stats.constancy import constant_differences, constant_metrics
 from simhub.stats.estimate import Estimate
-from simhub.stats.rarity import Rarity
+from simhub.stats.rare_events import RareEvents
+from simhub.stats.zero_variance import constant_differences, constant_metrics
 from simhub.store.folder import comparisons, world_of
 from simhub.study.study import cases_of
 from tests.toys import line_network
@@ -153,7 +153,7 @@ def test_rounding_is_no_difference_between_designs():
 
 def test_a_scenario_too_rare_to_be_drawn_puts_the_interval_in_doubt():
     here = world([{"probability": 0.999}, {"probability": 0.001, "scale": {"flow": 1000}}])
-    rarity, estimate = Rarity(here, DESIGN), Estimate(30, 1)
+    rarity, estimate = RareEvents(here, DESIGN), Estimate(30, 1)
     assert rarity.unseen(100).checked(estimate, "total_cost").unseen == approx(0.001 * 5000 * 6, rel=0.01)
     assert rarity.unseen(100_000).checked(estimate, "total_cost").trusted
 

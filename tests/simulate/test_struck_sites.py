@@ -8,7 +8,7 @@ import simhub
 from simhub import Design, InputError, Study
 from simhub.core.world.parts import over_the_horizon
 from simhub.simulate.scenario_simulator import simulator_for
-from simhub.stats.rarity import Rarity
+from simhub.stats.rare_events import RareEvents
 from simhub.store.worlds import read_world, text_digest, write_worlds
 from simhub.study.study import cases_of
 from tests.toys import line_network
@@ -97,7 +97,7 @@ def test_fresh_scenarios_follow_the_law_and_add_to_a_hubs_own_failures():
 
 def test_a_strike_too_rare_for_the_run_is_counted_as_unseen():
     world = case_of(1e-4, 3, simulation={"fresh_scenarios": True}).world
-    assert Rarity(world, DESIGN).unseen(100).in_all("unserved_flow") == approx(10 * 1e-4, rel=0.01)
+    assert RareEvents(world, DESIGN).unseen(100).in_all("unserved_flow") == approx(10 * 1e-4, rel=0.01)
 
 
 def test_strikes_add_to_the_failures_that_risk_scores_give():

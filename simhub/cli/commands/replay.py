@@ -12,8 +12,8 @@ def replay(
     case: Annotated[int | None, typer.Option(metavar="N", help="The case, in a sweep.")] = None,
 ) -> None:
     """Tell one replication's story, event by event."""
+    from simhub.cli.replay_text import tell
     from simhub.cli.results import describe_case
-    from simhub.cli.story import tell
     from simhub.cli.terminal import say, say_warning
     from simhub.jobs.replay import replay_of
     from simhub.store.folder import RunFolder, case_record

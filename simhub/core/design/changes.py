@@ -15,7 +15,7 @@ class ChainChange(NamedTuple):
     after: list[str]
 
 
-class Changes(NamedTuple):
+class DesignDiff(NamedTuple):
     start: str  # the other design's name
     opened: list[str]
     closed: list[str]
@@ -40,9 +40,9 @@ class Changes(NamedTuple):
             yield f"  and {len(self.chains) - most:,} more, listed under solve.details.changes in the design's file"
 
 
-def changes_between(name: str, start: Design, design: Design) -> Changes:
+def changes_between(name: str, start: Design, design: Design) -> DesignDiff:
     both_have_chains = start.allocation == design.allocation == "single"
-    return Changes(
+    return DesignDiff(
         name,
         [hub for hub in design.hubs if hub not in start.hubs],
         [hub for hub in start.hubs if hub not in design.hubs],
@@ -56,11 +56,11 @@ def changes_between(name: str, start: Design, design: Design) -> Changes:
     )
 
 
-def changes_of(design: Design) -> Changes | None:
+def changes_of(design: Design) -> DesignDiff | None:
     """None unless the design was found from a `start`."""
     if design.solve is None or "changes" not in design.solve.details:
         return None
     try:
-        return TypeAdapter(Changes).validate_python(design.solve.details["changes"])
+        return TypeAdapter(DesignDiff).validate_python(design.solve.details["changes"])
     except ValidationError:
         return None  # a file that was edited

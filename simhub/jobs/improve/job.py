@@ -16,7 +16,7 @@ from simhub.core.network import site_labels
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import hazards_of
 from simhub.jobs.improve.changes import KINDS, Neighbourhood, has_chains
-from simhub.jobs.improve.record import Changes, Step, detours, write_changes
+from simhub.jobs.improve.record import Improvements, Step, detours, write_changes
 from simhub.jobs.improve.search import Trail, search
 from simhub.jobs.one_design import case_with_design, regular_cost
 from simhub.optimize.common.rules import Rules
@@ -32,7 +32,7 @@ _UNCHECKED = ("capacitated", "max_unserved", "max_regret", "tail_weight")
 
 
 class Improved(NamedTuple):
-    changes: Changes
+    changes: Improvements
     design: Design
     world: World
     run: RunFolder
@@ -120,10 +120,10 @@ def _measured(
     names: tuple[str, str],
     count: int,
     reporter: Reporter,
-) -> Changes:
+) -> Improvements:
     reporter.begin("Measuring the savings", len(designs))
-    replications = trail.judge.replications(designs, count)
-    reached = trail.judge.measure(designs, replications or 0, reporter.advance)
+    replications = trail.selector.replications(designs, count)
+    reached = trail.selector.measure(designs, replications or 0, reporter.advance)
     steps = tuple(
         Step(
             made.kind,
@@ -138,7 +138,7 @@ def _measured(
     )
     if steps and all(step.saving.exact for step in steps):
         replications = None
-    return Changes(
+    return Improvements(
         *names,
         steps,
         reached[0].total_cost,
@@ -150,7 +150,7 @@ def _measured(
     )
 
 
-def _cautions(world: World, designs: Sequence[Design], changes: Changes) -> Iterator[str]:
+def _cautions(world: World, designs: Sequence[Design], changes: Improvements) -> Iterator[str]:
     instance, first, last = world.instance, designs[0], designs[-1]
     if not (hazards_of(world) or world.link.failure_probability or world.uncertainty or world.risk):
         yield "Nothing fails in this study, so no backup can pay. Give [hub], [site] or [history]."

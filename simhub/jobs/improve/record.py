@@ -32,7 +32,7 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Changes:
+class Improvements:
     before: str  # the two designs' names in the run
     after: str
     steps: tuple[Step, ...]
@@ -70,18 +70,19 @@ COLUMNS = (
 )
 
 
-def write_changes(run: Path, changes: Changes) -> None:
+def write_changes(run: Path, changes: Improvements) -> None:
     write_text(
-        run / FILE, json.dumps(TypeAdapter(Changes).dump_python(changes), ensure_ascii=False, indent=1) + "\n"
+        run / FILE,
+        json.dumps(TypeAdapter(Improvements).dump_python(changes), ensure_ascii=False, indent=1) + "\n",
     )
 
 
-def read_changes(run: Path) -> Changes | None:
+def read_changes(run: Path) -> Improvements | None:
     """None for a run that `improve` did not make."""
     if not (path := run / FILE).exists():
         return None
     try:
-        return TypeAdapter(Changes).validate_json(path.read_bytes())
+        return TypeAdapter(Improvements).validate_json(path.read_bytes())
     except (OSError, ValueError):
         raise InputError(
             "the file is damaged", str(path), "Run simhub improve again, which rewrites it."
@@ -97,7 +98,7 @@ def saving_text(rate: Estimate, units: Units) -> str:
     return units.money_text(saving.mean, saving.margin)
 
 
-def saving_sentence(changes: Changes, units: Units) -> str:
+def saving_sentence(changes: Improvements, units: Units) -> str:
     """'3 changes to today save €1.2 million a year, 4.1% of its total cost.'"""
     tried = "of the changes that were priced" if changes.screened else "single change"
     pays = "pays" if changes.replications is None else "could be shown to pay"
@@ -128,7 +129,7 @@ def detours(hubs: Sequence[Collection[str]], labels: Mapping[str, str]) -> Itera
             )
 
 
-def method_sentences(changes: Changes) -> list[str]:
+def method_sentences(changes: Improvements) -> list[str]:
     sentences = ["Each saving counts from the step before, and is exact."]
     if changes.replications is not None:
         sentences = [

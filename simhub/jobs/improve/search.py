@@ -14,8 +14,8 @@ from simhub.core.world.parts import specimen
 from simhub.core.world.world import World
 from simhub.exact.expectation import NoValue
 from simhub.jobs.improve.changes import Change, Draft, Neighbourhood, describe
-from simhub.jobs.improve.judges import ExactJudge, Judge, SimulatedJudge
 from simhub.jobs.improve.screen import Screen
+from simhub.jobs.improve.selection import ExactSelector, Selector, SimulatedSelector
 from simhub.optimize.common.rules import Rules
 
 # Where not every change can be judged, the screen seldom ranks the best below this many others.
@@ -31,7 +31,7 @@ class Made(NamedTuple):
 
 @dataclass
 class Trail:
-    judge: Judge
+    selector: Selector
     made: list[Made] = field(default_factory=list)
     screened: bool = False  # some step could afford to judge only the changes that the screen ranked highest
     exhausted: bool = False  # it ended because no change paid
@@ -40,14 +40,14 @@ class Trail:
 def search(
     world: World, start: Design, neighbourhood: Neighbourhood, rules: Rules, steps: int, reporter: Reporter
 ) -> Trail:
-    """One judge makes all the steps, so that their savings add up."""
+    """One selector makes all the steps, so that their savings add up."""
     with suppress(NoValue):
-        return walk(ExactJudge(world), world, start, neighbourhood, rules, steps, reporter)
-    return walk(SimulatedJudge(world), world, start, neighbourhood, rules, steps, reporter)
+        return walk(ExactSelector(world), world, start, neighbourhood, rules, steps, reporter)
+    return walk(SimulatedSelector(world), world, start, neighbourhood, rules, steps, reporter)
 
 
 def walk(
-    judge: Judge,
+    selector: Selector,
     world: World,
     start: Design,
     neighbourhood: Neighbourhood,
@@ -55,9 +55,9 @@ def walk(
     steps: int,
     reporter: Reporter,
 ) -> Trail:
-    network, design, trail = world.instance.network, start, Trail(judge)
-    draft, room = Draft.of(start, network), judge.room(start)
-    reporter.begin("Pricing changes" if isinstance(judge, ExactJudge) else "Simulating changes", steps)
+    network, design, trail = world.instance.network, start, Trail(selector)
+    draft, room = Draft.of(start, network), selector.room(start)
+    reporter.begin("Pricing changes" if isinstance(selector, ExactSelector) else "Simulating changes", steps)
     while len(trail.made) < steps and not trail.exhausted:
         changes = neighbourhood.around(draft)
         trail.screened |= neighbourhood.leaves_sites_out(draft)
@@ -66,13 +66,13 @@ def walk(
             savings = Screen(specimen(world, design)[0], draft).savings(draft, changes)
             changes, trail.screened = _shortlist(changes, savings.tolist(), room), True
         rivals = list(islice(_allowed(changes, draft, design, rules), room if start.kind == "hubs" else None))
-        best = judge.best(design, [rival for _, rival in rivals]) if rivals else None
+        best = selector.best(design, [rival for _, rival in rivals]) if rivals else None
         trail.exhausted = best is None
         if best is not None:
             change, design = rivals[best]
             words = describe(change, draft, world.instance)
             trail.made.append(Made(change.kind, network.sites[change.site], words, design))
-            draft, room = change.applied_to(draft), judge.room(design)
+            draft, room = change.applied_to(draft), selector.room(design)
         reporter.advance(1)
     return trail
 

@@ -12,7 +12,7 @@ from simhub.core.world.quantities import with_quantities
 from simhub.core.world.world import LinkValues, Outage, World
 from simhub.disrupt.processes import DOWN, UNHARMED
 from simhub.simulate.simulator import Replications, Simulator, numbers_of
-from simhub.simulate.timeline import Changes
+from simhub.simulate.timeline import Transitions
 
 Link = tuple[str, str]
 Down = tuple[str | Link, ...]  # the sites and links that close together
@@ -58,7 +58,7 @@ class Episodes(Simulator):
         self._held = [[cause[element[item]] for item in down if item in element] for down in (*closures, ())]
         self._outcome = self.run(range(len(self._held)), len(self._held) if world.backlog else 0)
 
-    def drawn_changes(self, replications: Replications) -> Changes:
+    def drawn_changes(self, replications: Replications) -> Transitions:
         start, rows = [0], []
         for number in numbers_of(replications):
             for time, value in ((0.0, DOWN), (self._duration, UNHARMED)):
@@ -66,7 +66,7 @@ class Episodes(Simulator):
                     rows += [(self.world.warmup + time, cause, value) for cause in self._held[number]]
             start.append(len(rows))
         times, causes, values = np.array(rows, np.float64).reshape(-1, 3).T.copy()
-        return Changes(np.array(start), times, causes.astype(np.int32), values)
+        return Transitions(np.array(start), times, causes.astype(np.int32), values)
 
     def extra(self, metric: str) -> Floats:
         """By closure, the metric less its value without one."""

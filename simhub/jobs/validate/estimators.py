@@ -17,15 +17,15 @@ from simhub.core.metrics import METRICS
 from simhub.core.world.parts import parts, specimen
 from simhub.core.world.world import World
 from simhub.disrupt.processes import router_for
-from simhub.disrupt.stationary import harmful_processes
+from simhub.disrupt.states.stationary import harmful_processes
 from simhub.exact.expectation import NoValue, expectation, flow_can_wait, hubs_can_queue, sites_can_wait
 from simhub.exact.formulas import FORMULAS, Formula, FormulaInputs, broken_assumptions, left_out
 from simhub.jobs.validate.overload import Overload, overload_rows, overloads
 from simhub.simulate.scenario_simulator import simulator_for
-from simhub.stats.constancy import constant_metrics
 from simhub.stats.estimate import Estimate, Sample
-from simhub.stats.rarity import Rarity, Unseen, doubt_about
+from simhub.stats.rare_events import RareEvents, Unseen, doubt_about
 from simhub.stats.verdict import HEADLINE
+from simhub.stats.zero_variance import constant_metrics
 
 REFERENCES = ("exact", "snapshot", "simulation", "no-waiting")
 
@@ -194,7 +194,7 @@ def _sample(
         overloaded.append(outcome.hubs["overloaded_share"])
         sample.add(np.column_stack([outcome.replications[metric] for metric in METRICS]))
         advance(len(replications))
-    constant, unseen = constant_metrics(world, design), Rarity(world, design).unseen(count)
+    constant, unseen = constant_metrics(world, design), RareEvents(world, design).unseen(count)
     estimates = {
         metric: unseen.checked(sample.estimate(column, metric in constant), metric)
         for column, metric in enumerate(METRICS)

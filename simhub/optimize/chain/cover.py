@@ -17,8 +17,8 @@ def covering_hubs(model: ChainModel, liked: Ints, budget: Budget) -> tuple[Ints 
 
     Costs and capacities play no part.
     """
-    rules, leeway, candidates = model.rules, model.leeway, model.candidates
-    if rules.bars_pairs and rules.primary[:, candidates].sum() * (2 * leeway.shortest - 1) > MOST_TERMS:
+    rules, feasible_set, candidates = model.rules, model.feasible_set, model.candidates
+    if rules.bars_pairs and rules.primary[:, candidates].sum() * (2 * feasible_set.shortest - 1) > MOST_TERMS:
         return None, False
     import pyomo.environ as pyo
 
@@ -36,14 +36,14 @@ def covering_hubs(model: ChainModel, liked: Ints, budget: Budget) -> tuple[Ints 
     for site in sites:
         opened[site].ub = int(may_open[site])
         primary, backup = rules.primary[site], rules.backup[site]
-        needs = [(primary, 1), (backup, 1), (primary | backup, 2)][: 2 * leeway.shortest - 1]
+        needs = [(primary, 1), (backup, 1), (primary | backup, 2)][: 2 * feasible_set.shortest - 1]
         for mask, least in needs if rules.bars_pairs else ():
             require(count(mask) + least * opened[site] >= least)
     if rules.max_changes is not None:
         changed = milp.changed = pyo.Var(sites, bounds=(0, 1))
         require(pyo.quicksum(changed.values()) <= rules.max_changes)
         for site, chain in enumerate(rules.start_chains.tolist()):
-            changed[site].lb = int(not leeway.keepable[site])
+            changed[site].lb = int(not feasible_set.keepable[site])
             if not rules.was_hub[site]:
                 require(changed[site] >= opened[site])
             for hub in chain:

@@ -9,15 +9,15 @@ import numpy as np
 from simhub.base.arrays import Flags, Floats, Ints
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
+from simhub.disrupt.states.regimes import Regimes
+from simhub.optimize.assignment.pair_costs import PairCosts, tabulate
 from simhub.optimize.chain.allocate.closed_form import Limits, Risks, improve_chains
-from simhub.optimize.chain.bounds import add_routes
 from simhub.optimize.chain.model import STEPS_PER_SECOND, ChainModel, Effort
 from simhub.optimize.chain.recheck import expected_cost_and_loss
-from simhub.optimize.chain.regimes import Regimes
+from simhub.optimize.chain.route_bound import add_routes
 from simhub.optimize.chain.solution import Moves, Solution, best_of
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.prices import RAMP, Prices, loss_prices, typical_unit_cost
-from simhub.optimize.pairwise.pair_costs import PairCosts, tabulate
 from simhub.study.schema.designs import ChainSettings
 
 # A thorough allocation tries every chain where a pass over the sites then takes no more steps than this.
@@ -100,15 +100,15 @@ class ExpectationModel(ChainModel):
         chain[random.integers(1, self.levels + 1) :] = -1
         return chain
 
-    def floors(self, sets: Ints, fortified: Flags, cutoff: float) -> Floats:
-        floors = self._standing_costs(sets, fortified)
+    def lower_bounds(self, sets: Ints, fortified: Flags, cutoff: float) -> Floats:
+        lower_bounds = self._standing_costs(sets, fortified)
         if self.least_served > -math.inf:
             flow, lost = self.instance.network.flow, np.zeros(len(sets))
             most = flow.sum() - self.least_served + 2 * self.slack
-            self._add_floors(loss_prices(self.prices), flow, sets, fortified, most, lost)
-            floors[lost > most] = np.inf
-        self._add_floors(self.prices, self.instance.penalty, sets, fortified, cutoff, floors)
-        return floors
+            self._add_lower_bounds(loss_prices(self.prices), flow, sets, fortified, most, lost)
+            lower_bounds[lost > most] = np.inf
+        self._add_lower_bounds(self.prices, self.instance.penalty, sets, fortified, cutoff, lower_bounds)
+        return lower_bounds
 
     def pair_costs(self, hubs: Ints, fortified: Flags) -> PairCosts:
         return self.weighted_costs(hubs, fortified, self.state_weights(hubs, fortified))
@@ -223,21 +223,34 @@ class ExpectationModel(ChainModel):
         assert total is not None
         return total
 
-    def _add_floors(
-        self, prices: Prices, penalty: Floats, sets: Ints, fortified: Flags, cutoff: float, floors: Floats
+    def _add_lower_bounds(
+        self,
+        prices: Prices,
+        penalty: Floats,
+        sets: Ints,
+        fortified: Flags,
+        cutoff: float,
+        lower_bounds: Floats,
     ) -> None:
         weights, states = np.ascontiguousarray(self.state_weights(sets, fortified)), self.states
         exposed = self.regimes.spoke_down.max(axis=1) > 0
         for weight in weights[~exposed]:
-            add_routes(prices, penalty, sets, states, weight, True, cutoff, floors)
+            add_routes(prices, penalty, sets, states, weight, True, cutoff, lower_bounds)
         # Where other sites than hubs are struck, each hub set leaves other flows.
-        for index in np.flatnonzero((floors < cutoff) & exposed.any()):
+        for index in np.flatnonzero((lower_bounds < cutoff) & exposed.any()):
             row = slice(index, index + 1)
             for regime, (thinned, owed, lost) in enumerate(self._thinned(prices, penalty, sets[index])):
                 if exposed[regime]:
-                    floors[index] += lost * self.regimes.weight[regime]
+                    lower_bounds[index] += lost * self.regimes.weight[regime]
                     add_routes(
-                        thinned, owed, sets[row], states, weights[regime, row], True, cutoff, floors[row]
+                        thinned,
+                        owed,
+                        sets[row],
+                        states,
+                        weights[regime, row],
+                        True,
+                        cutoff,
+                        lower_bounds[row],
                     )
 
 

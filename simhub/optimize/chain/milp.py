@@ -58,7 +58,7 @@ class Formulation:
         self.require(sum(stays.values()) >= len(self.sites) - rules.max_changes)
         for site in self.sites:
             chain = [hub for hub in rules.start_chains[site].tolist() if hub >= 0]
-            if not self.model.leeway.keepable[site] or not set(chain) <= set(self.hubs):
+            if not self.model.feasible_set.keepable[site] or not set(chain) <= set(self.hubs):
                 stays[site].ub = 0
                 continue
             backups = same_backups(site, chain) if same_backups and chain[1:] else map(self.opened, chain[1:])

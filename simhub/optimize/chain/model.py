@@ -15,12 +15,12 @@ import numpy as np
 from simhub.base.arrays import Flags, Floats, Ints
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
-from simhub.optimize.chain.leeway import Descent, Leeway
+from simhub.optimize.assignment.pair_costs import PairCosts
+from simhub.optimize.chain.feasible import Descent, FeasibleSet
 from simhub.optimize.chain.solution import UNSET, Solution
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.prices import SLACK, prices_of
 from simhub.optimize.common.rules import Rules, allowed_hubs
-from simhub.optimize.pairwise.pair_costs import PairCosts
 from simhub.study.schema.designs import ChainSettings
 
 Choice = tuple[Ints, Flags, Ints]  # hubs, which of them are fortified, and chains
@@ -49,7 +49,7 @@ class Effort(NamedTuple):
 class ChainModel(ABC):
     """A choice of hubs, of some to fortify, and of a chain for each other site. A hub's chain is itself.
 
-    Local search needs `allocate` and `random_chain`. The exact method also needs `floors` and `pair_costs`.
+    Local search needs `allocate` and `random_chain`. The exact method also needs `lower_bounds` and `pair_costs`.
     A model obeys the planner's rules by running its descents through `obeying`.
     """
 
@@ -86,7 +86,7 @@ class ChainModel(ABC):
     def random_chain(self, random: np.random.Generator, fortified: Flags) -> Ints: ...
 
     @abstractmethod
-    def floors(self, sets: Ints, fortified: Flags, cutoff: float) -> Floats:
+    def lower_bounds(self, sets: Ints, fortified: Flags, cutoff: float) -> Floats:
         """A floor under the cost of each hub set's feasible designs. Above `cutoff`, any such floor will do."""
 
     @abstractmethod
@@ -105,7 +105,7 @@ class ChainModel(ABC):
     @property
     @abstractmethod
     def state_count(self) -> int:
-        """How many states `floors` goes through."""
+        """How many states `lower_bounds` goes through."""
 
     @property
     def closing_seconds(self) -> float:
@@ -127,8 +127,8 @@ class ChainModel(ABC):
 
     def restrictions(self, hubs: Ints, fortified: Flags, costs: PairCosts) -> tuple[Flags, list[PairCosts]]:
         """[node, option]: the chains that the planner's rules allow. Then `limits`, with the one on changes."""
-        changes = self.leeway.change_limits(hubs, costs, self.unchanged(hubs, fortified))
-        return self.leeway.allowed_options(hubs, costs), self.limits(hubs, fortified, costs) + changes
+        changes = self.feasible_set.change_limits(hubs, costs, self.unchanged(hubs, fortified))
+        return self.feasible_set.allowed_options(hubs, costs), self.limits(hubs, fortified, costs) + changes
 
     def settle(
         self, hubs: Ints, fortified: Flags, best: Solution, budget: Budget
@@ -175,12 +175,12 @@ class ChainModel(ABC):
         return 1, self.levels
 
     @cached_property
-    def leeway(self) -> Leeway:
-        return Leeway(self.rules, *self.chain_lengths)
+    def feasible_set(self) -> FeasibleSet:
+        return FeasibleSet(self.rules, *self.chain_lengths)
 
     def unchanged(self, hubs: Ints, fortified: Flags) -> Ints | None:
         """The chains that stand for those of `start`, if there is one. A site that must change has UNSET."""
-        return self.leeway.start_places(hubs, self.levels) if self.rules.start else None
+        return self.feasible_set.start_places(hubs, self.levels) if self.rules.start else None
 
     def from_start(self, hubs: Ints, fortified: Flags) -> Solution:
         """These hubs with the chains of `start`, as far as they can stay."""
@@ -192,7 +192,7 @@ class ChainModel(ABC):
         """Run a descent from `start` within the planner's rules. What it cannot help breaking is excess."""
         chains = np.full((len(self.instance.network), self.levels), UNSET) if start is None else start.copy()
         unchanged = None if self.rules.max_changes is None else self.unchanged(hubs, fortified)
-        return self.judged(self.leeway.descend(descent, hubs, chains, unchanged))
+        return self.judged(self.feasible_set.descend(descent, hubs, chains, unchanged))
 
     def breach(self, solution: Solution) -> float:
         """What the planner's rules add to a solution's excess. It is 0 where they hold."""
@@ -201,7 +201,11 @@ class ChainModel(ABC):
         unchanged = (
             None if self.rules.max_changes is None else self.unchanged(solution.hubs, solution.fortified)
         )
-        return BREACH * (self.instance.network.total_flow or 1.0) * self.leeway.breaches(solution, unchanged)
+        return (
+            BREACH
+            * (self.instance.network.total_flow or 1.0)
+            * self.feasible_set.breaches(solution, unchanged)
+        )
 
     def judged(self, solution: Solution) -> Solution:
         breach = self.breach(solution)
@@ -209,7 +213,7 @@ class ChainModel(ABC):
 
     def can_obey(self, sets: Ints) -> Flags:
         """[hub set]: False where every choice of chains breaks a planner's rule."""
-        return self.leeway.set_breaches(sets) == 0 if self.rules else np.ones(len(sets), np.bool_)
+        return self.feasible_set.set_breaches(sets) == 0 if self.rules else np.ones(len(sets), np.bool_)
 
     def sized(self, count: int) -> Self:
         """This model with that many hubs, where their number is free."""

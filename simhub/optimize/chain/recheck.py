@@ -6,7 +6,7 @@ import numpy as np
 
 from simhub.core.design.design import Design
 from simhub.core.instance import Instance
-from simhub.optimize.chain.regimes import Regimes
+from simhub.disrupt.states.regimes import Regimes
 
 
 def expected_cost_and_loss(instance: Instance, regimes: Regimes, design: Design) -> tuple[float, float]:

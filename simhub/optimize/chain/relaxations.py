@@ -11,11 +11,11 @@ from simhub.optimize.chain.models.classical import Classical
 from simhub.optimize.chain.models.expected_cost import ExpectedCost
 from simhub.optimize.chain.models.multiple import MultipleAllocation
 from simhub.optimize.chain.models.single_backup import SingleBackup
-from simhub.optimize.potentials.backups import BACKUP_PACE, Fortifying, IndependentFailures, OneFailure
-from simhub.optimize.potentials.layer import Layer, Transfers, end_layer, least_sums, priced_layer
-from simhub.optimize.potentials.median import Median
-from simhub.optimize.potentials.node import Allowed
-from simhub.optimize.potentials.relaxation import Pace, Relaxation
+from simhub.optimize.lagrangian.backups import BACKUP_PACE, Fortifying, IndependentFailures, OneFailure
+from simhub.optimize.lagrangian.layer import Layer, Transfers, end_layer, least_sums, priced_layer
+from simhub.optimize.lagrangian.median import Median
+from simhub.optimize.lagrangian.node import Allowed
+from simhub.optimize.lagrangian.relaxation import Pace, Relaxation
 
 # Over all layers. The rarest regimes beyond these get a plain floor.
 MOST_PAIRS, MOST_LAYER_ENTRIES = 100_000, 500_000

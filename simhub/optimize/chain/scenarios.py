@@ -13,14 +13,14 @@ from simhub.base.errors import InfeasibleError, InputError, SimhubError
 from simhub.core.design.design import Design
 from simhub.core.world.parts import mean_world
 from simhub.core.world.world import World
+from simhub.optimize.assignment.pair_costs import TOLERANCE, PairCosts
 from simhub.optimize.chain.methods.exact import examine, fits_in_memory
 from simhub.optimize.chain.model import ChainModel, Choice
 from simhub.optimize.chain.search import METHODS, checked
 from simhub.optimize.chain.solution import UNSET, Solution, best_of
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.criterion import Criterion
-from simhub.optimize.common.family import OPTIMA_SHARE, Found, Shared
-from simhub.optimize.pairwise.pair_costs import TOLERANCE, PairCosts
+from simhub.optimize.common.family import OPTIMA_SHARE, Shared, SolveResult
 from simhub.study.schema.designs import ChainSettings
 
 # A design that breaks a model's own constraint ranks below any that only breaks the cap on regret.
@@ -92,32 +92,37 @@ class Stacked(ChainModel):
             solution = next(iter(solutions.values()))
             yield solution.hubs, solution.fortified, np.tile(solution.chains, len(self.models))
 
-    def floors(self, sets: Ints, fortified: Flags, cutoff: float) -> Floats:
-        floors, alive = np.tile(self._least, (len(sets), 1)), np.arange(len(sets))
+    def lower_bounds(self, sets: Ints, fortified: Flags, cutoff: float) -> Floats:
+        lower_bounds, alive = np.tile(self._least, (len(sets), 1)), np.arange(len(sets))
         for index, model in enumerate(self.models):
             if len(alive):
-                own = model.floors(sets[alive], fortified[alive], self._most(index, cutoff))
-                floors[alive, index] = np.maximum(own, self._least[index])
-                alive = alive[self._floor(floors[alive]) < cutoff]
-        return self._floor(floors)
+                own = model.lower_bounds(sets[alive], fortified[alive], self._most(index, cutoff))
+                lower_bounds[alive, index] = np.maximum(own, self._least[index])
+                alive = alive[self._floor(lower_bounds[alive]) < cutoff]
+        return self._floor(lower_bounds)
 
     def count_floor(self, count: int) -> float:
-        floors = np.maximum([model.count_floor(count) for model in self._models], self._least)
-        return float(self._floor(floors))
+        lower_bounds = np.maximum([model.count_floor(count) for model in self._models], self._least)
+        return float(self._floor(lower_bounds))
 
     def settle(self, hubs: Ints, fortified: Flags, best: Solution, budget: Budget) -> tuple[Solution, float]:
-        quick = [model.floors(hubs[None], fortified[None], math.inf)[0] for model in self.models]
-        floors, found = np.maximum(quick, self._least), list(self.allocate(hubs, fortified, None).each)
+        quick = [model.lower_bounds(hubs[None], fortified[None], math.inf)[0] for model in self.models]
+        lower_bounds, found = np.maximum(quick, self._least), list(self.allocate(hubs, fortified, None).each)
         for with_milp in (False, True):
             for index, model in enumerate(self.models):
-                if self._floor(floors) >= best.cost_to_beat * (1 - TOLERANCE) or budget.seconds_left <= 0:
+                if (
+                    self._floor(lower_bounds) >= best.cost_to_beat * (1 - TOLERANCE)
+                    or budget.seconds_left <= 0
+                ):
                     break
-                if floors[index] < found[index].cost_to_beat and fits_in_memory(model):
+                if lower_bounds[index] < found[index].cost_to_beat and fits_in_memory(model):
                     found[index], floor = examine(model, hubs, fortified, found[index], budget, with_milp)
                     # Left a hair below its cost, a floor could keep open a hub set that is just over the cap.
                     solved = floor >= found[index].cost_to_beat * (1 - 2 * TOLERANCE)
-                    floors[index] = found[index].cost_to_beat if solved else max(floors[index], floor)
-        return best_of(best, self._stack(found)), float(self._floor(floors))
+                    lower_bounds[index] = (
+                        found[index].cost_to_beat if solved else max(lower_bounds[index], floor)
+                    )
+        return best_of(best, self._stack(found)), float(self._floor(lower_bounds))
 
     def pair_costs(self, hubs: Ints, fortified: Flags) -> PairCosts:
         raise NotImplementedError("`settle` tabulates one scenario at a time")
@@ -144,8 +149,10 @@ class Stacked(ChainModel):
         excess = BROKEN * (1 + broken) if broken else min(excess, BROKEN / 2)
         return Stack(found[0].hubs, found[0].fortified, chains, value, excess, tuple(found))
 
-    def _floor(self, floors: Floats) -> Floats:
-        return np.where((floors > self.criterion.limits).any(axis=-1), np.inf, self.criterion.value(floors))
+    def _floor(self, lower_bounds: Floats) -> Floats:
+        return np.where(
+            (lower_bounds > self.criterion.limits).any(axis=-1), np.inf, self.criterion.value(lower_bounds)
+        )
 
     def _most(self, scenario: int, cutoff: float) -> float:
         """The cost in one scenario above which no design is within the cap and below `cutoff`."""
@@ -209,7 +216,7 @@ class ChainScenarios:
             self._mean = build(self.models[self._likeliest].world, settings)
         self._least, self._known = np.zeros(len(self.models)), Memory()
 
-    def alone(self, scenario: int, budget: Budget) -> Found:
+    def alone(self, scenario: int, budget: Budget) -> SolveResult:
         model = self.models[scenario]
         result = METHODS[self.settings.method](model, budget)
         found = checked(model, result)

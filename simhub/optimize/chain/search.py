@@ -18,7 +18,7 @@ from simhub.optimize.chain.papers.swarm import swarm
 from simhub.optimize.chain.relaxations import obstacle
 from simhub.optimize.chain.solution import ChainResult
 from simhub.optimize.common.budget import Budget
-from simhub.optimize.common.family import Found, Solver
+from simhub.optimize.common.family import Solver, SolveResult
 
 # Which of these a model takes is set by `method` in its settings.
 METHODS: dict[str, Callable[[Any, Budget], ChainResult]] = {
@@ -35,7 +35,7 @@ METHODS: dict[str, Callable[[Any, Budget], ChainResult]] = {
 
 
 def chain_solver(build: Callable[[World, Any], ChainModel]) -> Solver:
-    def search(world: World, settings: Any, budget: Budget) -> Found:
+    def search(world: World, settings: Any, budget: Budget) -> SolveResult:
         model = build(world, settings)
         budget = budget.keeping(
             model.closing_seconds, settings, "to price one design of this size", "hubs or backups"
@@ -47,14 +47,14 @@ def chain_solver(build: Callable[[World, Any], ChainModel]) -> Solver:
     return search
 
 
-def checked(model: ChainModel, result: ChainResult) -> Found:
+def checked(model: ChainModel, result: ChainResult) -> SolveResult:
     if result.solution.excess:
         raise _no_design(model, result)
     design = model.design(result.solution)
     details = model.details(design)
     if result.bound is None and model.settings.method == "auto" and (reason := obstacle(model)):
         details |= {"no_bound": reason}
-    return Found(design, result.method, _recheck(model, design, result), result.bound, details)
+    return SolveResult(design, result.method, _recheck(model, design, result), result.bound, details)
 
 
 def _no_design(model: ChainModel, result: ChainResult) -> InfeasibleError:

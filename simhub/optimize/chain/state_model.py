@@ -9,12 +9,12 @@ import numpy as np
 from simhub.base.arrays import Flags, Floats, Ints
 from simhub.core.design.design import Design
 from simhub.core.routing.router import Router
+from simhub.optimize.assignment.pair_costs import PairCosts, tabulate
 from simhub.optimize.chain.allocate.over_states import descend
-from simhub.optimize.chain.bounds import add_routes
 from simhub.optimize.chain.model import STEPS_PER_SECOND, ChainModel
+from simhub.optimize.chain.route_bound import add_routes
 from simhub.optimize.chain.solution import Moves, Solution
 from simhub.optimize.common.budget import Budget
-from simhub.optimize.pairwise.pair_costs import PairCosts, tabulate
 
 
 class StateModel(ChainModel):
@@ -53,10 +53,10 @@ class StateModel(ChainModel):
     def random_chain(self, random: np.random.Generator, fortified: Flags) -> Ints:
         return self.options[random.integers(len(self.options))]
 
-    def floors(self, sets: Ints, fortified: Flags, cutoff: float) -> Floats:
-        floors, penalty, weights = self.constants(sets), self.instance.penalty, self.weights(sets)
-        add_routes(self.prices, penalty, sets, self.states, weights, self._can_strand, cutoff, floors)
-        return floors
+    def lower_bounds(self, sets: Ints, fortified: Flags, cutoff: float) -> Floats:
+        lower_bounds, penalty, weights = self.constants(sets), self.instance.penalty, self.weights(sets)
+        add_routes(self.prices, penalty, sets, self.states, weights, self._can_strand, cutoff, lower_bounds)
+        return lower_bounds
 
     def pair_costs(self, hubs: Ints, fortified: Flags) -> PairCosts:
         costs = tabulate(self.prices, hubs, self.options, self.states, self.weights(hubs[None])[0])

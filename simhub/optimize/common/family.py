@@ -16,14 +16,14 @@ from simhub.study.schema.designs import (
 from simhub.study.schema.rules import RuleSettings
 
 
-class Found(NamedTuple):
+class SolveResult(NamedTuple):
     design: Design
     method: str  # the one that ran, where the settings say "auto"
     objective: float  # recomputed from the design, outside the search
     bound: float | None = None
     details: Mapping[str, Any] | None = None  # for `Solve.details`
 
-    def compared_with_start(self, settings: object) -> "Found":
+    def compared_with_start(self, settings: object) -> "SolveResult":
         """With a record of what differs from the design `start`, where the settings have one."""
         if not isinstance(settings, RuleSettings) or settings.start is None or settings.start_design is None:
             return self
@@ -32,7 +32,7 @@ class Found(NamedTuple):
 
 
 # Takes the model's own settings. It raises InfeasibleError where it has no design to give.
-Solver = Callable[[World, Any, Budget], Found]
+Solver = Callable[[World, Any, Budget], SolveResult]
 
 
 # The share of the time that the scenarios' own optima may take.
@@ -50,7 +50,7 @@ class Shared(NamedTuple):
 class ScenarioModel(Protocol):
     """A model over a list of scenarios. Hubs and links are shared, and the rest may differ by scenario."""
 
-    def alone(self, scenario: int, budget: Budget) -> Found:
+    def alone(self, scenario: int, budget: Budget) -> SolveResult:
         """The best design if that scenario were certain. Raises InfeasibleError where there is none."""
 
     def together(self, criterion: Criterion, starts: Sequence[Design], budget: Budget) -> Shared:

@@ -13,14 +13,14 @@ from simhub.core.instance import Instance
 from simhub.core.world.world import World
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.criterion import SLACK, Criterion, round_up
-from simhub.optimize.common.family import Family, Found, Shared
+from simhub.optimize.common.family import Family, Shared, SolveResult
 from simhub.optimize.facility.forest import OVER_BUDGET
 from simhub.optimize.facility.problem import OPEN, goal_of, problem_of
 from simhub.optimize.facility.search import Searched, search
 from simhub.study.schema.designs import FacilityNetworkSettings
 
 
-def solve_facility_network(world: World, settings: FacilityNetworkSettings, budget: Budget) -> Found:
+def solve_facility_network(world: World, settings: FacilityNetworkSettings, budget: Budget) -> SolveResult:
     return FacilityNetwork(world, settings).alone(0, budget)
 
 
@@ -32,7 +32,7 @@ class FacilityNetwork:
         self.settings, self._problem = settings, problem_of(self.instances, settings.hubs)
         self._network, self._links = world.instance.network, world.instance.candidate_links
 
-    def alone(self, scenario: int, budget: Budget) -> Found:
+    def alone(self, scenario: int, budget: Budget) -> SolveResult:
         instance, settings = self.instances[scenario], self.settings
         goal = goal_of(Criterion("expected", np.ones(1), np.ones(1)), settings.budget)
         found = search(
@@ -41,7 +41,7 @@ class FacilityNetwork:
         design = self._design(found.best.forest)
         if found.best.excess:
             raise _over_budget(found, forest_costs(instance, design)[0])
-        return Found(design, found.method, self._cost(instance, design), found.bound)
+        return SolveResult(design, found.method, self._cost(instance, design), found.bound)
 
     def together(self, criterion: Criterion, starts: Sequence[Design], budget: Budget) -> Shared:
         settings, forests = self.settings, [self._forest(design) for design in starts]

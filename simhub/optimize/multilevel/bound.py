@@ -16,9 +16,9 @@ from simhub.base.arrays import Floats, Ints
 from simhub.base.jit import vector_kernel
 from simhub.base.reporter import report_gap
 from simhub.optimize.common.budget import Budget
-from simhub.optimize.multilevel.problem import MultilevelProblem
-from simhub.optimize.potentials.backups import IndependentFailures
-from simhub.optimize.potentials.layer import (
+from simhub.optimize.lagrangian.backups import IndependentFailures
+from simhub.optimize.lagrangian.dual_update import sweep
+from simhub.optimize.lagrangian.layer import (
     CUT,
     DOWN,
     Layer,
@@ -27,9 +27,9 @@ from simhub.optimize.potentials.layer import (
     shortest_paths,
     site_layer,
 )
-from simhub.optimize.potentials.node import Allowed
-from simhub.optimize.potentials.relaxation import Pace, Relaxation
-from simhub.optimize.potentials.sweep import sweep
+from simhub.optimize.lagrangian.node import Allowed
+from simhub.optimize.lagrangian.relaxation import Pace, Relaxation
+from simhub.optimize.multilevel.problem import MultilevelProblem
 
 
 class RankedChains:
@@ -214,7 +214,7 @@ def _best_share(problem: MultilevelProblem, weights: Floats, ceiling: float, bud
 
 
 def _handed_table(problem: MultilevelProblem, weights: Floats, share: float, budget: Budget) -> Floats:
-    """[label, scenario's site], as `optimize/potentials` lays it out."""
+    """[label, scenario's site], as `optimize/lagrangian` lays it out."""
     parts = []
     for scenario in np.flatnonzero(weights).tolist():
         stay, lost = _without_pairs(problem, scenario, share if budget.seconds_left > 0 else 0.0)

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from simhub.base.arrays import Floats, Ints
+from simhub.optimize.assignment.pair_costs import MOST_TABLE_ENTRIES, TOLERANCE
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.multilevel.backbone import tree_of
-from simhub.optimize.multilevel.floors import set_floors, tree_floors
 from simhub.optimize.multilevel.problem import NO_LINKS, RAMP, MultilevelProblem, Plan, best_of
-from simhub.optimize.multilevel.settling import chain_count, settle
-from simhub.optimize.pairwise.pair_costs import MOST_TABLE_ENTRIES, TOLERANCE
+from simhub.optimize.multilevel.set_bounds import set_lower_bounds, tree_lower_bounds
+from simhub.optimize.multilevel.subproblem import chain_count, settle
 
 MOST_SETS, MOST_TREES = 5_000_000, 300_000
 STEPS_PER_SECOND = 5e8
@@ -75,7 +75,7 @@ class _Proof:
         while len(sets := np.array(list(itertools.islice(combinations, self.batch)), np.int64)):
             if self.budget.seconds_left <= 0:
                 return None
-            floors = self.value(set_floors(problem.tables, sets, problem.levels, problem.tree))
+            floors = self.value(set_lower_bounds(problem.tables, sets, problem.levels, problem.tree))
             kept.append([values[floors < self.cutoff] for values in (sets, floors)])
         sets, floors = map(np.concatenate, zip(*kept, strict=True))
         return sets, floors
@@ -83,14 +83,14 @@ class _Proof:
     def examine_set(self, hubs: Ints, with_milp: bool) -> float:
         problem = self.problem
         if not problem.tree or problem.count == 1:
-            floors = set_floors(problem.tables, hubs[None], problem.levels, False)[0]
+            floors = set_lower_bounds(problem.tables, hubs[None], problem.levels, False)[0]
             return self._examine_tree(hubs, NO_LINKS, floors, with_milp)
         sequences, parts = _sequences(problem.count), []
         for start in range(0, len(sequences), self.batch):
             if self.budget.seconds_left <= 0:
                 return -math.inf
             parts.append(
-                tree_floors(problem.tables, hubs, sequences[start : start + self.batch], problem.levels)
+                tree_lower_bounds(problem.tables, hubs, sequences[start : start + self.batch], problem.levels)
             )
         floors = np.concatenate(parts)
         values = self.value(floors)

@@ -15,7 +15,7 @@ from simhub.core.world.scenario import Scenario
 from simhub.core.world.world import World
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.criterion import Criterion
-from simhub.optimize.common.family import OPTIMA_SHARE, Family, Found, Shared
+from simhub.optimize.common.family import OPTIMA_SHARE, Family, Shared, SolveResult
 from simhub.optimize.common.rules import allowed_hubs
 from simhub.optimize.multilevel.bound import lower_bound
 from simhub.optimize.multilevel.exact import listing_seconds, prove
@@ -78,7 +78,7 @@ def _floor(problem: MultilevelProblem, outcome: MultilevelResult, budget: Budget
 LAST_SHARE = 0.04
 
 
-def solve_multilevel(world: World, settings: Any, budget: Budget) -> Found:
+def solve_multilevel(world: World, settings: Any, budget: Budget) -> SolveResult:
     """For a study without scenarios."""
     problem = problem_of([world.instance], certainty(), settings)
     outcome = run_method(settings.method, problem, [], budget, settings.time_limit)
@@ -109,7 +109,7 @@ class MultilevelScenarios:
         self.problem = problem_of([scenario.instance for scenario in self.scenarios], expected, settings)
         self._recent: list[Start] = []
 
-    def alone(self, scenario: int, budget: Budget) -> Found:
+    def alone(self, scenario: int, budget: Budget) -> SolveResult:
         """Regret is measured from the best that can be found, so `saica` leaves this to `auto`."""
         method = "auto" if self.settings.method == "saica" else self.settings.method
         seconds = self.settings.time_limit * OPTIMA_SHARE / len(self.scenarios)
@@ -159,13 +159,13 @@ class MultilevelScenarios:
         return replace(design, scenario_chains=by_scenario)
 
 
-def _checked(instance: Instance, settings: Any, outcome: MultilevelResult) -> Found:
+def _checked(instance: Instance, settings: Any, outcome: MultilevelResult) -> SolveResult:
     if outcome.plan.rank.overload:
         raise _no_design(outcome)
     design = _design(instance.network.sites, outcome.plan, settings.backbone == "tree")
     cost = _cost(instance, design, settings)
     _require_equal(np.array([cost]), outcome.plan.costs, instance.penalty.sum())
-    return Found(design, outcome.method, cost, outcome.bound)
+    return SolveResult(design, outcome.method, cost, outcome.bound)
 
 
 def _design(sites: Sequence[str], plan: Plan, tree: bool) -> Design:

@@ -12,16 +12,16 @@ from simhub.base.errors import InputError
 from simhub.core.design.design import OPTIMALITY_GAP, Design
 from simhub.core.world.world import World
 from simhub.optimize.common.budget import Budget
-from simhub.optimize.common.family import Family, Found, Point, Solved, Solving, point_at
+from simhub.optimize.common.family import Family, Point, Solved, SolveResult, Solving, point_at
 from simhub.optimize.risk_regret.benders import Benders
 from simhub.optimize.risk_regret.lagrangian import lagrangian, relax_and_decompose
 from simhub.optimize.risk_regret.least_cost import close_gap
 from simhub.optimize.risk_regret.local_search import local_search
 from simhub.optimize.risk_regret.milp import milp, require_small
+from simhub.optimize.risk_regret.model import RiskRegret
 from simhub.optimize.risk_regret.problem import Choice, Goal, RiskProblem, Search
 from simhub.optimize.risk_regret.routes import evaluate
 from simhub.optimize.risk_regret.scaling import CHEAPEST, Scale, find_scale
-from simhub.optimize.risk_regret.stated import RiskRegret
 from simhub.study.schema.designs import ModelSettings, RiskRegretSettings
 
 SCALE_SHARE = 0.6  # of the time limit
@@ -35,7 +35,7 @@ METHODS: dict[str, Callable[[RiskProblem, Goal, Search, str], None]] = {
 }
 
 
-def solve_risk_regret(world: World, settings: RiskRegretSettings, budget: Budget) -> Found:
+def solve_risk_regret(world: World, settings: RiskRegretSettings, budget: Budget) -> SolveResult:
     model, method = RiskRegret(world, settings), _method(settings)
     if method == "milp":
         require_small(model.problem)
@@ -66,7 +66,7 @@ def solve_risk_regret(world: World, settings: RiskRegretSettings, budget: Budget
     }
     if not all(scale.proven.values()) and bound > -math.inf:
         details["basis"] = "a scale whose ends are not all proven"
-    return Found(design, method, objective, bound if bound > -math.inf else None, details)
+    return SolveResult(design, method, objective, bound if bound > -math.inf else None, details)
 
 
 def _minimise_scaled(

@@ -35,8 +35,8 @@ from simhub.simulate.backlog.walk import (
     follow,
 )
 from simhub.simulate.event_log import Columns
-from simhub.simulate.pricing import Wiring
-from simhub.simulate.timeline import Changes
+from simhub.simulate.pricing import CauseIndex
+from simhub.simulate.timeline import Transitions
 
 
 class Recorded(NamedTuple):
@@ -49,18 +49,18 @@ class Recorded(NamedTuple):
 class QueueRecorder:
     """Follows one design's queues, block after block. Without a backlog, they are queues that can hold nothing."""
 
-    def __init__(self, world: World, router: Router, wiring: Wiring, snapshot: bool) -> None:
-        self._world, self._router, self._wiring, self._snapshot = world, router, wiring, snapshot
+    def __init__(self, world: World, router: Router, cause_index: CauseIndex, snapshot: bool) -> None:
+        self._world, self._router, self._cause_index, self._snapshot = world, router, cause_index, snapshot
         self._horizon, backlog, layout = float(world.horizon), world.backlog or Backlog(0.0), router.layout
         self._warmup = float(world.warmup) if world.backlog else 0.0
         self._clock = clock_of(None if snapshot else world.profile, backlog, -self._warmup, self._horizon)
-        pairs = pairs_of(layout, wiring.rationed)
+        pairs = pairs_of(layout, cause_index.rationed)
         self._walk = Walk(
             pairs,
             empty_pair_routes(layout, pairs, router.elements),
             empty_queues(len(pairs.ends)),
             empty_service(layout),
-            np.empty(len(wiring.element)),
+            np.empty(len(cause_index.element)),
             np.empty(router.elements, np.bool_),
             np.empty(router.elements, np.bool_),
             np.empty((router.elements + 63) // 64, np.uint64),
@@ -70,7 +70,7 @@ class QueueRecorder:
             router.price(rationed=False)["transport_cost"],
         )
 
-    def record(self, changes: Changes, numbers: Ints, logged: bool) -> Recorded:
+    def record(self, changes: Transitions, numbers: Ints, logged: bool) -> Recorded:
         """With a backlog, the changes are on the clock that starts with the warm-up."""
         changes = changes._replace(time=changes.time - self._warmup)
         factor = mean_factors(self._world, numbers, self._snapshot)
@@ -80,7 +80,9 @@ class QueueRecorder:
             widths = COLUMNS, 2 * len(self._router.group_of), len(self._router.hubs)
             rows, site_loss, overloaded = (np.zeros((len(numbers), width)) for width in widths)
             out = Followed(rows, site_loss, overloaded, np.empty((room, PIECE)))
-            count = follow(self._router.layout, self._wiring, self._clock, scale, changes, self._walk, out)
+            count = follow(
+                self._router.layout, self._cause_index, self._clock, scale, changes, self._walk, out
+            )
             if count <= room or not logged:
                 break
             room = count

@@ -34,9 +34,9 @@ from simhub.simulate.backlog.service import (
     serve_new_flow,
     spill,
 )
-from simhub.simulate.pricing import Wiring
+from simhub.simulate.pricing import CauseIndex
 from simhub.simulate.state_cache import find_bucket
-from simhub.simulate.timeline import Changes
+from simhub.simulate.timeline import Transitions
 
 # A replication's row has the pieces' means, integrated over the horizon, and then these.
 PEAK_LOSS, LONGEST_LOSS, PEAK_BACKLOG, LONGEST_BACKLOG, COLUMNS = range(MEANS, MEANS + 5)
@@ -69,12 +69,18 @@ class Followed(NamedTuple):
 
 @lean_kernel
 def follow(
-    layout: Layout, wiring: Wiring, clock: Clock, scale: Floats, changes: Changes, walk: Walk, out: Followed
+    layout: Layout,
+    cause_index: CauseIndex,
+    clock: Clock,
+    scale: Floats,
+    changes: Transitions,
+    walk: Walk,
+    out: Followed,
 ) -> int:
     """`scale` multiplies each replication's flow. Returns how many pieces there were from time 0 on."""
     pairs, kept, queues, service, value, down, routed_down, state, capacity, piece, catch_up, transport = walk
     start, time, changed, new_value = changes
-    routes, work, rationed = kept.routes, service.work, wiring.rationed
+    routes, work, rationed = kept.routes, service.work, cause_index.rationed
     overflow, loaded = rationed and layout.overflow, (layout.first_loaded, layout.last_loaded)
     horizon, tolerance, pieces = clock.time[-1], clock.tolerance, 0
 
@@ -85,7 +91,7 @@ def follow(
         for word in range(len(state)):
             state[word] = 0
         for hub in range(len(capacity)):
-            capacity[hub] = wiring.capacity[hub]
+            capacity[hub] = cause_index.capacity[hub]
         change, end, row = start[replication], start[replication + 1], out.rows[replication]
         now, stretch, factor, slot, side, members, count = clock.time[0], 0, -1.0, -1, 0, 0, 0
         losing_since = waiting_since = 0.0
@@ -94,13 +100,13 @@ def follow(
         while now < horizon:
             struck = slot < 0
             while change < end and time[change] <= now:
-                value[changed[change]], element = new_value[change], wiring.element[changed[change]]
+                value[changed[change]], element = new_value[change], cause_index.element[changed[change]]
                 least = UNHARMED
-                for rival in range(wiring.rival_start[element], wiring.rival_start[element + 1]):
-                    least = min(least, value[wiring.rival[rival]])
+                for rival in range(cause_index.rival_start[element], cause_index.rival_start[element + 1]):
+                    least = min(least, value[cause_index.rival[rival]])
                 down[element] = least < 0
                 if element < len(capacity):
-                    capacity[element] = max(0.0, min(least, wiring.capacity[element]))
+                    capacity[element] = max(0.0, min(least, cause_index.capacity[element]))
                 if routed_down[element] != down[element] and not pairs.spokes[0] <= element < pairs.spokes[1]:
                     routed_down[element] = down[element]
                     state[element // 64] ^= np.uint64(1) << np.uint64(element % 64)

@@ -9,7 +9,7 @@ from simhub.base.arrays import Floats, Ints
 from simhub.base.jit import kernel, lean_kernel
 from simhub.core.world.world import World
 from simhub.disrupt.processes import Process
-from simhub.simulate.spells import Spells
+from simhub.simulate.sampling import Spells
 from simhub.simulate.timeline import Timeline
 
 Bins = NDArray[np.uint32]

@@ -7,7 +7,7 @@ import simpy
 
 from simhub.core.world.world import World
 from simhub.disrupt.processes import Process
-from simhub.simulate.spells import Spells
+from simhub.simulate.sampling import Spells
 from simhub.simulate.timeline import Timeline
 
 

@@ -21,9 +21,9 @@ from simhub.optimize.chain.models.multiple import MultipleAllocation
 from simhub.optimize.chain.models.single_backup import SingleBackup
 from simhub.optimize.chain.relaxations import relaxation_of
 from simhub.optimize.common.budget import Budget
-from simhub.optimize.potentials import sweep
-from simhub.optimize.potentials.layer import CUT, DOWN
-from simhub.optimize.potentials.tree import Tree
+from simhub.optimize.lagrangian import dual_update
+from simhub.optimize.lagrangian.layer import CUT, DOWN
+from simhub.optimize.lagrangian.tree import Tree
 from simhub.study.study import cases_of
 from tests.core.plain_routing import plain_metrics
 from tests.toys import random_network
@@ -146,7 +146,7 @@ def problems(kind):
 @pytest.fixture(autouse=True)
 def as_if_large(monkeypatch):
     """Only many candidates would otherwise make use of the triangle inequality."""
-    monkeypatch.setattr(sweep, "FEW_HUBS", 3)
+    monkeypatch.setattr(dual_update, "FEW_HUBS", 3)
 
 
 class Stubborn:
@@ -206,7 +206,7 @@ def test_potentials_fitted_to_any_shares_undercut_every_state(seed):
     assert relaxation.narrow(node)
     for step in (1.0, 0.5):
         node.shares[:] = random.random(node.shares.shape) * (random.random(node.shares.shape) < 0.5)
-        assert sweep.sweep(node, relaxation.layers, step, 3, Budget.of(600))
+        assert dual_update.sweep(node, relaxation.layers, step, 3, Budget.of(600))
     columns = random.choice(len(model.candidates), 3, replace=False)
     hubs = model.candidates[columns]
     spokes = np.setdiff1d(np.arange(SIZE), hubs)

@@ -9,9 +9,9 @@ from pytest import approx
 
 import simhub
 from simhub import Design, Network, Study
+from simhub.optimize.assignment.message_passing import pass_messages
 from simhub.optimize.chain.models.classical import Classical
 from simhub.optimize.common.budget import Budget
-from simhub.optimize.pairwise.message_passing import pass_messages
 from simhub.study.study import cases_of
 from tests.core.plain_routing import plain_metrics
 from tests.toys import random_network

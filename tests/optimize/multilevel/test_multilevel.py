@@ -11,7 +11,7 @@ import simhub
 from simhub import InfeasibleError, InputError, Study
 from simhub.exact.formulas import FormulaInputs, independent_levels
 from simhub.jobs.frontier import tighten
-from simhub.optimize.multilevel import settling
+from simhub.optimize.multilevel import subproblem
 from simhub.study.study import cases_of
 from tests.optimize.multilevel.every_plan import every_plan
 from tests.toys import line_network, random_network
@@ -89,7 +89,7 @@ def test_auto_proves_the_optimum_of_other_shapes(keys):
 
 @pytest.mark.parametrize("keys", [{}, {"exceedance": 0.2}], ids=str)
 def test_messages_and_the_milp_agree_with_listing(keys, monkeypatch):
-    monkeypatch.setattr(settling, "MOST_LISTED", 0)
+    monkeypatch.setattr(subproblem, "MOST_LISTED", 0)
     design = solved(0, method="exact", **keys)
     assert design.solve.objective == approx(brute_force(0, **keys).min(), rel=1e-9)
     assert design.solve.status == "optimal"

@@ -13,11 +13,11 @@ from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.criterion import Criterion
 from simhub.optimize.multilevel.backbone import backbone_of, distances, hub_loads, tree_of
 from simhub.optimize.multilevel.bound import lower_bound
-from simhub.optimize.multilevel.floors import set_floors
 from simhub.optimize.multilevel.model import problem_of
 from simhub.optimize.multilevel.problem import RAMP, TREE_STEP
 from simhub.optimize.multilevel.saica import CROSSOVERS, crossover, read_chain
-from simhub.optimize.multilevel.settling import _Tabulator
+from simhub.optimize.multilevel.set_bounds import set_lower_bounds
+from simhub.optimize.multilevel.subproblem import _Tabulator
 from tests.optimize.multilevel.every_plan import every_plan, paths_of
 from tests.toys import random_instance
 
@@ -77,7 +77,7 @@ def test_no_design_costs_less_than_the_bounds(seed):
     assert 0.6 * least < bound <= least * (1 + 1e-12)
     sets = np.array(list(combinations(posed.candidates, hubs)))
     by_set = costs.reshape(len(sets), -1, len(instances)).min(axis=1)
-    floors = set_floors(posed.tables, sets, posed.levels, posed.tree)
+    floors = set_lower_bounds(posed.tables, sets, posed.levels, posed.tree)
     assert (floors <= by_set * (1 + 1e-12)).all()
     assert (floors > 0.7 * by_set).all()
 

@@ -13,10 +13,10 @@ from simhub.core.world.scenario import Outlook, Spread, Uncertainty
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.risk_regret.cuts import cuts_at
 from simhub.optimize.risk_regret.least_cost import cheapest_hubs
+from simhub.optimize.risk_regret.model import RiskRegret
 from simhub.optimize.risk_regret.problem import Prices
 from simhub.optimize.risk_regret.routes import evaluate, legs_of
 from simhub.optimize.risk_regret.scaling import CHEAPEST, find_scale
-from simhub.optimize.risk_regret.stated import RiskRegret
 from simhub.optimize.solve import solve
 from simhub.study.design_file import design_text, parse_design
 from simhub.study.schema.designs import RiskRegretSettings

@@ -4,9 +4,9 @@ import numpy as np
 
 from simhub.base.arrays import Flags, Floats, Ints
 from simhub.base.jit import kernel, lean_kernel, vector_kernel
+from simhub.optimize.assignment.pair_costs import attachments
 from simhub.optimize.chain.solution import UNSET, Moves
 from simhub.optimize.common.prices import Prices
-from simhub.optimize.pairwise.pair_costs import attachments
 
 
 @kernel

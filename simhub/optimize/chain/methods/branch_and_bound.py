@@ -8,19 +8,19 @@ import numpy as np
 
 from simhub.base.arrays import Flags, Floats, Ints
 from simhub.base.errors import InputError
+from simhub.optimize.assignment.pair_costs import TOLERANCE
 from simhub.optimize.chain.methods.exact import examine, fits_in_memory, set_seconds
 from simhub.optimize.chain.methods.local_search import local_search
 from simhub.optimize.chain.model import ChainModel
 from simhub.optimize.chain.relaxations import is_tight, obstacle, relaxation_of
 from simhub.optimize.chain.solution import ChainResult, Solution, best_of, better
 from simhub.optimize.common.budget import Budget
-from simhub.optimize.pairwise.pair_costs import TOLERANCE
-from simhub.optimize.potentials.tree import Tree
+from simhub.optimize.lagrangian.tree import Tree
 
 # Shares of the time that is left: for a first design, brief or not; for the tree; and then for local search.
 BRIEF_SHARE, THOROUGH_SHARE, TREE_SHARE, SEARCH_SHARE = 0.1, 0.7, 0.8, 0.6
 CLOSE = 1.003  # hubs whose first allocation comes this close to the best design get a thorough one
-MOST_SET_SECONDS = 1.0  # for the quick floors of one hub set with all its fortifications
+MOST_SET_SECONDS = 1.0  # for the quick bounds of one hub set with all its fortifications
 
 
 def branch_and_bound(model: ChainModel, budget: Budget) -> ChainResult:
@@ -117,22 +117,22 @@ class _Designs:
         ways = sum(math.comb(count, chosen) for chosen in range(model.most_fortified + 1))
         return fits_in_memory(model) and ways * set_seconds(model) <= MOST_SET_SECONDS
 
-    def floors(self, sets: Ints) -> Floats:
+    def lower_bounds(self, sets: Ints) -> Floats:
         model, sites = self.model.sized(sets.shape[1]), self.model.candidates[sets]
         if model.most_fortified:
-            floors = np.array([self._fortifications(hubs)[1].min() for hubs in sites])
+            lower_bounds = np.array([self._fortifications(hubs)[1].min() for hubs in sites])
         else:
-            floors = model.floors(sites, np.zeros(sites.shape, np.bool_), self.cost_to_beat)
-        return np.where(model.can_obey(sites), floors, np.inf)
+            lower_bounds = model.lower_bounds(sites, np.zeros(sites.shape, np.bool_), self.cost_to_beat)
+        return np.where(model.can_obey(sites), lower_bounds, np.inf)
 
     def settle(self, hubs: Ints, thorough: bool, budget: Budget) -> float:
         model, sites = self.model.sized(len(hubs)), self.model.candidates[hubs]
-        ways, floors = self._fortifications(sites)
-        for way in np.argsort(floors, kind="stable"):
-            if floors[way] < self.cost_to_beat * (1 - TOLERANCE) and budget.seconds_left > 0:
+        ways, lower_bounds = self._fortifications(sites)
+        for way in np.argsort(lower_bounds, kind="stable"):
+            if lower_bounds[way] < self.cost_to_beat * (1 - TOLERANCE) and budget.seconds_left > 0:
                 self.best, floor = examine(model, sites, ways[way], self.best, budget, thorough)
-                floors[way] = max(floors[way], floor)
-        return float(floors.min())
+                lower_bounds[way] = max(lower_bounds[way], floor)
+        return float(lower_bounds.min())
 
     def _fortifications(self, hubs: Ints) -> tuple[Flags, Floats]:
         """Each way to fortify these hubs within the budget, and its quick floor."""
@@ -140,4 +140,4 @@ class _Designs:
         chosen = (one for count in range(model.most_fortified + 1) for one in combinations(places, count))
         ways = np.array([np.isin(places, one) for one in chosen])
         ways = ways[model.affords(hubs, ways)]
-        return ways, model.floors(np.tile(hubs, (len(ways), 1)), ways, self.cost_to_beat)
+        return ways, model.lower_bounds(np.tile(hubs, (len(ways), 1)), ways, self.cost_to_beat)

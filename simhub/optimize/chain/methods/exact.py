@@ -10,13 +10,13 @@ import numpy as np
 
 from simhub.base.arrays import Flags, Floats, Ints
 from simhub.base.errors import InputError
+from simhub.optimize.assignment.message_passing import price_limits, viable_options
+from simhub.optimize.assignment.milp import solve_allocation
+from simhub.optimize.assignment.pair_costs import MOST_TABLE_ENTRIES, TOLERANCE
 from simhub.optimize.chain.methods.local_search import local_search
 from simhub.optimize.chain.model import ChainModel
 from simhub.optimize.chain.solution import ChainResult, Solution, best_of
 from simhub.optimize.common.budget import Budget
-from simhub.optimize.pairwise.message_passing import price_limits, viable_options
-from simhub.optimize.pairwise.milp import solve_allocation
-from simhub.optimize.pairwise.pair_costs import MOST_TABLE_ENTRIES, TOLERANCE
 
 MOST_OPEN_SETS = 5_000_000
 STEPS_PER_SECOND = 2e9
@@ -47,14 +47,14 @@ def prove(model: ChainModel, best: Solution, budget: Budget) -> ChainResult:
         groups.append((sized, *survivors))
     # The MILPs come last, when the best design is known and rules out the most.
     for with_milp in (False, True):
-        for sized, sets, fortified, floors in groups:
-            for index in np.argsort(floors, kind="stable"):
+        for sized, sets, fortified, lower_bounds in groups:
+            for index in np.argsort(lower_bounds, kind="stable"):
                 enough = min(_cutoff(best), best.cost_to_beat / (1 + model.settings.gap))
-                if floors[index] >= enough or budget.seconds_left <= 0 or not fits_in_memory(sized):
+                if lower_bounds[index] >= enough or budget.seconds_left <= 0 or not fits_in_memory(sized):
                     break
                 best, floor = examine(sized, sets[index], fortified[index], best, budget, with_milp)
-                floors[index] = max(floors[index], floor)
-    bound = min((float(floors.min(initial=math.inf)) for *_, floors in groups), default=math.inf)
+                lower_bounds[index] = max(lower_bounds[index], floor)
+    bound = min((float(lower_bounds.min(initial=math.inf)) for *_, lower_bounds in groups), default=math.inf)
     return ChainResult("exact", best, min(bound, best.cost_to_beat))
 
 
@@ -96,11 +96,11 @@ def _surviving_sets(model: ChainModel, cost: float, budget: Budget) -> tuple[Int
     for sets, fortified in model.hub_sets(batch=max(1, 10**8 // _steps_per_set(model))):
         if budget.seconds_left <= 0 or count > MOST_OPEN_SETS:
             return None
-        floors = model.floors(sets, fortified, cost)
-        kept.append([values[floors < cost] for values in (sets, fortified, floors)])
+        lower_bounds = model.lower_bounds(sets, fortified, cost)
+        kept.append([values[lower_bounds < cost] for values in (sets, fortified, lower_bounds)])
         count += len(kept[-1][0])
-    sets, fortified, floors = map(np.concatenate, zip(*kept, strict=True))
-    return sets, fortified, floors
+    sets, fortified, lower_bounds = map(np.concatenate, zip(*kept, strict=True))
+    return sets, fortified, lower_bounds
 
 
 def examine(

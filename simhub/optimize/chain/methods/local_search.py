@@ -180,7 +180,9 @@ class _Search:
             return False
         if not np.isin(rules.kept, hubs).all() or (~rules.was_hub[hubs]).sum() > rules.most_new:
             return True
-        after, before = (self.model.leeway.set_breaches(each[None])[0] for each in (hubs, solution.hubs))
+        after, before = (
+            self.model.feasible_set.set_breaches(each[None])[0] for each in (hubs, solution.hubs)
+        )
         return bool(after > before)
 
     def _admitted(self, hubs: Ints, before: Ints) -> Ints:

@@ -11,6 +11,7 @@ from simhub.core.design.design import Design
 from simhub.core.instance import Instance
 from simhub.core.routing.router import Router
 from simhub.core.world.world import World
+from simhub.optimize.assignment.pair_costs import PairCosts
 from simhub.optimize.chain.allocate.over_states import start_chains
 from simhub.optimize.chain.allocate.within_capacity import descend_within, loads_of
 from simhub.optimize.chain.model import ChainModel, Effort, Milp
@@ -18,7 +19,6 @@ from simhub.optimize.chain.models.classical import Classical
 from simhub.optimize.chain.solution import Moves, Solution, best_of
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.prices import RAMP, typical_unit_cost
-from simhub.optimize.pairwise.pair_costs import PairCosts
 from simhub.study.schema.designs import ClassicalSettings
 
 WITHIN_CAPACITY = "keeps every hub's load within hub.capacity"
@@ -44,7 +44,7 @@ class Capacitated(Classical):
         return best_of(*(self.obeying(descent, hubs, fortified, start) for descent in descents))
 
     def price(self, hubs: Ints, fortified: Flags, chains: Ints) -> Solution:
-        held = self.leeway.moves(hubs)._replace(movable=np.zeros(len(chains), np.bool_))
+        held = self.feasible_set.moves(hubs)._replace(movable=np.zeros(len(chains), np.bool_))
         return self.judged(self._descend(hubs, fortified, self._fines[-1:], chains.copy(), held))
 
     def _descend(self, hubs: Ints, fortified: Flags, fines: Floats, chains: Ints, moves: Moves) -> Solution:
@@ -52,11 +52,11 @@ class Capacitated(Classical):
         cost, excess = descend_within(self.prices, self._loads, hubs, free, moves, on, fines, self.slack)
         return Solution(hubs, fortified, on[:, None], cost + float(self.constants(hubs[None])[0]), excess)
 
-    def floors(self, sets: Ints, fortified: Flags, cutoff: float) -> Floats:
-        floors = np.full(len(sets), np.inf)
+    def lower_bounds(self, sets: Ints, fortified: Flags, cutoff: float) -> Floats:
+        lower_bounds = np.full(len(sets), np.inf)
         roomy = self._loads.capacity[sets].sum(axis=1) >= self._least_load - self.hub_count * self.slack
-        floors[roomy] = super().floors(sets[roomy], fortified[roomy], cutoff)
-        return floors
+        lower_bounds[roomy] = super().lower_bounds(sets[roomy], fortified[roomy], cutoff)
+        return lower_bounds
 
     def limits(self, hubs: Ints, fortified: Flags, costs: PairCosts) -> list[PairCosts]:
         (size, shared, capacity), limits = self._loads, []

@@ -13,11 +13,11 @@ from simhub.base.text import count_of
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import hazards_of
+from simhub.disrupt.states.regimes import FEW_REGIMES, Regimes, regimes_of
+from simhub.disrupt.states.stretches import at_mean_flow
 from simhub.optimize.chain.expectation_model import ExpectationModel
 from simhub.optimize.chain.model import Choice
-from simhub.optimize.chain.regimes import FEW_REGIMES, Regimes, regimes_of
 from simhub.optimize.chain.solution import UNSET, Solution, best_of
-from simhub.optimize.chain.states.stretches import at_mean_flow
 from simhub.optimize.common.budget import Budget
 from simhub.study.schema.designs import ExpectedCostSettings
 
@@ -32,7 +32,7 @@ class ExpectedCost(ExpectationModel):
 
     def __init__(self, world: World, settings: ExpectedCostSettings, regimes: Regimes | None = None) -> None:
         super().__init__(at_mean_flow(world), settings, regimes or regimes_of(world), settings.backups + 1)
-        self.rivals: Callable[[Budget], Sequence[Choice]] = lambda _: ()  # the designs to start from
+        self.warm_starts: Callable[[Budget], Sequence[Choice]] = lambda _: ()  # the designs to start from
         self.fortify_budget = settings.budget
         if settings.max_unserved is not None:
             self.least_served = (1 - settings.max_unserved) * self.instance.network.total_flow
@@ -72,7 +72,7 @@ class ExpectedCost(ExpectationModel):
         return model
 
     def starts(self, budget: Budget) -> Iterator[Choice]:
-        return iter(self.rivals(budget))
+        return iter(self.warm_starts(budget))
 
     def approximations(self) -> Iterator[str]:
         """Where the objective is not the mean that the simulator would report: what it is the cost for."""

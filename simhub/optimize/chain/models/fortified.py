@@ -5,14 +5,14 @@ import numpy as np
 from simhub.base.arrays import Flags, Floats, Ints
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
+from simhub.disrupt.states.regimes import failures_alone
+from simhub.optimize.assignment.milp import TableMilp, picked
 from simhub.optimize.chain.allocate.closed_form import Limits
 from simhub.optimize.chain.expectation_model import ExpectationModel
 from simhub.optimize.chain.model import ChainModel, Choice, Milp
 from simhub.optimize.chain.models.capacitated import require_room
-from simhub.optimize.chain.regimes import failures_alone
 from simhub.optimize.chain.solution import UNSET
 from simhub.optimize.common.budget import Budget
-from simhub.optimize.pairwise.milp import TableMilp, picked
 from simhub.study.schema.designs import FortifiedSettings
 
 
@@ -69,16 +69,18 @@ class Fortified(ExpectationModel):
         chains = super().unchanged(hubs, fortified)
         if chains is not None:
             ordinary = np.append(~fortified, [False, False])[chains].sum(axis=1)
-            cut = (chains != self.leeway.start_places(hubs, self.levels)).any(axis=1)
+            cut = (chains != self.feasible_set.start_places(hubs, self.levels)).any(axis=1)
             chains[cut | (ordinary > MOST_ORDINARY)] = UNSET
         return chains
 
-    def floors(self, sets: Ints, fortified: Flags, cutoff: float) -> Floats:
-        floors = super().floors(sets, fortified, cutoff)
+    def lower_bounds(self, sets: Ints, fortified: Flags, cutoff: float) -> Floats:
+        lower_bounds = super().lower_bounds(sets, fortified, cutoff)
         if self.constraint:
             room = self.instance.hub.capacity[sets] + self.slack
-            floors[(room.sum(axis=1) < self._demand.sum()) | (room < self._demand[sets]).any(axis=1)] = np.inf
-        return floors
+            lower_bounds[
+                (room.sum(axis=1) < self._demand.sum()) | (room < self._demand[sets]).any(axis=1)
+            ] = np.inf
+        return lower_bounds
 
     def milp_size(self) -> int:
         free = len(self.instance.network) - self.hub_count

@@ -29,14 +29,14 @@ class MultipleAllocation(Classical):
     def allocate(
         self, hubs: Ints, fortified: Flags, start: Ints | None, extra: Budget | None = None
     ) -> Solution:
-        cost = float(self.floors(hubs[None], fortified[None], np.inf)[0])
+        cost = float(self.lower_bounds(hubs[None], fortified[None], np.inf)[0])
         excess = overload(self.instance, self._design(hubs), self.slack) if self.constraint else 0.0
         return self.judged(Solution(hubs, fortified, self._no_chains, cost, excess))
 
-    def floors(self, sets: Ints, fortified: Flags, cutoff: float) -> Floats:
-        floors = self.constants(sets)
-        _add_cheapest(self.prices, sets, cutoff, floors)
-        return floors
+    def lower_bounds(self, sets: Ints, fortified: Flags, cutoff: float) -> Floats:
+        lower_bounds = self.constants(sets)
+        _add_cheapest(self.prices, sets, cutoff, lower_bounds)
+        return lower_bounds
 
     def settle(self, hubs: Ints, fortified: Flags, best: Solution, budget: Budget) -> tuple[Solution, float]:
         found = self.allocate(hubs, fortified, None)

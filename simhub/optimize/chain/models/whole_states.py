@@ -16,18 +16,18 @@ from simhub.base.arrays import Flags, Floats, Ints
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import exposed_sites, hazards_of
+from simhub.disrupt.states.listing import Lister, States
+from simhub.disrupt.states.regimes import Regimes, regimes_of
+from simhub.disrupt.states.stretches import LEVELS, has_few_levels
+from simhub.optimize.assignment.message_passing import pass_messages, viable_options
+from simhub.optimize.assignment.pair_costs import PairCosts
 from simhub.optimize.chain.model import Effort
 from simhub.optimize.chain.models.expected_cost import ExpectedCost, whole
-from simhub.optimize.chain.regimes import Regimes, regimes_of
-from simhub.optimize.chain.rivals import Rivals
 from simhub.optimize.chain.solution import Moves, Solution, best_of, better
-from simhub.optimize.chain.states.allocate import complete, improve_over_states, sketch_of
-from simhub.optimize.chain.states.listing import Lister, States
+from simhub.optimize.chain.states.allocate import complete, improve_over_states, surrogate_of
 from simhub.optimize.chain.states.pricing import price_states
-from simhub.optimize.chain.states.stretches import LEVELS, has_few_levels
+from simhub.optimize.chain.warm_starts import WarmStarts
 from simhub.optimize.common.budget import Budget
-from simhub.optimize.pairwise.message_passing import pass_messages, viable_options
-from simhub.optimize.pairwise.pair_costs import PairCosts
 from simhub.study.schema.designs import ExpectedCostSettings
 
 TAIL = 0.05
@@ -60,7 +60,7 @@ def expected_cost_model(world: World, settings: ExpectedCostSettings) -> Expecte
     timed = world.profile and any(hazard.start is not None for hazard in hazards_of(world))
     blurred = regimes.blended > MOST_BLENDED and world.shocks and not world.history
     model = (WholeStates if tied or timed or blurred else ExpectedCost)(world, settings, regimes)
-    model.rivals = Rivals(model)
+    model.warm_starts = WarmStarts(model)
     return model
 
 
@@ -143,9 +143,9 @@ class WholeStates(ExpectedCost):
 
         return self.obeying(mended, hubs, fortified, chains)
 
-    def floors(self, sets: Ints, fortified: Flags, cutoff: float) -> Floats:
+    def lower_bounds(self, sets: Ints, fortified: Flags, cutoff: float) -> Floats:
         if self.closed_form_is_floor:
-            return super().floors(sets, fortified, cutoff)
+            return super().lower_bounds(sets, fortified, cutoff)
         return self.fixed_costs(sets, fortified)
 
     def settle(self, hubs: Ints, fortified: Flags, best: Solution, budget: Budget) -> tuple[Solution, float]:
@@ -153,7 +153,7 @@ class WholeStates(ExpectedCost):
         found = self.allocate(hubs, fortified, None)
         best, bounded = best_of(best, found), self.closed_form_is_floor
         costs = self._floor_costs(found)
-        viable, floor = self.leeway.allowed_options(hubs, costs), 0.0
+        viable, floor = self.feasible_set.allowed_options(hubs, costs), 0.0
         if bounded:
             dual = pass_messages(costs, best.cost_to_beat, budget)
             if (floor := dual.bound) >= best.cost_to_beat:
@@ -206,9 +206,9 @@ class WholeStates(ExpectedCost):
 
         def descent(chains: Ints, moves: Moves) -> Solution:
             complete(self.prices, hubs, final, moves, chains)
-            sketch = sketch_of(self.world, self.prices, hubs, final, states, chains[:, 0])
-            sketch = sketch._replace(penalty=sketch.penalty * caution)
-            net = improve_over_states(self.prices, sketch, moves, PASSES, chains)
+            surrogate = surrogate_of(self.world, self.prices, hubs, final, states, chains[:, 0])
+            surrogate = surrogate._replace(penalty=surrogate.penalty * caution)
+            net = improve_over_states(self.prices, surrogate, moves, PASSES, chains)
             return Solution(hubs, fortified, chains, net)
 
         return self.obeying(descent, hubs, fortified, start).chains

@@ -11,16 +11,16 @@ import numpy as np
 from simhub.base.arrays import Flags, Floats, Ints
 from simhub.base.jit import kernel, lean_kernel
 from simhub.core.world.world import World
+from simhub.disrupt.states.listing import States
+from simhub.disrupt.states.waiting import TINY, queue
 from simhub.optimize.chain.solution import UNSET, Moves
-from simhub.optimize.chain.states.listing import States
-from simhub.optimize.chain.states.waiting import TINY, queue
 from simhub.optimize.common.prices import Prices
 
 # A backup that no state here would use is chosen by its cost in the likeliest layer, with this weight.
 UNSEEN = 1e-9
 
 
-class Sketch(NamedTuple):
+class Surrogate(NamedTuple):
     """A layer is a run of states that differ only in capacities. The likeliest comes first."""
 
     hubs: Ints
@@ -38,9 +38,11 @@ class Sketch(NamedTuple):
 
 
 @kernel
-def improve_over_states(prices: Prices, sketch: Sketch, moves: Moves, passes: int, chains: Ints) -> float:
+def improve_over_states(
+    prices: Prices, surrogate: Surrogate, moves: Moves, passes: int, chains: Ints
+) -> float:
     """Improve `chains` in place, for at most so many passes over the sites. Returns their net cost."""
-    hubs, _, down, _, _, _, span, weight, capacity, first, last = sketch
+    hubs, _, down, _, _, _, span, weight, capacity, first, last = surrogate
     (layers, sites), places = down.shape, len(hubs)
     bundles = np.zeros((layers, 2, places, places))  # flow and gain, by first and last place
     on = np.full((layers, sites), places)  # a site's place, or the number of places where it is not served
@@ -67,7 +69,7 @@ def improve_over_states(prices: Prices, sketch: Sketch, moves: Moves, passes: in
             movable &= hubs[place] != site
         if turn >= sites and not movable:
             continue
-        _gather(prices, sketch, site, on, own)
+        _gather(prices, surrogate, site, on, own)
         for layer in range(layers if movable else 0):
             _book(own, legs, between, layer, on[layer, site], -1.0, bundles)
             for place in range(places + 1):
@@ -79,7 +81,7 @@ def improve_over_states(prices: Prices, sketch: Sketch, moves: Moves, passes: in
                     _book(own, legs, between, layer, place, -1.0, bundles)
         if movable:
             now = _chain_cost(failed, chains[site], table)
-            saving = now - _best_chain(failed, sketch.final, moves, site, table, trial, best)
+            saving = now - _best_chain(failed, surrogate.final, moves, site, table, trial, best)
             if saving > 1e-12 * abs(now) and moves.movable[site]:
                 unmoved = 1
                 for level in range(len(best)):
@@ -96,19 +98,19 @@ def improve_over_states(prices: Prices, sketch: Sketch, moves: Moves, passes: in
 
 
 @lean_kernel
-def _gather(prices: Prices, sketch: Sketch, site: int, on: Ints, own: Floats) -> None:
+def _gather(prices: Prices, surrogate: Surrogate, site: int, on: Ints, own: Floats) -> None:
     """[layer, row, place]: the site's flow to each place and its gain, then those from it, before its own legs.
 
     Its flow to itself goes wherever it does, so that is kept in one more column.
     """
-    hubs, penalty, delayed = sketch.hubs, sketch.penalty, sketch.delayed
+    hubs, penalty, delayed = surrogate.hubs, surrogate.penalty, surrogate.delayed
     own.fill(0.0)
     for other in range(on.shape[1]):
         sent, received = prices.flow[site, other], prices.inflow[site, other]
         outward, inward = delayed[site, other], delayed[other, site]
         lost_out, lost_in = penalty[site, other] - outward, penalty[other, site] - inward
         for layer in range(len(own)):
-            place, worth = on[layer, other], sketch.worth[layer]
+            place, worth = on[layer, other], surrogate.worth[layer]
             if other == site:
                 own[layer, 0, len(hubs)], own[layer, 1, len(hubs)] = sent, outward + worth * lost_out
             elif place < len(hubs):
@@ -257,9 +259,9 @@ def complete(prices: Prices, hubs: Ints, final: Flags, moves: Moves, chains: Int
     chains[:, 1:][np.logical_or.accumulate(np.append(final, True)[chains[:, :-1]], axis=1)] = -1
 
 
-def sketch_of(
+def surrogate_of(
     world: World, prices: Prices, hubs: Ints, final: Flags, states: States, primary: Ints
-) -> Sketch:
+) -> Surrogate:
     """Flow that waits is taken to go by way of the hubs `primary`, which has a place for each site."""
     instance = world.instance
     worth, delayed = np.ones(len(states.weight)), instance.penalty
@@ -277,7 +279,7 @@ def sketch_of(
     order = np.argsort(-np.add.reduceat(weight, edges[:-1]), kind="stable")
     span = np.column_stack([edges[order], edges[order + 1]])
     down, worth = states.down[span[:, 0]], worth[span[:, 0]]
-    return Sketch(hubs, final, down, worth, penalty, delayed, span, weight, capacity, *loads)
+    return Surrogate(hubs, final, down, worth, penalty, delayed, span, weight, capacity, *loads)
 
 
 def _worth(world: World, hubs: Ints, states: States, stake: float) -> Floats:

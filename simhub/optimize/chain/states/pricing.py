@@ -20,8 +20,8 @@ from simhub.core.routing.ration import Rationing, empty_rationing
 from simhub.core.routing.router import Router
 from simhub.core.routing.share_out import is_overloaded, may_overflow, share_out, total_within
 from simhub.core.world.world import World
-from simhub.optimize.chain.states.listing import States
-from simhub.optimize.chain.states.waiting import TINY, add_waiting
+from simhub.disrupt.states.listing import States
+from simhub.disrupt.states.waiting import TINY, add_waiting
 
 
 def price_states(world: World, design: Design, states: States, overflow: bool) -> tuple[Floats, Floats]:

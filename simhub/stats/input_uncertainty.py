@@ -1,0 +1,156 @@
+"""How far the true means may lie from the simulated ones, because an outage log is only a sample.
+
+Each replication draws its own truth, so the replications' mean is the mean over all that the log leaves possible.
+What is wanted here is how a metric's expectation varies between those truths. A regression on the outages that each
+replication met says what an outage of each source adds to the metric. What a truth leads one to expect of those
+outages is known, and so, to first order, is what it leads one to expect of the metric.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from simhub.base.arrays import Floats, Ints
+from simhub.core.design.design import Design
+from simhub.core.metrics import REPLICATION_METRICS
+from simhub.core.world.scenario import keyed_random
+from simhub.core.world.world import World
+from simhub.disrupt.hazards import drawn_history
+from simhub.simulate.log_sampling import Exposure, LogSpells
+from simhub.stats.estimate import CONFIDENCE, FEWEST_REPLICATIONS
+
+MOST_REPLICATIONS = 20_000  # the regression takes the first of them
+TRUTHS = 4000
+_MOST_TERMS = 300
+_REPLICATIONS_PER_TERM = 8
+_BLOCK = 1000
+_TOTAL = REPLICATION_METRICS.index("total_cost")
+
+
+class _Regression(NamedTuple):
+    """Each has a column for every independent direction among the terms."""
+
+    met: Floats  # [replication, direction], orthonormal
+    expected: Floats  # [truth, direction], less the mean over the truths
+    noise: Floats  # [replication]: what its squared residual adds to the variance between truths, by chance
+
+
+class InputUncertainty:
+    """Takes every design's replications, in order from the first. Without a drawn history there is no doubt."""
+
+    def __init__(self, world: World, designs: Mapping[str, Design]) -> None:
+        self._world, self._designs, self._drawn = world, designs, drawn_history(world)
+        self._kept: dict[str, list[Floats]] = {name: [] for name in designs}
+        self._count, self._cost = 0, np.zeros(len(designs))
+
+    def add(self, block: Mapping[str, Floats]) -> None:
+        """A block has [replication, metric] for each design."""
+        if not self._drawn:
+            return
+        for at, (name, kept) in enumerate(self._kept.items()):
+            if self._count < MOST_REPLICATIONS:
+                kept.append(block[name][: MOST_REPLICATIONS - self._count].copy())
+            self._cost[at] += block[name][:, _TOTAL].sum()
+        self._count += len(next(iter(block.values())))
+
+    def reach(self, column: int | Floats, name: str, minus: str | None = None) -> tuple[float, float]:
+        """How far below and above the mean the interval would still reach after endless replications.
+
+        `column` is a metric's, or has a weight for each of the first columns.
+        """
+        if not self._drawn:
+            return 0.0, 0.0
+        departures = self._departures(self._values(column, name, minus))
+        low, high = np.quantile(departures, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]).tolist()
+        return max(-low, 0.0), max(high, 0.0)
+
+    def margin(self, column: int | Floats, name: str, minus: str | None = None) -> float:
+        """The farther end of `reach`."""
+        return max(self.reach(column, name, minus))
+
+    def chance_cheapest(self) -> dict[str, float]:
+        """For each design, the chance that its true total cost is the least. Equal designs share theirs."""
+        if not self._drawn or self._count < 2:
+            return {}
+        names = list(self._designs)
+        best = int(self._cost.argmin())
+        gaps = np.array([self._values(_TOTAL, name, names[best]) for name in names]).T
+        means = (self._cost - self._cost[best]) / self._count
+        # The means are estimates too, and their errors go together as the replications do.
+        _, sizes, axes = np.linalg.svd(
+            (gaps - gaps.mean(axis=0)) / np.sqrt(len(gaps) - 1), full_matrices=False
+        )
+        errors = keyed_random("cheapest").standard_normal((TRUTHS, len(sizes))) * sizes @ axes
+        truths = means + errors / np.sqrt(self._count) + np.array([self._departures(gap) for gap in gaps.T]).T
+        least = truths <= truths.min(axis=1, keepdims=True) + 1e-12 * abs(self._cost[best]) / self._count
+        return dict(zip(names, (least / least.sum(axis=1, keepdims=True)).mean(axis=0).tolist(), strict=True))
+
+    def _values(self, column: int | Floats, name: str, minus: str | None) -> Floats:
+        weights = np.eye(column + 1)[column] if isinstance(column, int) else column
+        own = np.concatenate([rows[:, : len(weights)] @ weights for rows in self._kept[name]])
+        return own if minus is None else own - self._values(column, minus, None)
+
+    def _departures(self, values: Floats) -> Floats:
+        """[truth]: the expectation of these values, less its mean."""
+        if np.ptp(values) == 0:
+            return np.zeros(TRUTHS)
+        values = values - values.mean()
+        if len(values) < FEWEST_REPLICATIONS:
+            # Too few to regress on. The truths vary no more than the replications do.
+            return values.std(ddof=1) * keyed_random("truths").standard_normal(TRUTHS)
+        met, expected, noise = self._regression
+        slopes = values @ met
+        departures, by_chance = expected @ slopes, noise @ (values - met @ slopes) ** 2
+        variance = departures.var()
+        return departures * np.sqrt(1 - by_chance / variance) if variance > by_chance else np.zeros(TRUTHS)
+
+    @cached_property
+    def _regression(self) -> _Regression:
+        log, count = LogSpells(self._world), min(self._count, MOST_REPLICATIONS)
+        terms = _terms(self._world, self._designs, log, min(count // _REPLICATIONS_PER_TERM, _MOST_TERMS))
+
+        def centred(exposure: Callable[[Ints], Exposure], size: int) -> Floats:
+            blocks = np.split(np.arange(size), range(_BLOCK, size, _BLOCK))
+            table = np.vstack([terms(exposure(numbers)) for numbers in blocks])
+            return table - table.mean(axis=0)
+
+        met, expected = centred(log.met, count), centred(log.expected, TRUTHS)
+        scale = np.where(met.any(axis=0), met.std(axis=0), 1.0)
+        squares, axes = np.linalg.eigh((met / scale).T @ (met / scale))
+        seen = squares > 1e-8 * count
+        whiten = axes[:, seen] / np.sqrt(squares[seen]) / scale[:, None]
+        met, expected = met @ whiten, expected @ whiten
+        # The sandwich estimate of the slopes' errors, with each residual corrected for its leverage.
+        free = np.maximum(1 - 1 / count - (met**2).sum(axis=1), 0.05)
+        return _Regression(met, expected, (met @ (expected.T @ expected / TRUTHS) * met).sum(axis=1) / free)
+
+
+def _terms(
+    world: World, designs: Mapping[str, Design], log: LogSpells, most: int
+) -> Callable[[Exposure], Floats]:
+    """The sources that put most flow at stake get terms of their own, `most` in all. The others are added up."""
+    assert world.history is not None
+    network, events = world.instance.network, log.learned.events
+    sites = len(network)
+    stake = (network.flow.sum(axis=0) + network.flow.sum(axis=1)) / (network.total_flow or 1)
+    stake *= not world.history.hubs_only
+    for design in designs.values():
+        stake[network.positions(design.hubs)] += 1 / len(design.hubs)
+    at = dict(zip(network.sites, stake.tolist(), strict=True))
+    per_spell = np.append(
+        stake * log.learned.repairs.mean_inverse(),
+        [sum(at[site] * (end - start) for site, start, end in event.outages) for event in events],
+    )
+    size = per_spell * log.expected(np.arange(_BLOCK)).spells.std(axis=0)
+    order = np.argsort(-size, kind="stable")[: np.count_nonzero(size)]
+    own = order[np.cumsum(1 + (order < sites)) <= most]
+    per_spell[own], stake[own[own < sites]] = 0.0, 0.0
+
+    def terms(exposure: Exposure) -> Floats:
+        spells, down = exposure
+        rest = down @ stake, spells[:, :sites] @ per_spell[:sites], spells[:, sites:] @ per_spell[sites:]
+        return np.column_stack([spells[:, own], down[:, own[own < sites]], *rest])
+
+    return terms

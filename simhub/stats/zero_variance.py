@@ -1,0 +1,139 @@
+"""Which metrics cannot vary from one replication to the next. Only those are ever shown as exact."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from simhub.core.design.access_links import can_reroute
+from simhub.core.design.design import Design
+from simhub.core.metrics import ALL_METRICS, BACKLOG_METRICS
+from simhub.core.routing.router import Router
+from simhub.core.world.parts import has_periods, parts, scenario_parts
+from simhub.core.world.world import World
+from simhub.disrupt.processes import DOWN, Process, router_for
+from simhub.disrupt.states.stationary import harmful_processes
+from simhub.simulate.scenario_simulator import simulator_for
+
+_ALWAYS = frozenset({"offered_flow", "fixed_cost"})
+# The quantities that each of those depends on.
+_SOURCES = {"offered_flow": {"flow"}, "fixed_cost": {"fixed_cost", "build_cost"}}
+
+
+def constant_metrics(world: World, design: Design) -> frozenset[str]:
+    """Of those that a run in this world has."""
+    return _constant(world, design).difference(() if world.backlog else BACKLOG_METRICS)
+
+
+def _constant(world: World, design: Design) -> frozenset[str]:
+    if world.uncertainty:
+        return _constant_over_scenarios(world, design)
+    if has_periods(world, design):
+        return _constant_over_periods(world, design)
+    router = router_for(world, design)
+    harmful = harmful_processes(world, router)
+    random = [process for process in harmful if _is_random(process)]
+    constant = _constant_despite(world, router, random) if random else frozenset(ALL_METRICS)
+    if world.snapshot and world.profile and len(factors := world.profile.shares(world.horizon)[0]) > 1:
+        # A moment draws its factor, which scales whatever is not 0 at the peak.
+        tight = dict(zip(router.hubs, (router.capacity / factors[-1]).tolist(), strict=True))
+        state = router.price(capacity=tight).metrics
+        state["peak_unserved_flow"] = state["unserved_flow"]
+        constant -= {metric for metric in state if state[metric] or harmful} - {"fixed_cost", "repair_cost"}
+    return constant
+
+
+def _constant_despite(world: World, router: Router, random: Sequence[Process]) -> frozenset[str]:
+    constant, design = set(_ALWAYS), router.design
+    if world.snapshot:
+        constant.add("longest_unserved_spell")
+    falling = {effect.element for process in random for effect in process.effects if effect.low == DOWN}
+    hubs = [element for element in falling if element < len(router.hubs)]
+    if not hubs:
+        constant.add("failures")
+    if not router.layout.repair_cost[hubs].any():
+        constant.add("repair_cost")
+    has_backup = design.allocation == "multiple" or any(len(chain) > 1 for chain in design.chains.values())
+    if not router.layout.replan or (not has_backup and not _has_detour(world, router)):
+        constant |= {"rerouted_flow", "rerouting_cost"}
+    if not np.any(world.instance.penalty):
+        constant.add("penalty_cost")
+    if backlog := world.backlog:
+        if not backlog.max_wait:
+            constant.update(BACKLOG_METRICS)
+        if not backlog.cost:
+            constant.add("waiting_cost")
+        if backlog.late_after >= backlog.max_wait:
+            constant.add("late_flow")
+    return frozenset(constant)
+
+
+def _constant_over_periods(world: World, design: Design) -> frozenset[str]:
+    """A replication goes through every period. A snapshot falls in one, so they must also agree."""
+    constant, first = frozenset(ALL_METRICS), None
+    for _, plain, running in parts(world, design):
+        constant &= constant_metrics(plain, running)
+        if world.snapshot:
+            row = simulator_for(plain, running, "snapshot").run(range(1)).replications
+            first = first or row
+            constant = frozenset(
+                metric for metric in constant if metric not in row or row[metric] == first[metric]
+            )
+    return constant
+
+
+def _constant_over_scenarios(world: World, design: Design) -> frozenset[str]:
+    """Those that are constant within each scenario, and the same in all."""
+    assert world.uncertainty is not None
+    constant, first, limited = frozenset(ALL_METRICS), None, False
+    for _, plain, running in scenario_parts(world, design):
+        if not (constant := constant & constant_metrics(plain, running)):
+            return constant
+        simulator = simulator_for(plain, running, "snapshot" if world.snapshot else "simpy")
+        row = simulator.run(range(1)).replications
+        first = first or row
+        constant = frozenset(
+            metric for metric in constant if metric not in row or row[metric] == first[metric]
+        )
+        limited |= bool(np.isfinite(plain.instance.hub.capacity).any())
+    limited |= any(outage.capacity is not None for outage in world.outages)
+    varied = {quantity for outlook in world.uncertainty.drawn_anew.values() for quantity in outlook.varied}
+    if not varied or first is None:
+        return constant
+    # The sample says little of fresh scenarios. But factors keep a 0 at 0, unless they can overload a hub.
+    untouched = {metric for metric, sources in _SOURCES.items() if not varied & sources}
+    safe = not limited and "failure_probability" not in varied
+    zero = {metric for metric in constant if metric not in first or first[metric][0] == 0}
+    return constant & (untouched | zero if safe else untouched)
+
+
+def constant_differences(one: Design, other: Design, world: World | None = None) -> frozenset[str]:
+    """The metrics in which two designs always agree, though each may vary."""
+    if world is not None and (world.uncertainty or world.periods):
+        pairs = zip(parts(world, one), parts(world, other), strict=True)
+        agreed = frozenset.intersection(*(constant_differences(a.design, b.design) for a, b in pairs))
+        same_outlay = agreed != _ALWAYS and (one.links, one.access_links) == (other.links, other.access_links)
+        return agreed if same_outlay else agreed - {"fixed_cost"}
+    if (set(one.hubs), set(one.fortified)) != (set(other.hubs), set(other.fortified)):
+        return _ALWAYS
+    if all(
+        getattr(one, part) == getattr(other, part)
+        for part in ("chains", "allocation", "links", "access_links", "periods")
+    ):
+        return frozenset(ALL_METRICS)
+    return _ALWAYS | {"failures", "repair_cost"}
+
+
+def _is_random(process: Process) -> bool:
+    drawn = any(effect.low < effect.high or 0 < effect.chance < 1 for effect in process.effects)
+    return process.probability < 1 or drawn or process.logged
+
+
+def _has_detour(world: World, router: Router) -> bool:
+    """Flow can take another path between the same hubs only where the links form a cycle."""
+    if router.design.access_links is not None:
+        return can_reroute(router.design.access_links, router.hubs)
+    if router.layout.complete and not world.link.failure_probability:
+        return False
+    parts, _ = connected_components(np.isfinite(router.layout.link_cost), directed=False)
+    return bool(len(router.links) > len(router.hubs) - parts)
