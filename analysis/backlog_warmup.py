@@ -22,18 +22,21 @@ REPLICATIONS = 2000
 STUDY = ROOT / "scenarios/demo.toml"
 
 
-class Later(Simulator):
-    """Follows only the last `warmup` of another simulator's warm-up."""
+class Later:
+    """A source that follows only the last `warmup` of another simulator's warm-up."""
 
     def __init__(self, longer, warmup):
-        super().__init__(replace(longer.world, warmup=warmup), longer.router.design, "compiled")
-        self.longer = longer
+        self.longer, self.skipped = longer, longer.world.warmup - warmup
+        self.processes, self.expected_changes = longer.processes, longer.expected_changes
 
-    def drawn_changes(self, replications):
+    def transitions(self, replications):
         causes = sum(len(process.effects) for process in self.processes)
-        return after_warmup(
-            self.longer.drawn_changes(replications), self.longer.world.warmup - self.world.warmup, causes
-        )
+        return after_warmup(self.longer.source.transitions(replications), self.skipped, causes)
+
+
+def later(longer, warmup):
+    world = replace(longer.world, warmup=warmup)
+    return Simulator(world, longer.router.design, "compiled", lambda _: Later(longer, warmup))
 
 
 def table_of(simulator):
@@ -57,7 +60,7 @@ def rows():
                 margin = margins(Moments.of(values))
                 varies = margin > 1e-9 * abs(values.mean(axis=0))
                 moves = (
-                    abs((table_of(Later(doubled, own)) - values).mean(axis=0)) for own in (world.warmup, 0.0)
+                    abs((table_of(later(doubled, own)) - values).mean(axis=0)) for own in (world.warmup, 0.0)
                 )
                 ratios = (f"{(move[varies] / margin[varies]).max():.3f}" for move in moves)
                 yield label, down, horizon, f"{world.warmup:g}", *ratios

@@ -17,7 +17,7 @@ import simhub
 from analysis import multilevel_methods, multilevel_problems
 from analysis.common import DATA, ROOT, ap_settings, cpu_clock, print_table
 from simhub.base.jit import working_clock
-from simhub.base.reporter import watching_gap
+from simhub.base.reporter import Reporter, reporting_to
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.multilevel.bound import lower_bound
 from simhub.optimize.multilevel.model import run_method
@@ -62,11 +62,12 @@ def synthetic(sites):
 def solved(study, name="it", trace=None):
     case, started = cases_of(study)[0], working_clock()
 
-    def note(cost, bound):
-        if trace is not None and bound > 0:
-            trace.append((working_clock() - started, cost / bound - 1))
+    class Tracing(Reporter):
+        def gap(self, cost, bound):
+            if trace is not None and bound > 0:
+                trace.append((working_clock() - started, cost / bound - 1))
 
-    with watching_gap(note):
+    with reporting_to(Tracing()):
         return solve(case.world, case.designs[name]).solve
 
 

@@ -28,7 +28,7 @@ from simhub.core.metrics import REPLICATION_METRICS
 from simhub.exact.expectation import expectation
 from simhub.simulate.simulator import Simulator
 from simhub.stats.comparison import compare_case
-from simhub.stats.verdict import cheapest
+from simhub.stats.verdict import Verdict
 from simhub.study.study import cases_of
 
 SITES, OUTAGES, LENGTH, REPLICATIONS = 25, 24, 3.0, 1000
@@ -102,7 +102,8 @@ def trial(path, setting, seed, truth, cost, fixed):
     true = {name: expectation(truth, design) for name, design in designs.items()}
     costs = {name: values["total_cost"] for name, values in true.items()}
     loss = {name: found.estimates[name, "unserved_flow"] for name in designs}
-    (best, rivals), slack = cheapest(found), 1e-9 * costs["informed"]
+    verdict, slack = Verdict.of(found), 1e-9 * costs["informed"]
+    best, rivals = verdict.best, verdict.rivals
     gap, saving = found.cost_gaps["learned", "informed"], found.cost_gaps["classical", "informed"]
     return (
         *(

@@ -21,7 +21,7 @@ from simhub.simulate.simulator import Simulator
 from simhub.stats.comparison import Comparison, minus
 from simhub.stats.estimate import Sample
 from simhub.stats.rare_events import RareEvents
-from simhub.stats.verdict import HEADLINE, cheapest
+from simhub.stats.verdict import HEADLINE, Verdict
 from simhub.study.study import cases_of
 
 REPLICATIONS = 1000
@@ -75,11 +75,12 @@ def measure(study, run_count):
     costs, wrong = {pair: gaps(*pair, "total_cost") for pair in permutations(designs, 2)}, []
     for run in range(run_count):
         cost_gaps = {pair: runs[run] for pair, runs in costs.items()}
-        best, rivals = cheapest(
+        verdict = Verdict.of(
             Comparison(0, world, designs, "1", REPLICATIONS, {}, {}, {}, cost_gaps, {}, {}, {})
         )
         wrong.append(
-            not rivals and exact[best]["total_cost"] > min(own["total_cost"] for own in exact.values())
+            not verdict.rivals
+            and exact[verdict.best]["total_cost"] > min(own["total_cost"] for own in exact.values())
         )
     return np.array(trusted).T, np.array(missed).T, np.array(wrong)
 

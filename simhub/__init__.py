@@ -10,7 +10,10 @@ from simhub.base.version import __version__
 
 if TYPE_CHECKING:
     from simhub.api import Run as Run
+    from simhub.api import backtest as backtest
     from simhub.api import design as design
+    from simhub.api import frontier as frontier
+    from simhub.api import improve as improve
     from simhub.api import open_run as open_run
     from simhub.api import run as run
     from simhub.base.errors import InfeasibleError as InfeasibleError
@@ -26,11 +29,8 @@ if TYPE_CHECKING:
     from simhub.jobs.saa import saa as saa
     from simhub.jobs.stress.job import stress as stress
     from simhub.jobs.validate.job import validate as validate
-    from simhub.report.backtest import backtest as backtest
     from simhub.report.export import design_geojson as design_geojson
     from simhub.report.export import design_table as design_table
-    from simhub.report.frontier import frontier as frontier
-    from simhub.report.improve import improve as improve
     from simhub.study.design_file import read_design as read_design
     from simhub.study.design_file import write_design as write_design
     from simhub.study.network_builder import build_network as build_network
@@ -47,15 +47,15 @@ _HOMES = {
     "SimhubError": "base.errors",
     "SimhubWarning": "base.errors",
     "Study": "study.study",
-    "backtest": "report.backtest",
+    "backtest": "api",
     "build_network": "study.network_builder",
     "check": "study.summary",
     "design": "api",
     "design_geojson": "report.export",
     "design_table": "report.export",
     "fit": "jobs.fit.job",
-    "frontier": "report.frontier",
-    "improve": "report.improve",
+    "frontier": "api",
+    "improve": "api",
     "init": "jobs.init",
     "open_run": "api",
     "read_design": "study.design_file",

@@ -1,18 +1,28 @@
-"""`design`, `run` and the `Run` that users hold. Other public functions stand beside their jobs."""
+"""The public functions that write a report or a figure, and the `Run` that users hold.
+
+The others stand beside their jobs.
+"""
 
 import os
 import warnings
+from collections.abc import Sequence
 from html import escape
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from simhub.base.errors import SimhubError, SimhubWarning
+from simhub.base.errors import SimhubError, SimhubWarning, whole_number
 from simhub.base.reporter import Reporter
 from simhub.campaign.design_folder import design_into
+from simhub.campaign.executors import usable_workers
 from simhub.campaign.runner import run_study
 from simhub.core.design.design import Design
 from simhub.report.write import write_report
 from simhub.store.folder import RunFolder
+from simhub.study.schema.base import plain
 from simhub.study.study import Study, as_study, cases_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 PathLike = str | os.PathLike[str]
 
@@ -34,6 +44,8 @@ class Run(RunFolder):
 
 
 class _Designs(dict[str, Design]):
+    """Designs by name, which a notebook shows one below another."""
+
     def _repr_html_(self) -> str:
         return "".join(f"<h4>{escape(name)}</h4>{found._repr_html_()}" for name, found in self.items())
 
@@ -71,13 +83,83 @@ def run(
     """
     finished = Run(run_study(as_study(study), Path(out), Reporter(), workers, scheduler).path)
     if report:
-        try:
-            finished.report()
-        except SimhubError as error:
-            warnings.warn(str(error), SimhubWarning, stacklevel=2)
+        _try_report(finished)
     return finished
 
 
 def open_run(path: PathLike) -> Run:
     """Open the run folder at `path`. It needs none of the study's input files."""
     return Run(path)
+
+
+def backtest(study: Study | PathLike, split: Any, *, out: PathLike | None = None) -> "pd.DataFrame":
+    """Learn and design from the [history] log before the date `split`, and replay each year after it.
+
+    `study` is a `Study` or the path of a study file. A row has what happened, the predicted mean, and the band that
+    should hold nine years in ten. `out` is a folder for the table and a figure.
+    """
+    import pandas as pd
+
+    from simhub.report.backtest import backtest_into
+
+    found = backtest_into(as_study(study), split, None if out is None else Path(out), Reporter())
+    for warning in found.warnings:
+        warnings.warn(warning, SimhubWarning, stacklevel=2)
+    return pd.DataFrame(found.rows())
+
+
+def frontier(
+    study: Study | PathLike,
+    design: str,
+    out: PathLike,
+    *,
+    points: int = 8,
+    workers: int | None = None,
+) -> "pd.DataFrame":
+    """Vary the named `design` from cheap to safe, simulate each step, and write a table and a figure to `out`.
+
+    `study` is a `Study` or the path of a study file. `points` is how many settings to try. `workers` is the
+    number of processes; by default a long job takes every core.
+    """
+    import pandas as pd
+
+    from simhub.report.frontier import frontier_into
+
+    points, workers = whole_number(points, "points", 2), usable_workers(workers, Reporter())
+    steps, _ = frontier_into(as_study(study), design, Path(out), points, Reporter(), workers)
+    return pd.DataFrame([step.row() for step in steps])
+
+
+def improve(
+    study: Study | PathLike,
+    design: str,
+    out: PathLike,
+    steps: int = 10,
+    changes: Sequence[str] | None = None,
+    *,
+    report: bool = True,
+) -> "pd.DataFrame":
+    """Make the changes to the named `design` that lower its mean total cost most: a row per step, up to `steps`.
+
+    `study` is a `Study` or the path of a study file. `changes` picks among "backup", "primary", "hub" and "fortify".
+    The folder `out` gets the list, the improved design, and a run that compares the two. `report` says whether to
+    write that run's report.html.
+    """
+    import pandas as pd
+
+    from simhub.jobs.improve.record import COLUMNS
+    from simhub.report.improve import improve_into
+
+    found = improve_into(as_study(study), design, Path(out), plain(steps), plain(changes), Reporter())
+    if report:
+        _try_report(found.run)
+    table = pd.DataFrame(found.changes.rows(), columns=list(COLUMNS))
+    return table.astype({"saving_ci_low": float, "saving_ci_high": float})
+
+
+def _try_report(finished: RunFolder) -> None:
+    """The results stand without their report, so a failure to write it is only a warning."""
+    try:
+        write_report(finished)
+    except SimhubError as error:
+        warnings.warn(str(error), SimhubWarning, stacklevel=3)

@@ -19,7 +19,7 @@ def test_no_files_import_each_other_in_a_circle():
 
 def test_every_model_has_a_family_and_no_code_asks_for_its_name():
     assert set(FAMILIES) == set(DESIGN_TABLES) - {"file"}
-    asks = re.compile(r"""\.model (==|!=|in|not in) [("']""")
+    asks = re.compile(r"""\bmodel (==|!=) ["']|\bmodel (not )?in ([({\[]|[A-Z_]*MODELS)""")
     assert [path for path in (ROOT / "simhub").rglob("*.py") if asks.search(path.read_text("utf-8"))] == []
 
 
@@ -30,4 +30,4 @@ def test_the_build_tells_sources_apart_but_not_line_endings(tmp_path, monkeypatc
         (tmp_path / "any.py").write_bytes(source)
         builds.append(version.build.__wrapped__())
     assert builds[0] == builds[1] != builds[2]
-    assert builds[0].startswith("0.2.0+")
+    assert builds[0].startswith("0.3.0+")

@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from functools import cache
+from numbers import Number
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -15,7 +16,7 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.extending import is_jitted
 
-from simhub.base.reporter import compiling
+from simhub.base.reporter import current_reporter
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -75,7 +76,7 @@ class _RepairingCache(FunctionCache):
         if not intact:
             self.flush()
         if found is None or not intact:
-            compiling()
+            current_reporter().compiling()
         return found if intact else None
 
 
@@ -97,21 +98,26 @@ def _compile(function: Function, **options: Any) -> Function:
 
 @cache
 def _fingerprint(module_name: str) -> str:
-    """A digest of a module and of the modules whose kernels and named tuples it imports.
+    """A digest of a module, of the modules whose kernels and named tuples it imports, and of its constants.
 
-    numba watches only a kernel's own file, so it would keep stale code after an edit to one that it calls.
+    numba watches only a kernel's own file, so it would keep stale code after an edit to anything that it uses.
     """
     module = sys.modules[module_name]
     digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
-    used = {
-        value.__module__
-        for value in list(vars(module).values())
-        if is_jitted(value) or (isinstance(value, type) and issubclass(value, tuple))
-    }
+    used = set()
+    for name, value in sorted(vars(module).items()):
+        if is_jitted(value) or (isinstance(value, type) and issubclass(value, tuple)):
+            used.add(value.__module__)
+        elif name.isupper() and _is_plain(value):
+            digest.update(f"{name}={value!r}".encode())
     for name in sorted(used - {module_name}):
         if name.startswith("simhub."):
             digest.update(_fingerprint(name).encode())
     return digest.hexdigest()[:12]
+
+
+def _is_plain(value: object) -> bool:
+    return all(map(_is_plain, value)) if isinstance(value, tuple) else isinstance(value, Number)
 
 
 @cache

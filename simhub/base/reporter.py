@@ -1,7 +1,7 @@
 """How a long job tells its caller what is going on."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -23,33 +23,27 @@ class Reporter:
     def advance(self, steps: int) -> None:
         """That many more steps of the stage are done."""
 
+    def gap(self, cost: float, bound: float) -> None:
+        """A search's best cost so far, and its bound. Either may be infinite."""
 
-GapWatcher = Callable[[float, float], None]
-_watcher: ContextVar[GapWatcher | None] = ContextVar("gap watcher", default=None)
+    def compiling(self) -> None:
+        """A kernel is not in the cache, and is about to be compiled."""
+
+
+_SILENT = Reporter()
+_current: ContextVar[Reporter] = ContextVar("reporter", default=_SILENT)
+
+
+def current_reporter() -> Reporter:
+    """For code too deep to be handed one."""
+    return _current.get()
 
 
 @contextmanager
-def watching_gap(watcher: GapWatcher) -> Iterator[None]:
-    """Within this, searches in this thread pass on their best cost and their bound. Either may be infinite."""
-    token = _watcher.set(watcher)
+def reporting_to(reporter: Reporter) -> Iterator[None]:
+    """Within this, `reporter` is this thread's current one."""
+    token = _current.set(reporter)
     try:
         yield
     finally:
-        _watcher.reset(token)
-
-
-def report_gap(cost: float, bound: float) -> None:
-    if watcher := _watcher.get():
-        watcher(cost, bound)
-
-
-_listeners: list[Callable[[str], None]] = []
-
-
-def listen_once(listener: Callable[[str], None]) -> None:
-    _listeners[:] = [listener]
-
-
-def compiling() -> None:
-    while _listeners:
-        _listeners.pop()("Compiling, which can take a minute. Later runs reuse the result.")
+        _current.reset(token)

@@ -3,16 +3,18 @@
 import pickle
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 from simhub.base.errors import InputError, SimhubError
 from simhub.base.reporter import Reporter
 from simhub.base.version import build
-from simhub.campaign.executors import Done, Task, run_ahead
+from simhub.campaign.executors import Done, Results, Task, run_ahead
 
 CONNECT_SECONDS = 10.0
 POLL_SECONDS = 2.0
@@ -51,6 +53,8 @@ def cluster(address: str, reporter: Reporter) -> Iterator["Cluster"]:
 
 
 class Cluster:
+    """Hands tasks to Dask workers, and refuses any worker that has another build."""
+
     def __init__(self, client: Any, place: str, reporter: Reporter) -> None:
         self._client, self._place, self._reporter = client, place, reporter
         self._threads, self._counted = -1, -POLL_SECONDS
@@ -61,15 +65,30 @@ class Cluster:
     def in_order(
         self, function: Callable[[Task], Done], tasks: Iterable[Task]
     ) -> Iterator[tuple[Task, Done]]:
-        def submit(task: Task) -> Any:
-            if self._client.status != "running":
-                raise ConnectionError
-            with warnings.catch_warnings():
-                # Data scattered ahead would be lost with the worker that holds it.
-                warnings.filterwarnings("ignore", "Sending large graph")
-                return self._client.submit(self._call, pickle.dumps((function, task)), pure=False)
-
+        submit = partial(self._submit, function)
         return run_ahead(submit, self._wait, tasks, lambda: 2 + 3 * self._count_threads())
+
+    def as_done(self, function: Callable[[Task], Done], tasks: Sequence[Task]) -> Results[Task, Done]:
+        import distributed
+
+        left, under_way = deque(tasks), dict[Any, Task]()
+        while left or under_way:
+            while left and len(under_way) < 2 + 3 * self._count_threads():
+                under_way[self._submit(function, left[0])] = left[0]
+                left.popleft()
+            with suppress(TimeoutError):
+                distributed.wait(list(under_way), POLL_SECONDS, "FIRST_COMPLETED")
+            self._count_threads()
+            for future in [future for future in under_way if future.done()]:
+                yield under_way.pop(future), self._wait(future)
+
+    def _submit(self, function: Callable[[Task], Done], task: Task) -> Any:
+        if self._client.status != "running":
+            raise ConnectionError
+        with warnings.catch_warnings():
+            # Data scattered ahead would be lost with the worker that holds it.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(self._call, pickle.dumps((function, task)), pure=False)
 
     def _wait(self, future: Any) -> Any:
         while True:
@@ -97,9 +116,10 @@ class Cluster:
             found = f"simhub {version}" if version else "no simhub"
             cause = f"{worker} has {found}, but this is simhub {build()}"
             raise InputError(cause, self._place, "Install the same build on every worker.")
-        if isinstance(result, tuple):
-            raise SimhubError(*result)
-        return None if result is None else pickle.loads(result)
+        done = None if result is None else pickle.loads(result)
+        if isinstance(done, SimhubError):
+            raise done
+        return done
 
 
 def _caller(expected: str) -> Callable[[bytes | None], tuple[str | None, Any]]:
@@ -120,16 +140,13 @@ def _caller(expected: str) -> Callable[[bytes | None], tuple[str | None, Any]]:
         try:
             return version, pickle.dumps(function(task))
         except simhub.SimhubError as error:
-            return version, error.args
+            return version, pickle.dumps(error)
         except (OSError, MemoryError) as error:
             # Left to rise, it would look like a lost connection to the scheduler.
             reason = getattr(error, "strerror", None) or "the memory ran out"
             where = f"the Dask worker on {import_module('socket').gethostname()}"
             file = f" ({name})" if (name := getattr(error, "filename", None)) else ""
-            return version, (
-                f"{reason}{file}",
-                where,
-                "Mend that, and run the same command. What is done is kept.",
-            )
+            fix = "Mend that, and run the same command. What is done is kept."
+            return version, pickle.dumps(simhub.SimhubError(f"{reason}{file}", where, fix))
 
     return call

@@ -1,7 +1,7 @@
 """Finds the designs of every case, once for all the cases that share their inputs."""
 
 import hashlib
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 from simhub.base.atomic import write_text
 from simhub.base.errors import InputError, SimhubError
-from simhub.base.jit import working_clock
 from simhub.base.reporter import Reporter
 from simhub.base.version import build
-from simhub.campaign.executors import core_count, processes
+from simhub.campaign.executors import Executor, OnDemand
 from simhub.core.design.design import Design
 from simhub.core.routing.access_router import router_class
 from simhub.core.world.parts import mean_over
@@ -26,18 +25,18 @@ from simhub.store.worlds import json_text, world_record
 from simhub.study.case import Case
 from simhub.study.design_file import design_text, read_design
 from simhub.study.rule_checks import starts_of
-from simhub.study.schema.designs import GivenDesign, ModelSettings, sees_scenarios
+from simhub.study.schema.designs import DESIGN_TABLES, GivenDesign, ModelSettings, sees_scenarios
 from simhub.study.schema.rules import RuleSettings
 
 CaseDesigns = dict[int, dict[str, Design]]
 
-# Starting workers takes about this long, so by default they start only once a job has proved longer.
-ALONE_SECONDS = 2.0
 _ALWAYS_SEEN = ("network", "load", "tariff", "hub", "candidate_links", "uncertainty")
 _FAILURE_VALUES = ("failure_probability", "repair_time", "repair_cost")
 
 
 class DesignTask(NamedTuple):
+    """One search, with all that a worker needs. Tasks with the same `key` have the same answer."""
+
     key: str
     world: World
     settings: ModelSettings
@@ -47,7 +46,7 @@ class DesignTask(NamedTuple):
 def design_cases(
     cases: Sequence[Case],
     reporter: Reporter,
-    workers: int | None = None,
+    executor: Executor | None = None,
     store: Path | None = None,
     known: Mapping[tuple[int, str], Design] | None = None,
     on_found: Callable[[int, str, Design], None] = lambda case, name, design: None,
@@ -82,7 +81,7 @@ def design_cases(
             problem = _problem(case, name, _started(settings, found[case.number]))
             problems.setdefault(problem.key, problem)
             users.setdefault(problem.key, []).append((case.number, name))
-        for key, design in _find(list(problems.values()), reporter, workers, store):
+        for key, design in _find(list(problems.values()), reporter, executor or OnDemand(), store):
             for number, name in users[key]:
                 settle(number, name, design)
     return {case.number: {name: found[case.number][name] for name in case.designs} for case in cases}
@@ -123,7 +122,7 @@ def _problem(case: Case, name: str, settings: ModelSettings) -> DesignTask:
 
 
 def _find(
-    problems: list[DesignTask], reporter: Reporter, workers: int | None, store: Path | None
+    problems: list[DesignTask], reporter: Reporter, executor: Executor, store: Path | None
 ) -> Iterator[tuple[str, Design]]:
     found = {}
     if store is not None:
@@ -133,25 +132,12 @@ def _find(
     yield from found.items()
     if missing := [problem for problem in problems if problem.key not in found]:
         reporter.begin("Designing", len(missing))
-        with closing(_solve_all(missing, workers)) as solved:
+        with closing(executor.as_done(_solve, missing)) as solved:
             for problem, design in solved:
                 if store is not None:
                     write_text(store / f"{problem.key}.json", design_text(design))
                 reporter.advance(1)
                 yield problem.key, design
-
-
-def _solve_all(
-    problems: list[DesignTask], workers: int | None
-) -> Generator[tuple[DesignTask, Design], None, None]:
-    alone_until = working_clock() + (ALONE_SECONDS if workers is None else 0.0)
-    count = workers or core_count()
-    for index, problem in enumerate(problems):
-        if min(count, len(problems) - index) > 1 and working_clock() >= alone_until:
-            with processes(min(count, len(problems) - index)) as pool:
-                yield from pool.as_done(_solve, problems[index:])
-            return
-        yield problem, _solve(problem)
 
 
 def _solve(problem: DesignTask) -> Design:
@@ -177,7 +163,7 @@ def design_warnings(case: Case, designs: dict[str, Design]) -> list[str]:
             warnings.append(f"The design {name} is used as it is given, though it breaks its rules: {fault}.")
     if case.settings.site is None:
         warnings += escape_warnings(case.world, designs)
-    return [*warnings, *blind_spot_warnings(case.world, designs)]
+    return [*warnings, *blind_spot_warnings(case.world, designs, DESIGN_TABLES)]
 
 
 def _cheaper_lost(world: World, design: Design) -> float:

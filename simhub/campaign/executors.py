@@ -6,26 +6,35 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, as_completed
 from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
 
 from simhub.base.errors import SimhubError, whole_number
+from simhub.base.jit import working_clock
 from simhub.base.reporter import Reporter
 
 Task = TypeVar("Task")
 Done = TypeVar("Done")
+Results = Generator[tuple[Task, Done], None, None]
 
+# Starting workers takes about this long.
+ALONE_SECONDS = 2.0
 # A worker's one job is all the parallelism there is; more threads in its libraries would only compete.
 _ONE_THREAD = {name: "1" for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")}
 
 
 class Executor(Protocol):
+    """Where tasks run: in this process, in others, or on a cluster."""
+
     def in_order(
         self, function: Callable[[Task], Done], tasks: Iterable[Task]
     ) -> Iterator[tuple[Task, Done]]:
         """Each task with its result. Only a few are under way at once, so that results never pile up."""
+
+    def as_done(self, function: Callable[[Task], Done], tasks: Sequence[Task]) -> Results[Task, Done]:
+        """For tasks of very unequal length, whose results are small. Closing it stops those that are left."""
 
 
 def run_ahead(
@@ -63,13 +72,37 @@ def usable_workers(workers: int | None, reporter: Reporter) -> int | None:
 
 
 class ThisProcess:
+    """Runs each task when its result is asked for."""
+
     def in_order(
         self, function: Callable[[Task], Done], tasks: Iterable[Task]
     ) -> Iterator[tuple[Task, Done]]:
         return ((task, function(task)) for task in tasks)
 
+    def as_done(self, function: Callable[[Task], Done], tasks: Sequence[Task]) -> Results[Task, Done]:
+        yield from self.in_order(function, tasks)
+
+
+class OnDemand(ThisProcess):
+    """Starts processes for `as_done`, and only while it runs. By default it waits until the job has proved long."""
+
+    def __init__(self, workers: int | None = None) -> None:
+        self._workers = workers
+
+    def as_done(self, function: Callable[[Task], Done], tasks: Sequence[Task]) -> Results[Task, Done]:
+        alone_until = working_clock() + (ALONE_SECONDS if self._workers is None else 0.0)
+        most = self._workers or core_count()
+        for index, task in enumerate(tasks):
+            if (count := min(most, len(tasks) - index)) > 1 and working_clock() >= alone_until:
+                with processes(count) as pool:
+                    yield from pool.as_done(function, tasks[index:])
+                return
+            yield task, function(task)
+
 
 class Processes:
+    """Hands tasks to a pool of local workers."""
+
     def __init__(self, pool: Any, workers: int) -> None:
         self._pool, self._workers = pool, workers
 
@@ -80,10 +113,9 @@ class Processes:
             lambda task: self._submit(function, task), Future.result, tasks, lambda: 3 * self._workers
         )
 
-    def as_done(self, function: Callable[[Task], Done], tasks: Iterable[Task]) -> Iterator[tuple[Task, Done]]:
-        """For tasks of very unequal length, whose results are small."""
+    def as_done(self, function: Callable[[Task], Done], tasks: Sequence[Task]) -> Results[Task, Done]:
         futures = {self._submit(function, task): task for task in tasks}
-        return ((futures[future], future.result()) for future in as_completed(futures))
+        yield from ((futures[future], future.result()) for future in as_completed(futures))
 
     def _submit(self, function: Callable[[Task], Done], task: Task) -> Any:
         with _interrupts_held():

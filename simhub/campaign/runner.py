@@ -17,7 +17,7 @@ from simhub.base.text import count_of
 from simhub.campaign import resuming
 from simhub.campaign.cluster import cluster
 from simhub.campaign.designing import CaseDesigns, design_cases, name_cases, study_warnings
-from simhub.campaign.executors import Executor, ThisProcess, core_count, processes, usable_workers
+from simhub.campaign.executors import Executor, OnDemand, ThisProcess, core_count, processes, usable_workers
 from simhub.campaign.resuming import Manifest
 from simhub.campaign.shards import Cuts, Shard, simulate_shard
 from simhub.campaign.workload import Workload, announce
@@ -125,7 +125,7 @@ def _designs(
     cases: Sequence[Case], folder: Path, earlier: Manifest | None, reporter: Reporter, workers: int | None
 ) -> CaseDesigns:
     known = resuming.stored_designs(folder, earlier) if earlier else {}
-    designs = design_cases(cases, reporter, workers, folder / resuming.DESIGN_STORE, known)
+    designs = design_cases(cases, reporter, OnDemand(workers), folder / resuming.DESIGN_STORE, known)
     if earlier:
         resuming.require_same_designs(folder, earlier, designs)
     return designs

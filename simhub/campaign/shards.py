@@ -18,6 +18,8 @@ FIRST_CHECK = 100
 
 @dataclass(frozen=True)
 class Shard:
+    """One task for a worker, with all that it needs to simulate its replications."""
+
     case: int
     replications: range
     world: World

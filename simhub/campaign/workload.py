@@ -103,6 +103,8 @@ MOST_LOGGED_EVENTS = 500_000
 
 @dataclass(frozen=True)
 class Workload:
+    """The events and the routing that one replication of a case is expected to take."""
+
     case: Case
     events: float  # in one replication of all the designs
     routing: float  # the seconds that routing adds to one
@@ -183,7 +185,4 @@ def announce(loads: Sequence[Workload], done: Sequence[int], folder: Path, repor
 
 
 def _could_compile(case: Case) -> bool:
-    response = case.world.response
-    return case.settings.simulation.engine == "simpy" and not (
-        response.repair_crews or response.reroute_delay
-    )
+    return case.settings.simulation.engine == "simpy" and case.world.fastest_engine == "compiled"

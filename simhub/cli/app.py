@@ -18,7 +18,7 @@ import typer
 from simhub.base.atomic import NO_ROOM, write_failure
 from simhub.base.errors import SimhubError, SimhubWarning
 from simhub.base.memory import within_memory
-from simhub.base.reporter import listen_once
+from simhub.base.reporter import Reporter, reporting_to
 from simhub.base.version import __version__
 from simhub.cli import commands
 from simhub.cli.terminal import say_aside, say_error, say_warning
@@ -79,7 +79,6 @@ _ORDER = (
     "replay",
     "backtest",
     "validate",
-    "backtest",
     "frontier",
 )
 
@@ -110,6 +109,17 @@ for _name in sorted(
     app.command(_name)(getattr(import_module(f"{commands.__name__}.{_name}"), _name))
 
 
+class _CompilingNotice(Reporter):
+    """Explains a first run's wait, once."""
+
+    _said = False
+
+    def compiling(self) -> None:
+        if not self._said:
+            self._said = True
+            say_aside("Compiling, which can take a minute. Later runs reuse the result.")
+
+
 @contextmanager
 def _own_process() -> Iterator[None]:
     def show(message: Warning | str, category: type[Warning], *rest: Any) -> None:
@@ -119,8 +129,7 @@ def _own_process() -> Iterator[None]:
             usual(message, category, *rest)
 
     usual, warnings.showwarning = warnings.showwarning, show  # type: ignore[assignment]
-    listen_once(say_aside)
-    with prompt_interrupt():
+    with reporting_to(_CompilingNotice()), prompt_interrupt():
         yield
 
 

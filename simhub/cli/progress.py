@@ -9,7 +9,7 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from simhub.base.reporter import Reporter, watching_gap
+from simhub.base.reporter import Reporter, current_reporter, reporting_to
 from simhub.cli.terminal import say_aside, say_warning
 from simhub.core.design.design import excess_text
 
@@ -26,11 +26,11 @@ class TerminalReporter(Reporter):
         self._bars = Progress(
             *columns, *last, console=console, transient=True, disable=not console.is_terminal
         )
-        self._watching = ExitStack()
+        self._outer, self._watching = current_reporter(), ExitStack()
 
     def __enter__(self) -> Self:
         self._bars.start()
-        self._watching.enter_context(watching_gap(self._show_gap))
+        self._watching.enter_context(reporting_to(self))
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
@@ -54,7 +54,10 @@ class TerminalReporter(Reporter):
         self._bars.update(self._task, advance=steps, gap="")
         self._log()
 
-    def _show_gap(self, cost: float, bound: float) -> None:
+    def compiling(self) -> None:
+        self._outer.compiling()
+
+    def gap(self, cost: float, bound: float) -> None:
         if self._bars.tasks and bound > 0 and cost < math.inf:
             self._bars.update(self._task, gap=f"at most {excess_text(cost, bound)} above the best possible")
             self._log()

@@ -13,7 +13,7 @@ from simhub.core.world.world import World
 from simhub.jobs.improve.record import Improvements, method_sentences, saving_sentence, saving_text
 from simhub.stats.comparison import Comparison
 from simhub.stats.estimate import Estimate
-from simhub.stats.verdict import cautions, fortification_notes, history_notes, verdict
+from simhub.stats.verdict import cautions, fortification_notes, history_notes, verdict_text
 from simhub.store.folder import RunFolder, comparisons
 
 
@@ -161,7 +161,7 @@ def _show_comparison(comparison: Comparison) -> None:
     for caution in cautions(comparison):
         say_warning(caution)
     say()
-    say(f"Verdict: {verdict(comparison)}")
+    say(f"Verdict: {verdict_text(comparison)}")
 
 
 def _tail(comparison: Comparison, name: str) -> str:

@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from simhub.base.text import count_of, listing
+from simhub.base.text import count_of, listing, number_text
 from simhub.cli.results import describe_case
 from simhub.cli.terminal import say, say_table
 from simhub.core.design.design import Design
 from simhub.core.network import Network, site_labels
-from simhub.core.units import Units, rounded
-from simhub.core.world.world import World
+from simhub.core.units import Units
+from simhub.core.world.world import World, metrics_of
 from simhub.jobs.stress.closures import Closure
 from simhub.jobs.stress.episodes import Down
 from simhub.jobs.stress.job import Stressed
@@ -67,7 +67,7 @@ def show_stress(stressed: Sequence[Stressed], duration: float) -> None:
     say(
         "Each figure is for the whole episode, beyond what a normal day brings. Nothing else fails meanwhile."
     )
-    if any(world.backlog for world in worlds):
+    if any("backlog" in metrics_of(world) for world in worlds):
         say("Recovery runs from reopening. Survives is the longest such closure that loses nothing more.")
     if any(world.uncertainty or world.periods for world in worlds):
         say("Figures are means over the scenarios and periods.")
@@ -83,7 +83,7 @@ def _show_design(one: Stressed, duration: float) -> None:
         alike = [closure for closure in closures if len(closure.down) == size]
         shown += alike[: MOST_SINGLES if size == 1 else MOST_SETS]
     headers = ["Closed", f"Lost {units.flow}".rstrip(), "Extra cost"]
-    headers += ["Peak backlog", "Late", "Recovery", "Survives"] if world.backlog else []
+    headers += ["Peak backlog", "Late", "Recovery", "Survives"] if "backlog" in metrics_of(world) else []
     say(f"Design {one.name}, with each closure lasting {units.time_text(duration)}:")
     say()
     say_table(headers, ([closure_name(c.down, one.design, network), *_cells(c, units)] for c in shown))
@@ -98,10 +98,10 @@ def _cells(closure: Closure, units: Units) -> list[str]:
     def time(length: float | None, endless: str) -> str:
         if length is None or math.isinf(length):
             return endless
-        return units.time_text(length) if units.time else rounded(length)
+        return units.time_text(length) if units.time else number_text(length)
 
-    cells = [rounded(closure.unserved), units.money_text(closure.extra_cost)]
+    cells = [number_text(closure.unserved), units.money_text(closure.extra_cost)]
     if closure.peak_backlog is not None and closure.late is not None:
-        cells += [rounded(closure.peak_backlog), rounded(closure.late)]
+        cells += [number_text(closure.peak_backlog), number_text(closure.late)]
         cells += [time(closure.recovery_time, "never"), time(closure.survival_time, "any length")]
     return cells

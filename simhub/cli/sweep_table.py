@@ -10,7 +10,7 @@ from simhub.base.text import count_of
 from simhub.campaign.designing import name_cases
 from simhub.cli.terminal import say, say_table, say_warning
 from simhub.stats.comparison import Comparison
-from simhub.stats.verdict import cautions, cheapest, fortification_notes
+from simhub.stats.verdict import Verdict, cautions, fortification_notes
 
 _WIDEST_VALUE = 24
 
@@ -50,12 +50,13 @@ def show_sweep(comparisons: Sequence[Comparison]) -> None:
 
 
 def _row(comparison: Comparison) -> list[str]:
-    best, _ = cheapest(comparison)
+    found = Verdict.of(comparison)
+    best = found.best
     values = (cell(value) for value in comparison.values.values())
     return [
         str(comparison.case),
         *(text if len(text) <= _WIDEST_VALUE else f"{text[: _WIDEST_VALUE - 3]}..." for text in values),
-        f"{best} {_mark(comparison)}".rstrip(),
+        f"{best} {_mark(found)}".rstrip(),
         comparison.share(comparison.best_known(best, "unserved_flow")).text("%"),
         comparison.best_known(best, "total_cost").text(),
         comparison.best_difference(best, "total_cost").text(signed=True),
@@ -69,18 +70,18 @@ def _short_names(keys: Sequence[str]) -> list[str]:
     return [next((ending for ending in own if uses[ending] == 1), own[-1]) for own in endings]
 
 
-def _mark(comparison: Comparison) -> str:
-    best, rivals = cheapest(comparison)
-    if not rivals:
-        return ""
-    return "=" if all(comparison.cost_gaps[rival, best].exact for rival in rivals) else "?"
+def _mark(found: Verdict) -> str:
+    return "" if found.tie is None else "=" if found.tie == "exact" else "?"
 
 
 def _tally(comparisons: Sequence[Comparison]) -> str:
-    wins = Counter(best for best, rivals in map(cheapest, comparisons) if not rivals)
-    parts = [f"{name} has the lowest total cost in {count}" for name, count in wins.most_common(1)]
+    verdicts = [Verdict.of(one) for one in comparisons]
+    clear = [one for one in verdicts if not one.rivals]
+    wins = Counter(one.best for one in clear)
+    has = "has" if all(one.trusted for one in clear) else "seems to have"
+    parts = [f"{name} {has} the lowest total cost in {count}" for name, count in wins.most_common(1)]
     parts += [f"{name} in {count}" for name, count in wins.most_common()[1:]]
-    marks = Counter(map(_mark, comparisons))
+    marks = Counter(map(_mark, verdicts))
     if marks["="]:
         parts.append(f"the cheapest tie exactly in {marks['=']}")
     if marks["?"]:

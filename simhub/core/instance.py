@@ -83,6 +83,8 @@ HUB_DEFAULTS: dict[str, float] = {value.name: value.metadata["default"] for valu
 
 @dataclass(frozen=True, eq=False)
 class Instance:
+    """All that is needed to price a design in a given state. It knows nothing of time."""
+
     network: Network
     tariff: Tariff
     hub: HubValues

@@ -5,12 +5,15 @@ from typing import Literal, NamedTuple
 
 
 class Metric(NamedTuple):
+    """A column of a run's replications, and how it is worded and added up."""
+
     name: str
     label: str
     # Flow and money are per unit of time. An amount is of what flows, such as parcels.
     unit: Literal["flow", "money", "amount", "count", "time"]
     of_state: bool = True  # every state has it as a rate. Otherwise only a stretch of time has it
     over_periods: Literal["mean", "sum", "max"] = "mean"
+    needs: str | None = None  # the field of `World` without which a run does not have it
 
 
 # Every run has these, in this order.
@@ -28,18 +31,18 @@ _FIRST = (
     Metric("peak_unserved_flow", "Worst moment's loss", "flow", False, "max"),
     Metric("longest_unserved_spell", "Longest spell of loss", "time", False, "max"),
 )
-# A run has one of these only if its simulator gave that column.
-_OPTIONAL = (
-    Metric("backlog", "Flow waiting", "amount", False),
-    Metric("late_flow", "Flow served late", "flow", False),
-    Metric("waiting_cost", "Waiting cost", "money", False),
-    Metric("peak_backlog", "Largest backlog", "amount", False, "max"),
-    Metric("longest_backlog_spell", "Longest spell with a backlog", "time", False, "max"),
+# A stored run may lack these.
+_LATER = (
+    Metric("backlog", "Flow waiting", "amount", False, needs="backlog"),
+    Metric("late_flow", "Flow served late", "flow", False, needs="backlog"),
+    Metric("waiting_cost", "Waiting cost", "money", False, needs="backlog"),
+    Metric("peak_backlog", "Largest backlog", "amount", False, "max", needs="backlog"),
+    Metric("longest_backlog_spell", "Longest spell with a backlog", "time", False, "max", needs="backlog"),
 )
 
-ALL_METRICS = {metric.name: metric for metric in _FIRST + _OPTIONAL}
+ALL_METRICS = {metric.name: metric for metric in _FIRST + _LATER}
 REPLICATION_METRICS = tuple(metric.name for metric in _FIRST)
-BACKLOG_METRICS = tuple(metric.name for metric in _OPTIONAL)
+BACKLOG_METRICS = tuple(metric.name for metric in _LATER if metric.needs == "backlog")
 METRICS = tuple(metric.name for metric in _FIRST if metric.of_state)
 
 

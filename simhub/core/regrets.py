@@ -9,6 +9,8 @@ from simhub.core.design.design import Design
 
 
 class ScenarioCost(NamedTuple):
+    """A design's cost in one scenario, beside the best known for that scenario alone."""
+
     name: str
     probability: float
     cost: float

@@ -1,46 +1,18 @@
 """What a study's numbers are counted in, and how they are worded for people."""
 
-import math
 from dataclasses import dataclass
 from typing import Literal
+
+from simhub.base.text import number_text
 
 TimeUnit = Literal["hour", "day", "week"]
 
 DAYS_IN = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365 / 12, "year": 365.0}
-_MAGNITUDES = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"))
-
-
-def rounded(value: float, margin: float | None = 0.0, signed: bool = False) -> str:
-    """'13,400', '3.4 billion', '1.23 ± 0.04 million'.
-
-    An exact value keeps three digits, and an estimate those that its `margin` supports. A margin of None is unknown.
-    """
-    if not math.isfinite(value):
-        return str(value)
-    size = float(f"{max(abs(value), margin or 0):.3g}")
-    scale, word = next((pair for pair in _MAGNITUDES if size >= pair[0]), (1.0, ""))
-    value /= scale
-    if not margin:
-        digits = _digits(value, _decimals(value, 3), signed)
-        digits = digits.rstrip("0").rstrip(".") if "." in digits else digits
-        return digits + word + (" ± ?" if margin is None else "")
-    margin /= scale
-    decimals = _decimals(margin, 2 if f"{margin:e}"[0] in "12" else 1)
-    return f"{_digits(value, decimals, signed)} ± {_digits(margin, decimals, False)}{word}"
-
-
-def _decimals(value: float, digits: int) -> int:
-    return digits - 1 - math.floor(math.log10(abs(value))) if value else 0
-
-
-def _digits(value: float, decimals: int, signed: bool) -> str:
-    value = round(value, decimals) + 0.0
-    return f"{value:{'+' if signed and value else ''},.{max(decimals, 0)}f}"
 
 
 @dataclass(frozen=True)
 class Units:
-    """What the study leaves unnamed is worded without a name. Each `margin` is as for `rounded`."""
+    """What the study leaves unnamed is worded without a name. Each `margin` is as for `number_text`."""
 
     time: TimeUnit | None = None
     flow: str = ""
@@ -57,17 +29,17 @@ class Units:
 
     def time_text(self, length: float) -> str:
         """'3 days', '1 unit of time'."""
-        number = rounded(length) if length != round(length) else f"{length:,.0f}"
+        number = number_text(length) if length != round(length) else f"{length:,.0f}"
         plural = "" if number == "1" else "s"
         return f"{number} {self.time}{plural}" if self.time else f"{number} unit{plural} of time"
 
     def flow_text(self, amount: float, margin: float | None = 0.0, signed: bool = False) -> str:
         """'13,400 parcels'."""
-        return f"{rounded(amount, margin, signed)} {self.flow}".rstrip()
+        return f"{number_text(amount, margin, signed)} {self.flow}".rstrip()
 
     def money_text(self, amount: float, margin: float | None = 0.0, signed: bool = False) -> str:
         """'€1.2 million'."""
-        return self.with_money(rounded(amount, margin, signed))
+        return self.with_money(number_text(amount, margin, signed))
 
     def with_money(self, number: str) -> str:
         """A symbol goes before the number's text, and a word after it: '€50', '50 EUR'."""

@@ -50,6 +50,7 @@ class Hazard:
     needs_crew: bool = False
     is_link: bool = False
     cause: str | None = None  # the name of a cause that its sites have in common, such as a shock's
+    in_papers_models: bool = True  # they count its closures among a hub's failures
     logged: bool = False  # the mean of what a log leaves possible, which is not how the simulator draws it
 
     @property
@@ -83,18 +84,21 @@ def exposed_sites(world: World) -> set[str]:
 
 
 def closed_share(world: World, fortified: bool = False) -> Floats:
-    """For a hub at each site, the share of time that [site] and [history] have it down."""
+    """For a hub at each site, the share of time that it is closed other than by its own failures.
+
+    Shocks and scripted outages are left out, as the papers' models know nothing like them.
+    """
     network = world.instance.network
     working = np.ones(len(network))
     replayed, reached = np.zeros((2, len(network)))
-    for hazard in (*_closures(world), *_logged(world)):
-        if fortified and hazard.spares_fortified:
+    for hazard in sorted(hazards_of(world, ()), key=lambda one: one.start or 0.0):
+        if hazard.limit or not hazard.in_papers_models or (fortified and hazard.spares_fortified):
             continue
         at = network.positions(hazard.sites)
         if hazard.start is None:
-            working[at] *= 1 - hazard.probability
+            working[at] *= 1 - hazard.probability * hazard.chance
         else:
-            # They come in order of their starts, and two at one site may overlap.
+            # Two at one site may overlap.
             end = np.maximum(min(hazard.start + hazard.on_time, world.horizon), reached[at])
             replayed[at] += end - np.maximum(hazard.start, reached[at])
             reached[at] = end
@@ -215,6 +219,7 @@ def _shocks(world: World) -> Iterator[Hazard]:
                 limit=Limit(left, left) if left else None,
                 spares_fortified=True,
                 cause=shock.name,
+                in_papers_models=False,
             )
 
 
@@ -223,5 +228,13 @@ def _outages(world: World) -> Iterator[Hazard]:
         limit = None if outage.capacity is None else Limit(outage.capacity, outage.capacity, is_share=False)
         events = "outage_end", "outage"
         yield Hazard(
-            "outage", events, (), (outage.site,), 1.0, outage.duration, start=outage.start, limit=limit
+            "outage",
+            events,
+            (),
+            (outage.site,),
+            1.0,
+            outage.duration,
+            start=outage.start,
+            limit=limit,
+            in_papers_models=False,
         )

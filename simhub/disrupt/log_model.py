@@ -32,6 +32,8 @@ class Event(NamedTuple):
 
 
 class Learned(NamedTuple):
+    """The distributions of rates and lengths that a log leaves possible."""
+
     failures: Pooled  # of lone outages, in site order
     repairs: Pooled
     dispersion: float  # of one site's lengths: their variance over their squared mean

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import permutations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,16 +74,18 @@ def _losses(world: World, design: Design) -> _Losses:
     return _Losses(float(at_hubs), sum(by_site.values()), by_site)
 
 
-def blind_spot_warnings(world: World, designs: Mapping[str, Design]) -> Iterator[str]:
-    """Where a model cannot count a site's closures among its hub's failures."""
+def blind_spot_warnings(
+    world: World, designs: Mapping[str, Design], settings: Mapping[str, Any]
+) -> Iterator[str]:
+    """Where a model cannot count a site's closures among its hub's failures. `settings` has each model's class."""
     for name, design in designs.items():
-        model = design.solve and design.solve.model
-        if model == "fortified":
-            at = world.instance.network.positions(design.fortified)
-            if closed_share(world, fortified=True)[at].any():
-                yield (
-                    f"{name} was chosen as if a fortified hub were never down, but its site still closes. The "
-                    'simulation counts that, and so does model = "expected-cost".'
-                )
-        elif model == "risk-regret" and world.risk and closed_share(world).any():
+        model = settings.get(design.solve.model) if design.solve else None
+        if model is None or model.sees_disruptions:
+            continue
+        if model.sees_periods and world.risk and closed_share(world).any():
             yield f"{name} was chosen by the risk scores alone. Only the simulation counts [site] and [history]."
+        elif closed_share(world, fortified=True)[world.instance.network.positions(design.fortified)].any():
+            yield (
+                f"{name} was chosen as if a fortified hub were never down, but its site still closes. The "
+                'simulation counts that, and so does model = "expected-cost".'
+            )

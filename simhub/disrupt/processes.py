@@ -46,6 +46,11 @@ class Process:
     logged: bool = False
 
     @property
+    def is_wait(self) -> bool:
+        """It is no disruption, but the rerouting delay that follows one."""
+        return self.events[1] == "wait"
+
+    @property
     def off_time(self) -> float:
         return self.on_time * (1 - self.probability) / self.probability if self.start is None else self.start
 

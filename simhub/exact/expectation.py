@@ -135,12 +135,8 @@ def capacity_can_bind(world: World, router: Router, processes: Sequence[Process]
     return limited or bool((router.capacity < greatest_loads(world, router, processes)).any())
 
 
-def flow_can_wait(world: World) -> bool:
-    return bool(world.backlog and world.backlog.max_wait)
-
-
 def _require_independent_states(world: World, router: Router, processes: Sequence[Process]) -> None:
-    if flow_can_wait(world):
+    if world.flow_waits:
         raise NoValue("what a state costs depends on the flow that is waiting ([backlog])")
     if hubs_can_queue(world, processes):
         raise NoValue("hubs wait for one another's repairs (response.repair_crews)")
@@ -175,3 +171,21 @@ def _require_few_states(router: Router, states: int, obstacle: str | None, allow
         count = f"{states:,}" if states < 10**12 else f"over 10^{int(math.log10(states))}"
         needs = f", and the closed form needs {obstacle}" if obstacle else ""
         raise NoValue(f"its {count} states are too many to list{needs}")
+
+
+def expectation_work(world: World, design: Design) -> float:
+    """Roughly the seconds that `expectation` takes in a plain world, from sizes and not from a clock."""
+    router = router_for(world, design)
+    processes, layout = harmful_processes(world, router), router.layout
+    groups, laying_out = len(layout.flow), 1e-3 + 5e-8 * len(world.instance.network) ** 2
+    plain = layout.complete and not layout.multiple and router.elements == groups
+    binding = capacity_can_bind(world, router, processes)
+    if (plain or not layout.replan) and not binding:
+        each = 2e-4 * layout.chain.size + 1e-7 * layout.chain.size**2
+    else:
+        harmed = {effect.element for process in processes for effect in process.effects}
+        if not binding and layout.access is None:
+            harmed -= set(range(len(router.hubs), groups))
+        state = 1e-6 + 5e-9 * groups**2 * (len(router.hubs) if layout.multiple else 1)
+        each = 1e-3 + 2.0 ** min(len(harmed), 100) * state
+    return laying_out + min(Mixture(world, processes).size, 10**9) * each

@@ -16,7 +16,6 @@ from simhub.disrupt.states.stationary import harmful_processes
 from simhub.exact.expectation import (
     NoValue,
     capacity_can_bind,
-    flow_can_wait,
     flow_factors,
     hubs_can_queue,
     sites_can_wait,
@@ -158,7 +157,7 @@ def left_out(given: FormulaInputs) -> list[str]:
         found.append("the closures of sites that are not hubs")
     if any(len(process.effects) > 1 for process in closing):
         found.append("the events that strike several sites at once")
-    if flow_can_wait(world):
+    if world.flow_waits:
         found.append("the flow that waits")
     if hubs_can_queue(world, processes):
         found.append("the wait for a repair crew")

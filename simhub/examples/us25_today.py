@@ -22,6 +22,8 @@ _BACKUPS = {"IND": "MEM", "STL": "MEM", "PIT": "PHL", "CLT": "MEM"}
 
 
 class _Storms(NamedTuple):
+    """A synthetic kind of weather: how often it comes, when, for how long, and along which cities."""
+
     name: str
     a_year: float
     season: tuple[int, int]  # its first day of the year, and how many days it runs
@@ -38,6 +40,8 @@ _STORMS = (
 
 
 class LoggedOutage(NamedTuple):
+    """A row of the synthetic log."""
+
     start: datetime
     end: datetime
     site: str

@@ -27,6 +27,8 @@ FEWEST_REPLICATIONS = 100  # for the band's ends to mean something
 
 
 class Year(NamedTuple):
+    """One of the stretches after the split that are replayed. The last may be cut short."""
+
     first: float  # in days since 1970
     days: float
     whole: bool
@@ -52,6 +54,8 @@ class Check(NamedTuple):
 
 @dataclass(frozen=True)
 class Backtest:
+    """What was predicted for each later year and design, beside what happened."""
+
     world: World  # as learned
     designs: dict[str, Design]
     years: list[Year]

@@ -9,7 +9,6 @@ from typing import Any
 from simhub.base.errors import InputError, SimhubError
 from simhub.base.jit import working_clock
 from simhub.base.reporter import Reporter
-from simhub.campaign import resuming
 from simhub.campaign.designing import with_start
 from simhub.campaign.runner import run_study
 from simhub.core.design.design import Design
@@ -24,7 +23,6 @@ from simhub.optimize.solve import FAMILIES, recorded, scenario_model, solve
 from simhub.stats.comparison import Comparison
 from simhub.stats.estimate import Estimate
 from simhub.store.folder import comparisons
-from simhub.store.out_folder import require_free
 from simhub.study.case import Case
 from simhub.study.schema.designs import (
     ModelSettings,
@@ -98,6 +96,8 @@ RUN, TABLE, FIGURE = "run", "frontier.csv", "frontier.svg"
 
 @dataclass(frozen=True)
 class Step:
+    """One design along a frontier, with the setting that gave it and its simulated results."""
+
     name: str  # in the run
     setting: str
     design: Design
@@ -139,11 +139,8 @@ def regrets_along(steps: Sequence[Step]) -> list[Regrets]:
 def trace_frontier(
     study: Study, name: str, folder: Path, points: int, reporter: Reporter, workers: int | None = None
 ) -> tuple[list[Step], Comparison]:
-    """The run goes into `folder / RUN`. A folder that holds the same frontier is taken up again."""
+    """The run goes into `folder / RUN`."""
     case, settings = _subject(study, name)
-    ours = resuming.earlier_manifest(folder / RUN) is not None
-    held = [path.relative_to(folder).as_posix() for path in (folder / RUN).rglob("*")]
-    require_free(folder, [*held, *((TABLE, FIGURE) if ours else ())])
     settings = with_start(case, name, settings, reporter)
     found = {
         f"point-{number}": point

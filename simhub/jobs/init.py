@@ -3,9 +3,8 @@
 import os
 from pathlib import Path
 
-from simhub.base.atomic import write_text
 from simhub.examples.starter import starter_files
-from simhub.store.out_folder import require_free
+from simhub.store.out_folder import OwnFiles
 from simhub.study.files import holds_text
 
 
@@ -15,8 +14,8 @@ def init(folder: str | os.PathLike[str]) -> Path:
     Returns the path of study.toml, which designs networks from nothing. today.toml starts from one that exists.
     """
     folder, files = Path(folder), starter_files()
-    # A sample that has been edited is the user's own file.
-    require_free(folder, [name for name, text in files.items() if holds_text(folder / name, text)])
+    # An earlier release kept no record, and its samples are known by their text.
+    own = OwnFiles(folder, [name for name, text in files.items() if holds_text(folder / name, text)])
     for name, text in files.items():
-        write_text(folder / name, text)
+        own.write(folder / name, text)
     return folder / "study.toml"

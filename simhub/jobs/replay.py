@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Replay:
+    """One replication's events, with where the sites stood after each."""
+
     world: World
     events: "pd.DataFrame"  # the event log's rows and columns, whether or not it was kept
     trace: list[TraceStep]  # one for each distinct time in `events`

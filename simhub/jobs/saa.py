@@ -164,6 +164,8 @@ def two_stage(world: World, settings: ModelSettings) -> TwoStage:
 
 
 class _Robust:
+    """Any model that plans over scenarios, as a `TwoStage` whose first stage is its hubs and links."""
+
     def __init__(self, settings: Any) -> None:
         self._settings, self._kind = settings, settings.robust or "expected"
         self.is_mean = self._kind == "expected"

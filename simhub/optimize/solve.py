@@ -24,8 +24,6 @@ FAMILIES: dict[str, Family] = {
     "risk-regret": RISK_REGRET,
 }
 
-BOUNDING_METHODS = ("auto", "exact", "branch-and-bound", "milp")
-
 
 def scenario_model(world: World, settings: ModelSettings) -> ScenarioModel:
     """For settings that plan robustly, in a world that has scenarios."""
@@ -50,18 +48,9 @@ def solve(world: World, settings: ModelSettings) -> Design:
     else:
         seen = world if sees_scenarios(settings) else replace(world, uncertainty=None)
         found = FAMILIES[settings.model].solver(as_seen(seen, settings), settings, budget)
-    if found.bound is None and settings.model in CHAIN_MODELS:
-        found = found._replace(details={"no_bound": _why_no_bound(found, settings), **(found.details or {})})
+    if found.bound is None and (why := FAMILIES[settings.model].why_no_bound):
+        found = found._replace(details={"no_bound": why(found, settings), **(found.details or {})})
     return recorded(found, settings.model, working_clock() - started)
-
-
-def _why_no_bound(found: SolveResult, settings: ModelSettings) -> str:
-    """Where the method has not said so itself."""
-    if settings.method not in BOUNDING_METHODS:
-        return f"{settings.method} gives none"
-    if (found.details or {}).get("scenarios"):
-        return "not every scenario's optimum is proven"
-    return "time_limit is too short to list the hub sets" if found.method == "exact" else "time_limit ran out"
 
 
 def recorded(found: SolveResult, model: str, seconds: float) -> Design:

@@ -1,54 +1,29 @@
 """The table and the figure of a backtest."""
 
-import os
-import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.lines import Line2D
 
-from simhub.base.atomic import write_text, writing
-from simhub.base.errors import SimhubWarning
 from simhub.base.reporter import Reporter
 from simhub.jobs.backtest import Backtest, run_backtest
 from simhub.report.export import csv_text
-from simhub.report.style import Chart, look, number_ticks, save, styled
-from simhub.store.out_folder import require_free
-from simhub.study.study import Study, as_study
-
-if TYPE_CHECKING:
-    import pandas as pd
+from simhub.report.style import Chart, look, number_ticks, styled, svg_bytes
+from simhub.store.out_folder import OwnFiles
+from simhub.study.study import Study
 
 TABLE, FIGURE = "backtest.csv", "backtest.svg"
 _PANELS = {"unserved_flow": "Flow lost in the year", "peak_unserved_flow": "Flow lost at the worst moment"}
 _MOST_LABELS = 8
 
 
-def backtest(
-    study: Study | str | os.PathLike[str], split: Any, *, out: str | os.PathLike[str] | None = None
-) -> "pd.DataFrame":
-    """Learn and design from the [history] log before the date `split`, and replay each year after it.
-
-    `study` is a `Study` or the path of a study file. A row has what happened, the predicted mean, and the band that
-    should hold nine years in ten. `out` is a new folder for the table and a figure.
-    """
-    import pandas as pd
-
-    found = backtest_into(as_study(study), split, None if out is None else Path(out), Reporter())
-    for warning in found.warnings:
-        warnings.warn(warning, SimhubWarning, stacklevel=2)
-    return pd.DataFrame(found.rows())
-
-
 def backtest_into(study: Study, split: Any, folder: Path | None, reporter: Reporter) -> Backtest:
-    if folder is not None:
-        require_free(folder, ())
+    own = None if folder is None else OwnFiles(folder)
     found = run_backtest(study, split, reporter)
-    if folder is not None:
-        write_text(folder / TABLE, csv_text(found.rows()))
-        with writing(folder / FIGURE) as partial:
-            save(backtest_chart(found).titled(), partial)
+    if own and folder:
+        own.write(folder / TABLE, csv_text(found.rows()))
+        own.write(folder / FIGURE, svg_bytes(backtest_chart(found).titled()))
     return found
 
 

@@ -16,6 +16,8 @@ WORK = MOST_WORK / 60  # for each design
 
 @dataclass(frozen=True)
 class WorstClosures:
+    """The same closures in each of two designs, the dearest first."""
+
     results: Results
     duration: float
     complete: bool  # False if the sites with least flow were not tried

@@ -1,22 +1,17 @@
 """The table and the figure of a frontier."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from simhub.base.atomic import write_text, writing
-from simhub.base.errors import whole_number
 from simhub.base.reporter import Reporter
-from simhub.campaign.executors import usable_workers
+from simhub.campaign import resuming
 from simhub.core.regrets import Regrets
-from simhub.jobs.frontier import FIGURE, TABLE, Step, regrets_along, trace_frontier
+from simhub.jobs.frontier import FIGURE, RUN, TABLE, Step, regrets_along, trace_frontier
 from simhub.report.export import csv_text
-from simhub.report.style import FAINT, Chart, look, number_ticks, save, styled
-from simhub.study.study import Study, as_study
-
-if TYPE_CHECKING:
-    import pandas as pd
+from simhub.report.style import FAINT, Chart, look, number_ticks, styled, svg_bytes
+from simhub.stats.comparison import Comparison
+from simhub.store.out_folder import OwnFiles
+from simhub.study.study import Study
 
 
 def price_finding(records: Sequence[Regrets]) -> str:
@@ -47,31 +42,16 @@ def price_chart(records: Sequence[Regrets]) -> Chart:
     return chart
 
 
-def frontier(
-    study: Study | str | os.PathLike[str],
-    design: str,
-    out: str | os.PathLike[str],
-    *,
-    points: int = 8,
-    workers: int | None = None,
-) -> "pd.DataFrame":
-    """Vary the named `design` from cheap to safe, simulate each step, and write a table and a figure to `out`.
-
-    `study` is a `Study` or the path of a study file. `points` is how many settings to try. `workers` is the
-    number of processes; by default a long job takes every core.
-    """
-    import pandas as pd
-
-    points, workers = whole_number(points, "points", 2), usable_workers(workers, Reporter())
-    steps, _ = trace_frontier(as_study(study), design, Path(out), points, Reporter(), workers)
-    write_frontier(Path(out), steps)
-    return pd.DataFrame([step.row() for step in steps])
-
-
-def write_frontier(folder: Path, steps: Sequence[Step]) -> None:
-    write_text(folder / TABLE, csv_text(step.row() for step in steps))
-    with writing(folder / FIGURE) as partial:
-        save(frontier_chart(steps).titled(), partial)
+def frontier_into(
+    study: Study, name: str, folder: Path, points: int, reporter: Reporter, workers: int | None = None
+) -> tuple[list[Step], Comparison]:
+    """A folder that holds the same frontier is taken up again, unless its table or figure has been edited."""
+    resuming.earlier_manifest(folder / RUN)
+    own = OwnFiles(folder, run=RUN)
+    steps, comparison = trace_frontier(study, name, folder, points, reporter, workers)
+    own.write(folder / TABLE, csv_text(step.row() for step in steps))
+    own.write(folder / FIGURE, svg_bytes(frontier_chart(steps).titled()))
+    return steps, comparison
 
 
 def finding(steps: Sequence[Step]) -> str:

@@ -16,7 +16,6 @@ METRIC_NAMES = {name: ALL_METRICS[name].label for name in ("unserved_flow", "tot
 SHARES = tuple(
     name for name, metric in ALL_METRICS.items() if metric.unit == "flow" and name != "offered_flow"
 )
-_WORDS = {"M": " million", "G": " billion", "T": " trillion"}
 
 
 def number(value: float) -> str:
@@ -25,8 +24,8 @@ def number(value: float) -> str:
 
 
 def estimate_text(estimate: Estimate, unit: str = "", signed: bool = False) -> str:
-    """`Estimate.text`, with '3.4 billion' for its '3.4G'."""
-    return re.sub("[MGT]", lambda letter: _WORDS[letter[0]], estimate.text(unit, signed))
+    """The report spells magnitudes out."""
+    return estimate.text(unit, signed, letters=False)
 
 
 def quoted(name: str) -> str:

@@ -29,6 +29,8 @@ MOST_CASE_ROWS = 1000
 
 @dataclass(frozen=True)
 class Drawing:
+    """A chart as inline SVG, with its heading and its note."""
+
     finding: str
     note: str
     svg: Markup
@@ -102,7 +104,7 @@ def _case_drawings(results: Results) -> dict[str, Any]:
         "loss_tail": _drawing(risk.loss_tail(results)) if random else None,
         "convergence": _drawing(risk.convergence(results)) if random else None,
         "timeline": _drawing(history.timeline(results)) if timed else None,
-        "backlog": _drawing(backlog.backlog(results)) if timed and results.world.backlog else None,
+        "backlog": _drawing(backlog.backlog(results)) if timed and results.has_backlog else None,
     }
 
 

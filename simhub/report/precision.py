@@ -5,7 +5,7 @@ from simhub.report.labels import estimate_text
 from simhub.report.results import Results
 from simhub.stats.break_even import BreakEven, replications_needed
 from simhub.stats.comparison import Comparison
-from simhub.stats.verdict import cautions, cheapest, history_notes, log_decides
+from simhub.stats.verdict import Verdict, cautions, history_notes
 
 
 def notes(results: Results) -> list[str]:
@@ -26,13 +26,13 @@ def _log_share(results: Results) -> list[str]:
 
 
 def _too_close(comparison: Comparison) -> list[str]:
-    best, rivals = cheapest(comparison)
-    sentences = []
-    for name in rivals:
+    found = Verdict.of(comparison)
+    best, sentences = found.best, []
+    for name, tie in found.rivals.items():
         gap = comparison.cost_gaps[name, best]
-        if gap.exact:
+        if tie == "exact":
             sentences.append(f"{best} and {name} cost exactly the same, so no run could part them.")
-        elif log_decides(gap):
+        elif tie == "log":
             sentences.append(
                 f"{name} costs {estimate_text(gap)} more than {best}. Only a longer log could part them."
             )

@@ -13,6 +13,7 @@ from simhub.core.metrics import REPLICATION_METRICS
 from simhub.core.network import site_labels
 from simhub.core.routing.router import Router
 from simhub.core.world.parts import specimen
+from simhub.core.world.world import metrics_of
 from simhub.disrupt.processes import router_for
 from simhub.jobs.improve.record import Improvements, read_changes
 from simhub.report.labels import Amounts
@@ -42,6 +43,8 @@ _UNSERVED, _TOTAL = map(REPLICATION_METRICS.index, ("unserved_flow", "total_cost
 
 @dataclass(frozen=True)
 class Traces:
+    """What takes a pass over the replications, beyond the comparison."""
+
     exceedance: dict[str, Exceedance]
     settling: dict[str, Settling]  # the percentage of flow lost, and the total cost
     break_evens: list[BreakEven]
@@ -49,6 +52,8 @@ class Traces:
 
 
 class Results:
+    """One case of a run. Each part is worked out once, when a section first asks for it."""
+
     def __init__(self, run: RunFolder, case: int, baseline: str | None = None) -> None:
         self.run, self.case, self.record = run, case, case_record(run, case)
         self.names: list[str] = list(self.record["designs"])
@@ -60,6 +65,7 @@ class Results:
             )
         self.world, self.designs = world_of(run, case), run.designs(case)
         self.network = self.world.instance.network
+        self.has_backlog = "backlog" in metrics_of(self.world)
         self.timed = self.record["engine"] != "snapshot"
         self.amounts, self.labels = Amounts.of(self.world), site_labels(self.network)
         self._outcomes: dict[tuple[str, int, bool], Outcome] = {}

@@ -157,6 +157,11 @@ def save(figure: Figure, target: Any, salt: str = "simhub") -> None:
         figure.savefig(target, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
 
 
+def svg_bytes(figure: Figure) -> bytes:
+    save(figure, target := io.BytesIO())
+    return target.getvalue()
+
+
 class _Numbers(Formatter):
     """'250,000', '1.25 million', '0.5%': as many digits as tell the ticks apart, and never an offset."""
 

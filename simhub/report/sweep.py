@@ -15,7 +15,7 @@ from simhub.report.labels import SHARES, Amounts, all_of, percentage, quoted, to
 from simhub.report.results import swept_levels
 from simhub.stats.comparison import Comparison
 from simhub.stats.estimate import Estimate
-from simhub.stats.verdict import cautions, cheapest, rests_on_exact
+from simhub.stats.verdict import Verdict, cautions, rests_on_exact
 from simhub.store.folder import RunFolder, comparisons, world_of
 
 # By a key's last two parts, or else its last. Any other key is spelt out.
@@ -51,6 +51,8 @@ _FILE = re.compile(r"\.[a-z]{2,7}$|[/\\]", re.IGNORECASE)
 
 
 class SweptKeys:
+    """Names the swept keys and their values without the study file's syntax."""
+
     def __init__(self, levels: Mapping[str, list[Any]], world: World) -> None:
         self._levels, self._units, self._labels = levels, world.units, site_labels(world.instance.network)
         names = {key: _name(key) for key in levels}
@@ -124,13 +126,22 @@ class Point:
         tuple[str, str], Estimate
     ]  # by design and metric, as `Amounts`. Flows are in percent, but for a what-if
     baseline: str
-    best: str
-    rivals: list[str]
-    trusted: bool
+    verdict: Verdict
+    shaky: bool  # whether any headline figure has an interval that is not trusted
     unproven: list[str]  # the designs that were optimised, but not proven optimal
+
+    @property
+    def best(self) -> str:
+        return self.verdict.best
+
+    @property
+    def rivals(self) -> list[str]:
+        return list(self.verdict.rivals)
 
 
 class Sweep:
+    """Every case of a run, and the sentences that sum them up."""
+
     def __init__(self, run: RunFolder, baseline: str | None = None) -> None:
         self.levels = swept_levels(run)
         self.points = [_point(comparison) for comparison in comparisons(run, baseline)]
@@ -160,11 +171,12 @@ class Sweep:
         if not (wins := self.wins()):
             return f"No design is clearly the cheapest in any of {cases}"
         name, count = wins.most_common(1)[0]
+        won = [point.verdict for point in self.points if point.best == name and not point.rivals]
+        costs = "costs" if all(one.trusted for one in won) else "seems to cost"
         if count < len(self.points):
             deciding = [f"the {self.keys.names[key]}" for key in self.levels if self._decides(key)]
-            text = f"{quoted(name)} costs least in {count:,} of {cases}"
+            text = f"{quoted(name)} {costs} least in {count:,} of {cases}"
             return f"{text}: the choice turns on {listing(deciding, 3)}" if deciding else text
-        costs = "costs" if all(point.trusted for point in self.points) else "seems to cost"
         return f"{quoted(name)} {costs} least in {all_of(len(self.points))} cases"
 
     def _decides(self, key: str) -> bool:
@@ -187,7 +199,7 @@ class Sweep:
         return f"{text} The study varies {listing([f'the {name}' for name in self.keys.names.values()])}.".strip()
 
     def confidence(self) -> str:
-        if shaky := sum(not point.trusted for point in self.points):
+        if shaky := sum(point.shaky for point in self.points):
             return (
                 f"In {count_of(shaky, 'case')}, what matters came up too seldom for the figures to be sure."
             )
@@ -244,7 +256,7 @@ def _point(comparison: Comparison) -> Point:
         estimates
         | {(name, GAP): comparison.best_difference(name, "total_cost").scaled(over) for name in designs},
         comparison.baseline,
-        *cheapest(comparison),
-        rests_on_exact(comparison) or not cautions(comparison),
+        Verdict.of(comparison),
+        not rests_on_exact(comparison) and bool(cautions(comparison)),
         [name for name, design in designs.items() if design.solve and design.solve.status != "optimal"],
     )

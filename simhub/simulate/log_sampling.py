@@ -21,6 +21,8 @@ from simhub.simulate.sampling import Spells, drawn_with_room
 
 
 class Track(NamedTuple):
+    """One series of outages to draw: a site's lone ones, or one outage of a logged event."""
+
     source: int  # a site's position, or an event's number after those
     start: float = 0.0  # from the event's start
     end: float = 0.0
@@ -43,6 +45,8 @@ class Exposure(NamedTuple):
 
 
 class _Law(NamedTuple):
+    """What the kernels need of the learned log, as arrays."""
+
     key: Keys  # [source]
     centre: Floats  # [source]: an event's time of year, counted from the warm-up's start
     reach: float
@@ -53,6 +57,8 @@ class _Law(NamedTuple):
 
 
 class LogSpells:
+    """Gives each replication rates of its own from those that the log leaves possible, and spells at them."""
+
     def __init__(self, world: World) -> None:
         assert world.history is not None
         sites = world.instance.network.sites

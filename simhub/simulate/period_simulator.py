@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from operator import add
 
 import numpy as np
@@ -18,6 +18,7 @@ from simhub.disrupt.processes import Process
 from simhub.simulate.event_log import Columns, in_order
 from simhub.simulate.period_histories import PeriodHistories, window
 from simhub.simulate.simulator import Outcome, Replications, Simulator, numbers_of, outcome_of
+from simhub.simulate.sources import drawn_source, expected_changes
 from simhub.simulate.timeline import Transitions
 from simhub.simulate.trace import TraceStep
 
@@ -25,36 +26,35 @@ from simhub.simulate.trace import TraceStep
 BLOCK_NUMBERS, BLOCK_CHANGES = 2_000_000, 400_000
 
 
-class _Source:
+class _SharedHistory:
     """Draws a history that is longer than a period, once for all the periods that share it."""
 
-    def __init__(self, world: World, design: Design, engine: str, processes: list[Process]) -> None:
-        self.simulator, self.processes = Simulator(world, design, engine, processes), processes
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator, self.processes = simulator, simulator.processes
         self._held: tuple[Ints, Transitions] | None = None
 
     def hold(self, numbers: Ints | None) -> None:
-        self._held = None if numbers is None else (numbers, self.simulator.changes(numbers))
+        self._held = None if numbers is None else (numbers, self._simulator.changes(numbers))
 
     def between(self, numbers: Ints, begin: float, end: float) -> Transitions:
         """`numbers` are a run of those held."""
         assert self._held is not None
         held, changes = self._held
-        at, causes = (
-            int(np.searchsorted(held, numbers[0])),
-            sum(len(p.effects) for p in self.simulator.processes),
-        )
+        at, causes = int(np.searchsorted(held, numbers[0])), sum(len(p.effects) for p in self.processes)
         return window(changes, slice(at, at + len(numbers)), begin, end, causes)
 
 
-class _Window(Simulator):
-    """Prices one period's stretch of a source's history."""
+class _Window:
+    """A `Source` of one period's stretch of a shared history, in which the warm-up is already over."""
 
-    def __init__(self, world: World, design: Design, engine: str, source: _Source, offset: int) -> None:
-        super().__init__(world, design, engine, source.processes)
-        self.source, self._times = source, (offset * world.horizon, (offset + 1) * world.horizon)
+    def __init__(self, world: World, history: _SharedHistory, offset: int) -> None:
+        self.history, self._times = history, (offset * world.horizon, (offset + 1) * world.horizon)
+        self.processes = history.processes
+        drawn = (process for process in self.processes if not process.is_wait)
+        self.expected_changes = expected_changes(drawn, world.warmup + world.horizon)
 
-    def changes(self, replications: Replications) -> Transitions:
-        return self.source.between(numbers_of(replications), *self._times)
+    def transitions(self, replications: Ints) -> Transitions:
+        return self.history.between(replications, *self._times)
 
 
 class PeriodSimulator:
@@ -69,7 +69,7 @@ class PeriodSimulator:
             engine != "snapshot" and self._count > 1,
         )
         self._simulators: dict[int, Simulator] = {}
-        self._sources: dict[tuple[Process, ...], _Source] = {}
+        self._shared: dict[tuple[Process, ...], _SharedHistory] = {}
 
     @cached_property
     def expected_changes(self) -> float:
@@ -105,6 +105,7 @@ class PeriodSimulator:
             simulator, kept = self._simulator(period), list[Floats]()
             # A spell of loss can cross a boundary, and only the log shows where it begins and ends.
             outcome = simulator.run(numbers[met], numbers[-1] + 1 if self._joined else log_below, kept)
+            simulator.forget_states()  # or memory would grow with the periods
             own = 2 * sites + np.array([self.hubs.index(hub) for hub in simulator.hubs])
             columns = np.concatenate([np.arange(2 * sites), own, own + len(self.hubs)])
             exposure[np.ix_(met, columns)] += np.concatenate(kept) / visits
@@ -127,12 +128,12 @@ class PeriodSimulator:
     def _visits(self, numbers: Ints) -> Iterator[tuple[int, Ints]]:
         """Each period, ready to run, with the places among `numbers` of the replications that meet it."""
         if self.engine != "snapshot":
-            source = None
+            held = None
             for period in range(self._count):
-                if isinstance(own := self._simulator(period), _Window) and own.source is not source:
-                    if source:
-                        source.hold(None)
-                    (source := own.source).hold(numbers)
+                if isinstance(own := self._simulator(period).source, _Window) and own.history is not held:
+                    if held:
+                        held.hold(None)
+                    (held := own.history).hold(numbers)
                 yield period, np.arange(len(numbers))
             return
         uniforms = replication_uniforms(keyed_seed("period", self.world.seed), numbers)
@@ -161,12 +162,20 @@ class PeriodSimulator:
             span = self.world.horizon / self._count
             # The processes are on the longer history's clock, and the outages say which sites can close.
             own = replace(during(whole, period * span, span), outages=whole.outages, history=whole.history)
+
+            def drawing(world: World) -> Simulator:
+                source = partial(drawn_source, world, engine=self.engine, given=processes)
+                return Simulator(world, design, self.engine, source)
+
             if self._joined:
-                if (key := tuple(processes)) not in self._sources:
-                    self._sources[key] = _Source(whole, design, self.engine, processes)
-                self._simulators[period] = _Window(own, design, self.engine, self._sources[key], offset)
+                if (key := tuple(processes)) not in self._shared:
+                    self._shared[key] = _SharedHistory(drawing(whole))
+                cut = _Window(own, self._shared[key], offset)
+                self._simulators[period] = Simulator(
+                    replace(own, warmup=0.0), design, self.engine, lambda _: cut
+                )
             else:
-                self._simulators[period] = Simulator(own, design, self.engine, processes)
+                self._simulators[period] = drawing(own)
         return self._simulators[period]
 
 

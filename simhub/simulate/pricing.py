@@ -50,6 +50,8 @@ def cause_index_of(element: Ints, elements: int, capacity: Floats, rationed: boo
 
 
 class Priced(NamedTuple):
+    """The arrays that pricing fills for one block of replications."""
+
     rows: Floats  # [replication, column]
     # Per replication, averaged over the horizon: the unserved flow from each site, and to each site; then
     # each hub's share of time down, and overloaded.
@@ -104,7 +106,7 @@ def price_changes(
     out: Priced,
     closures: Closures | None = None,
 ) -> None:
-    """Transitions before time 0 set the starting state."""
+    """Changes before time 0 set the starting state."""
     hubs = len(cause_index.capacity)
     walk = _Walk(
         np.empty(len(cause_index.element)),

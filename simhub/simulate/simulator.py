@@ -1,5 +1,6 @@
 """Simulates one design: draw the spells, schedule them, price the timeline."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
@@ -8,32 +9,29 @@ from typing import Protocol
 import numpy as np
 
 from simhub.base.arrays import Floats, Ints
-from simhub.base.errors import InputError
 from simhub.base.moments import Moments
 from simhub.core.design.design import Design
+from simhub.core.routing.router import Router
 from simhub.core.world.parts import has_periods
 from simhub.core.world.world import World
-from simhub.disrupt.processes import Process, router_for
+from simhub.disrupt.processes import router_for
 from simhub.simulate.backlog.recorder import QueueRecorder
-from simhub.simulate.engines import compiled, simpy_model
 from simhub.simulate.event_log import Columns, event_columns, joined
 from simhub.simulate.pricing import COLUMNS, FAILURES, LIMIT, LONGEST, PEAK, Priced, Pricer, cause_index_of
-from simhub.simulate.reroute_delay import RerouteDelay
-from simhub.simulate.sources import SpellSource
-from simhub.simulate.timeline import Transitions, after_warmup, causes_of, changes_of
+from simhub.simulate.sources import Source, drawn_source
+from simhub.simulate.timeline import Transitions, after_warmup, causes_of
 from simhub.simulate.trace import TraceStep, trace_of
-
-ENGINES = {"simpy": simpy_model.schedule, "compiled": compiled.schedule, "snapshot": compiled.snapshot}
 
 # Replications are worked in blocks of about this many changes, whose arrays stay in the processor's cache.
 BLOCK_CHANGES = 30_000
-MOST_CHANGES = 20_000_000
 
 Replications = range | Ints  # their numbers, in rising order
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """What some replications of one design came to."""
+
     replications: Columns  # a row per replication
     events: Columns | None  # None if none of them is logged
     sites: dict[str, Moments]  # `unserved_from` and `unserved_to`, in site order
@@ -68,31 +66,20 @@ class Simulator:
     """A design in a world without scenarios or periods."""
 
     def __init__(
-        self, world: World, design: Design, engine: str = "simpy", processes: list[Process] | None = None
+        self,
+        world: World,
+        design: Design,
+        engine: str = "simpy",
+        source: Callable[[Router], Source] | None = None,
     ) -> None:
-        """`processes` stand in for the world's own."""
+        """`source` makes what stands in for the world's own disruptions."""
         if world.uncertainty is not None or has_periods(world, design):
             raise ValueError("a world with scenarios or periods needs `simulator_for`")
         self.world, self.router = world, router_for(world, design)
-        self.hubs = self.router.hubs
-        world.require_engine(engine)
-        self._source = SpellSource(world, self.router, processes)
-        self._drawn = self._source.processes
-        self._snapshot = engine == "snapshot"
-        self._span = 0.0 if self._snapshot else float(world.warmup + world.horizon)
-        self.expected_changes = sum(
-            process.expected_changes(self._span) * len(process.effects) for process in self._drawn
-        )
-        if self.expected_changes > MOST_CHANGES:
-            raise InputError(
-                f"one replication would have {self.expected_changes:.1e} events; the limit is {MOST_CHANGES:,}",
-                "simulation.horizon",
-                "Are the horizon and the spells in the same unit? Or take more and shorter replications.",
-            )
-        self._schedule = ENGINES[engine]
-        delay = world.response.reroute_delay
-        self._waiting = RerouteDelay(self.router, self._drawn, delay) if delay else None
-        self.processes = [*self._drawn, self._waiting.process] if self._waiting else self._drawn
+        self.hubs, self._snapshot = self.router.hubs, engine == "snapshot"
+        self.source = source(self.router) if source else drawn_source(world, self.router, engine)
+        self.processes, self.expected_changes = self.source.processes, self.source.expected_changes
+        self._pricing: tuple[Pricer, QueueRecorder | None] | None = None
         self._causes = causes_of(self.processes)
         rationed = bool(np.isfinite(self.router.capacity).any() or (self._causes.low >= 0).any())
         self._cause_index = cause_index_of(
@@ -105,15 +92,12 @@ class Simulator:
         """`kept` gathers the replications' rows of `Priced.exposure`."""
         world, router, horizon = self.world, self.router, float(self.world.horizon)
         sites, hubs = len(router.group_of), len(router.hubs)
-        followed = world.backlog or world.profile
-        queues = QueueRecorder(world, router, self._cause_index, self._snapshot) if followed else None
-        # The queues' recorder does its own rationing.
-        cause_index = self._cause_index._replace(rationed=False) if queues else self._cause_index
-        pricer = Pricer(router.layout, cause_index, self._drawn)
+        # A run that is interrupted leaves them midway, so they are kept only once it has ended.
+        (pricer, queues), self._pricing = self._pricing or self._new_pricing(), None
         rows, exposures, events, bends = [], [], [], []
         for block in self._blocks(numbers_of(replications), log_below, queues.stretches if queues else 0):
-            history = self._history(block) if world.backlog else None
-            changes = self._measured(history) if history else self.changes(block)
+            history = self.source.transitions(block)
+            changes = self._measured(history)
             logged = len(changes.time) + len(block) if block[0] < log_below else 0
             out = Priced(
                 np.empty((len(block), COLUMNS)),
@@ -125,7 +109,7 @@ class Simulator:
             if logged:
                 events.append(event_columns(router, self.processes, changes, out.log, block, horizon))
             if queues:
-                recorded = queues.record(history or changes, block, bool(logged))
+                recorded = queues.record(history if world.backlog else changes, block, bool(logged))
                 rows[-1] |= recorded.columns
                 out.exposure[:, : 2 * sites] = recorded.site_loss
                 out.exposure[:, -hubs:] = recorded.overloaded_share
@@ -135,25 +119,31 @@ class Simulator:
             exposures.append(Moments.of(out.exposure))
             if kept is not None:
                 kept.append(out.exposure)
+        self._pricing = pricer, queues
         outcome = outcome_of(joined(rows), joined(events) if events else None, reduce(add, exposures), sites)
         return replace(outcome, bends=joined(bends) if bends else None)
 
-    def drawn_changes(self, replications: Replications) -> Transitions:
-        """What strikes, on a clock that starts with the warm-up."""
-        spells = self._source.draw(numbers_of(replications), self._span, self.expected_changes)
-        timeline = self._schedule(self.world, self._drawn, spells, len(replications))
-        return changes_of(timeline, spells, self._causes)
-
     def changes(self, replications: Replications) -> Transitions:
         """What strikes and what waits to be rerouted, from the warm-up's end."""
-        return self._measured(self._history(replications))
+        return self._measured(self.source.transitions(numbers_of(replications)))
 
     def trace(self, replication: int) -> list[TraceStep]:
-        return trace_of(self, replication)
+        changes = self.changes(range(replication, replication + 1))
+        return trace_of(self.world, self.router, self.processes, changes, replication)
 
-    def _history(self, replications: Replications) -> Transitions:
-        changes = self.drawn_changes(replications)
-        return self._waiting.add_to(changes, self._span) if self._waiting else changes
+    def forget_states(self) -> None:
+        """Free the routed states, which are otherwise kept from one run to the next."""
+        self._pricing = None
+
+    def _new_pricing(self) -> tuple[Pricer, QueueRecorder | None]:
+        world, index, queues = self.world, self._cause_index, None
+        if world.backlog or world.profile:
+            # The queues' recorder does its own rationing.
+            queues, index = (
+                QueueRecorder(world, self.router, index, self._snapshot),
+                index._replace(rationed=False),
+            )
+        return Pricer(self.router.layout, index, [one for one in self.processes if not one.is_wait]), queues
 
     def _measured(self, history: Transitions) -> Transitions:
         if self.world.warmup and not self._snapshot:

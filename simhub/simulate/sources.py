@@ -1,23 +1,62 @@
-"""All that one design is put through: the processes with laws of their own, and then a log's fresh outages."""
+"""Where a simulator's timelines come from."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Protocol
 
 import numpy as np
 
 from simhub.base.arrays import Ints
+from simhub.base.errors import InputError
 from simhub.core.routing.router import Router
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import logged_hazard
 from simhub.disrupt.log_model import Closed, mean_closures
 from simhub.disrupt.processes import Process, process_of, processes_of
+from simhub.simulate.engines import compiled, simpy_model
 from simhub.simulate.log_sampling import LogSpells, Track
+from simhub.simulate.reroute_delay import RerouteDelay
 from simhub.simulate.sampling import Spells, draw_spells, laws_of
+from simhub.simulate.timeline import Transitions, causes_of, changes_of
+
+ENGINES = {"simpy": simpy_model.schedule, "compiled": compiled.schedule, "snapshot": compiled.snapshot}
+MOST_CHANGES = 20_000_000
 
 
-class SpellSource:
-    def __init__(self, world: World, router: Router, given: list[Process] | None = None) -> None:
+class Source(Protocol):
+    """Gives one design's timelines: drawn, scripted, or cut from a longer one."""
+
+    processes: list[Process]  # their effects, in a row, are the causes that the transitions number
+    expected_changes: float  # in one replication
+
+    def transitions(self, replications: Ints) -> Transitions:
+        """On a clock that starts with the warm-up."""
+
+
+def drawn_source(world: World, router: Router, engine: str, given: list[Process] | None = None) -> Source:
+    """The usual source: what strikes, and what then waits to be rerouted."""
+    return with_waits(Drawn(world, router, engine, given), world, router)
+
+
+def with_waits(source: Source, world: World, router: Router) -> Source:
+    return _Delayed(source, world, router) if world.response.reroute_delay else source
+
+
+def expected_changes(processes: Iterable[Process], span: float) -> float:
+    return sum(process.expected_changes(span) * len(process.effects) for process in processes)
+
+
+class Drawn:
+    """The processes with laws of their own, and then a log's fresh outages, put in order by an engine."""
+
+    def __init__(self, world: World, router: Router, engine: str, given: list[Process] | None = None) -> None:
         """`given` processes stand in for the world's own."""
+        world.require_engine(engine)
         own = processes_of(world, router) if given is None else given
+        if engine == "snapshot" and (timed := next((one for one in own if one.start is not None), None)):
+            raise InputError(
+                f"the snapshot engine cannot simulate {timed.events[1]!r}, which comes at a stated time",
+                "simulation.engine",
+            )
         self.processes = [process for process in own if not process.logged]
         self._laws, self._tracks = laws_of(self.processes), list[Track]()
         if len(self.processes) < len(own):
@@ -26,9 +65,23 @@ class SpellSource:
                 if process.effects:
                     self._tracks.append(track)
                     self.processes.append(process)
+        self._world, self._schedule, self._causes = world, ENGINES[engine], causes_of(self.processes)
+        self._span = 0.0 if engine == "snapshot" else float(world.warmup + world.horizon)
+        self.expected_changes = expected_changes(self.processes, self._span)
+        if self.expected_changes > MOST_CHANGES:
+            raise InputError(
+                f"one replication would have {self.expected_changes:.1e} events; the limit is {MOST_CHANGES:,}",
+                "simulation.horizon",
+                "Are the horizon and the spells in the same unit? Or take more and shorter replications.",
+            )
 
-    def draw(self, numbers: Ints, span: float, expected: float) -> Spells:
-        """`expected` is roughly how many spells a replication has."""
+    def transitions(self, replications: Ints) -> Transitions:
+        spells = self._draw(replications)
+        timeline = self._schedule(self._world, self.processes, spells, len(replications))
+        return changes_of(timeline, spells, self._causes)
+
+    def _draw(self, numbers: Ints) -> Spells:
+        span, expected = self._span, self.expected_changes
         if not self._tracks:
             return draw_spells(self._laws, numbers, span, expected)
         logged = self._log.spells(self._tracks, numbers, expected)
@@ -48,6 +101,19 @@ class SpellSource:
                 tracks.append((Track(source, start, end), Closed((site,), share, end - start, event.name)))
         for track, closed in tracks:
             yield track, process_of(world, router, logged_hazard(history, closed))
+
+
+class _Delayed:
+    """Another source, with the start and the end of every wait for a backup."""
+
+    def __init__(self, source: Source, world: World, router: Router) -> None:
+        self._source, self._end = source, float(world.warmup + world.horizon)
+        self._delay = RerouteDelay(router, source.processes, world.response.reroute_delay)
+        self.processes = [*source.processes, self._delay.process]
+        self.expected_changes = source.expected_changes
+
+    def transitions(self, replications: Ints) -> Transitions:
+        return self._delay.add_to(self._source.transitions(replications), self._end)
 
 
 def _joined(one: Spells, other: Spells, replications: int) -> Spells:

@@ -1,14 +1,13 @@
 """Follows one replication by name: which sites are down, moved or cut off after each change."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from simhub.base.arrays import Floats
-from simhub.core.routing.attach import route_state
-from simhub.core.routing.layout import ROUNDING, empty_routes
-from simhub.core.routing.router import Router
+from simhub.core.routing.layout import ROUNDING
+from simhub.core.routing.state import Routing, State
 from simhub.core.world.world import World
 from simhub.disrupt.processes import UNHARMED, Process
 from simhub.simulate.backlog.clock import highest_factors
@@ -27,24 +26,15 @@ class TraceStep:
     overloaded: tuple[str, ...]  # with a profile, at any time until the next change
 
 
-class _Scheduled(Protocol):
-    world: World
-    router: Router
-    processes: list[Process]
-
-    def changes(self, replications: range) -> Transitions: ...
-
-
-def trace_of(simulator: _Scheduled, replication: int) -> list[TraceStep]:
-    """A moment for time 0, and one for each later time at which anything changes."""
-    router, changes = simulator.router, simulator.changes(range(replication, replication + 1))
-    element = causes_of(simulator.processes).element
-    waits = np.array([p.events[1] == "wait" for p in simulator.processes for _ in p.effects], dtype=np.bool_)
+def trace_of(
+    world: World, router: Routing, processes: Sequence[Process], changes: Transitions, replication: int
+) -> list[TraceStep]:
+    """A step for time 0, and one for each later time at which anything changes in that replication's `changes`."""
+    element = causes_of(processes).element
+    waits = np.array([p.is_wait for p in processes for _ in p.effects], dtype=np.bool_)
     value, moments, done = np.full(len(element), UNHARMED), [], 0
     times = np.unique(np.append(np.maximum(changes.time, 0.0), 0.0))
-    for time, factor in zip(
-        times.tolist(), highest_factors(simulator.world, replication, times), strict=True
-    ):
+    for time, factor in zip(times.tolist(), highest_factors(world, replication, times), strict=True):
         while done < len(changes.time) and changes.time[done] <= time:
             value[changes.cause[done]] = changes.value[done]
             done += 1
@@ -55,24 +45,24 @@ def trace_of(simulator: _Scheduled, replication: int) -> list[TraceStep]:
     return moments
 
 
-def _moment(router: Router, time: float, factor: float, struck: Floats, held: Floats) -> TraceStep:
+def _moment(router: Routing, time: float, factor: float, struck: Floats, held: Floats) -> TraceStep:
     """`struck` is each element's value from disruptions, and `held` its value with the waits too."""
-    layout, hubs = router.layout, router.hubs
-    routes = empty_routes(layout, 1, rationed=True)
-    route_state(layout, held < 0, routes, 0, np.empty_like(layout.flow))
-    capacity = np.clip(held[: len(hubs)], 0, router.capacity)
+    hubs, state = router.hubs, State(held < 0, np.clip(held[: len(router.capacity)], 0, router.capacity))
+    in_use, regular = router.hubs_in_use(state), router.hubs_in_use(router.state())
     down, waiting, cut_off, moved = [], [], [], {}
-    for site, group in zip(router.instance.network.sites, router.group_of, strict=True):
-        level = -int((held[: len(hubs)] < 0).all()) if layout.multiple else routes.level[0, group]
+    for at, (site, group) in enumerate(zip(router.instance.network.sites, router.group_of, strict=True)):
         if struck[group] < 0:
             down.append(site)
         elif held[group] < 0:
             waiting.append(site)
-        elif level < 0:
+        elif state.down[: len(hubs)].all() if in_use is None else in_use[at] < 0:
             cut_off.append(site)
-        elif level > 0:
-            moved[site] = hubs[layout.chain[group, level]]
+        elif in_use is not None and regular is not None and in_use[at] != regular[at]:
+            moved[site] = hubs[in_use[at]]
+    loads = router.cost(state).routed_load.items()
     overloaded = tuple(
-        hubs[hub] for hub in np.flatnonzero(factor * routes.load[0] > capacity * (1 + ROUNDING))
+        hub
+        for (hub, load), room in zip(loads, state.capacity, strict=False)
+        if factor * load > room * (1 + ROUNDING)
     )
     return TraceStep(time, tuple(down), tuple(waiting), tuple(cut_off), moved, overloaded)

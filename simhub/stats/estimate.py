@@ -8,6 +8,7 @@ from scipy.special import ndtri, stdtrit
 
 from simhub.base.arrays import Floats
 from simhub.base.moments import Moments
+from simhub.base.text import number_text
 
 CONFIDENCE = 0.95
 FEWEST_REPLICATIONS = 30
@@ -89,39 +90,13 @@ class Estimate:
             lean=above - below,
         )
 
-    def text(self, unit: str = "", signed: bool = False) -> str:
-        """'12.3 ± 0.4'. A margin keeps one digit, or two if the first is 1 or 2. Millions read '1.2M'.
-
-        A lopsided interval is given by its ends: '0.6 (0.2 to 1.5)'.
-        """
-        size = max(abs(self.mean), self.margin or 0)
-        scale, suffix = next(((s, name) for s, name in _MAGNITUDES if size >= s), (1.0, ""))
-        mean, unit = self.mean / scale, suffix + unit
-        if not self.margin:
-            digits = _round(mean, _decimals(mean, 5 if self.exact else 3), signed)
-            digits = digits.rstrip("0").rstrip(".") if "." in digits else digits
-            return digits + unit + ("" if self.exact else " ± ?")
-        margin = (min(self.reach) if self.lopsided else self.margin) / scale
-        decimals = _decimals(margin, 2 if f"{margin:e}"[0] in "12" else 1)
-        if self.lopsided:
-            ends = mean, mean - self.reach[0] / scale, mean + self.reach[1] / scale
-            return "{} ({} to {})".format(*(_round(end, decimals, signed) + unit for end in ends))
-        return f"{_round(mean, decimals, signed)}{unit} ± {_round(margin, decimals, False)}{unit}"
+    def text(self, unit: str = "", signed: bool = False, *, letters: bool = True) -> str:
+        """'12.3 ± 0.4', or a lopsided interval by its ends. Millions read '1.2M', or '1.2 million'."""
+        reach = self.reach if self.lopsided else None
+        return number_text(self.mean, self.margin, signed, digits=5, letters=letters, unit=unit, reach=reach)
 
     def __str__(self) -> str:
         return self.text()
-
-
-_MAGNITUDES = ((1e12, "T"), (1e9, "G"), (1e6, "M"))
-
-
-def _decimals(value: float, digits: int) -> int:
-    return digits - 1 - math.floor(math.log10(abs(value))) if value else 0
-
-
-def _round(value: float, decimals: int, signed: bool) -> str:
-    rounded = round(value, decimals) + 0.0
-    return f"{rounded:{'+' if signed and rounded else ''},.{max(decimals, 0)}f}"
 
 
 def margins(moments: Moments) -> Floats:

@@ -16,6 +16,7 @@ from simhub.base.arrays import Floats
 from simhub.base.text import listing
 from simhub.core.design.design import Design
 from simhub.core.metrics import ALL_METRICS
+from simhub.core.routing.state import State
 from simhub.core.world.world import World
 from simhub.disrupt.processes import DOWN, Effect, Process, router_for
 from simhub.disrupt.states.stationary import harmful_processes
@@ -68,7 +69,7 @@ class _Cause:
         return f"{sites} {state}" + (f" in {first.detail!r}" if first.detail else "")
 
 
-class Combinations:
+class Interactions:
     """Of one design in a world without scenarios or periods. It prices a state only once, and only if it must."""
 
     def __init__(self, world: World, design: Design) -> None:
@@ -109,8 +110,7 @@ class Combinations:
 
         A closed spoke loses its own flow whatever else is down, so it is only looked at alone.
         """
-        layout, hubs = self._router.layout, len(self._router.hubs)
-        spokes = range(hubs, len(layout.chain)) if layout.access is None else range(0)
+        spokes = self._router.spoke_elements
         core = [n for n, c in enumerate(self._causes) if any(e.element not in spokes for e in c.effects)]
         sets = dict.fromkeys([*((number,) for number in range(len(self._causes))), *self._chains()], 1.0)
         random = np.random.default_rng(0)
@@ -125,17 +125,16 @@ class Combinations:
 
     def _chains(self) -> Iterator[tuple[int, ...]]:
         """The sets that cut a site off, by each hub's likeliest cause."""
-        layout, likeliest = self._router.layout, dict[int, int]()
+        likeliest: dict[int, int] = {}
         ranked = sorted(enumerate(self._causes), key=lambda one: one[1].process.probability * one[1].chance)
         for number, cause in ranked:
             if cause.process.start is None:
                 likeliest |= {effect.element: number for effect in cause.effects if effect.low == DOWN}
-        flows = np.bincount(layout.original, layout.flow.sum(axis=0) + layout.flow.sum(axis=1))
-        carried: dict[frozenset[int], float] = {}
-        for chain, flow in zip(layout.chain.tolist(), flows.tolist(), strict=True):
-            hubs = frozenset(range(len(self._router.hubs)) if layout.multiple else chain) - {-1}
-            if 1 < len(hubs) <= LONGEST_CHAIN and hubs <= likeliest.keys():
-                carried[hubs] = carried.get(hubs, 0.0) + flow
+        carried = {
+            hubs: flow
+            for hubs, flow in self._router.cut_sets().items()
+            if 1 < len(hubs) <= LONGEST_CHAIN and hubs <= likeliest.keys()
+        }
         for hubs in sorted(carried, key=carried.__getitem__, reverse=True)[:MOST_CHAINS]:
             yield tuple(sorted({likeliest[hub] for hub in hubs}))
 
@@ -176,18 +175,15 @@ class Combinations:
     def _price(self, members: tuple[int, ...]) -> Floats:
         """With each limit at its lowest, and the profile at its peak."""
         if members not in self._prices:
-            router, down, links = self._router, [], []
-            capacity = dict(zip(router.hubs, (router.capacity / self._peak).tolist(), strict=True))
+            router, (down, capacity) = self._router, self._router.state()
             for cause in (*self._always, *(self._causes[member] for member in members)):
                 for effect in cause.effects:
-                    if cause.process.events[1] == "link_failure":
-                        links.append((effect.site, effect.detail or ""))
-                    elif effect.low == DOWN:
-                        down.append(effect.site)
+                    if effect.low == DOWN:
+                        down[effect.element] = True
                     else:
-                        capacity[effect.site] = min(capacity[effect.site], effect.low / self._peak)
-            state = router.price(down, capacity, links).metrics
-            self._prices[members] = self._mean * np.array([state.get(metric, 0.0) for metric in COLUMN])
+                        capacity[effect.element] = min(capacity[effect.element], effect.low)
+            found = router.metrics(router.totals([State(down, capacity / self._peak)])[0])
+            self._prices[members] = self._mean * np.array([found.get(metric, 0.0) for metric in COLUMN])
         return self._prices[members]
 
     def _split_by_wait(

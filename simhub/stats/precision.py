@@ -16,6 +16,8 @@ _COLUMNS = [REPLICATION_METRICS.index(metric) for metric in _WATCHED]
 
 
 class Precision:
+    """Follows the headline intervals as shards come in, for `simulation.precision`."""
+
     def __init__(self, share: float, world: World, designs: Mapping[str, Design]) -> None:
         self._share, self._world, self._designs, self._count = share, world, designs, 0
         self._samples = {name: Sample() for name in designs}

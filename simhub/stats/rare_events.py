@@ -15,7 +15,7 @@ from simhub.core.world.scenario import pick
 from simhub.core.world.world import World
 from simhub.disrupt.processes import router_for
 from simhub.stats.estimate import FEWEST_REPLICATIONS, Estimate
-from simhub.stats.interactions import COLUMN, FEWEST_SPELLS, Combinations, Term, Terms
+from simhub.stats.interactions import COLUMN, FEWEST_SPELLS, Interactions, Term, Terms
 
 # A bias of this share of the margin makes a 95% interval miss 6.2% of the time.
 TOLERATED = 1 / 6
@@ -47,7 +47,7 @@ class Unseen:
 
     def checked(self, estimate: Estimate, metric: str, magnified: float = 1.0) -> Estimate:
         """Not trusted, if what may be missing would shift it too far. A tail's mean is `magnified`."""
-        if estimate.exact or not self._listed:
+        if estimate.exact or not self._listed or metric not in COLUMN:
             return estimate
         missing, chance = self._heaviest_first(metric)
         # The extra misses go with the square of the bias, and with the chance of having it.
@@ -81,7 +81,7 @@ class RareEvents:
 
     def __init__(self, world: World, design: Design) -> None:
         self._parts = [
-            (name, probability, share, Combinations(*plain))
+            (name, probability, share, Interactions(*plain))
             for name, probability, own, running in _scenarios(world, design)
             for share, plain in _periods(own, running)
         ]
@@ -89,9 +89,9 @@ class RareEvents:
 
     def unseen(self, count: int) -> Unseen:
         terms = dict(self._rare_scenarios(count))
-        for name, probability, share, combinations in self._parts:
+        for name, probability, share, interactions in self._parts:
             weight = probability * share
-            for key, term in combinations.rare_in(count * probability).items():
+            for key, term in interactions.rare_in(count * probability).items():
                 before = terms.get((name, key), term._replace(rate=0.0, effect=0 * term.effect))
                 terms[name, key] = term._replace(
                     rate=before.rate + weight * term.rate, effect=before.effect + weight * term.effect

@@ -1,4 +1,8 @@
-"""What a comparison comes to, in words."""
+"""What a comparison comes to. `Verdict` decides, and the terminal and the report only word it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
 
 from simhub.base.text import count_of, listing
 from simhub.stats.comparison import Comparison
@@ -8,38 +12,80 @@ from simhub.stats.rare_events import Doubt, doubt_about
 HEADLINE = ("unserved_flow", "total_cost")
 MOST_CAUTIONS = 3
 
-
-def cheapest(comparison: Comparison) -> tuple[str, list[str]]:
-    """The design of least mean total cost, and those that cannot be told from it."""
-    best, *others = comparison.by_cost
-    gaps = comparison.cost_gaps
-    return best, [name for name in others if gaps[name, best].mean < 0 or not gaps[name, best].excludes_zero]
+# Why two designs cannot be told apart: they cost the same, the log is too short, or the run is.
+Tie = Literal["exact", "log", "replications"]
 
 
-def verdict(comparison: Comparison) -> str:
-    """One sentence. A design is called cheapest only if its gap to each other is exact, or its interval excludes 0."""
-    best, rivals = cheapest(comparison)
+@dataclass(frozen=True)
+class Verdict:
+    """A design wins only if its gap to each other design is exact, or has an interval that excludes 0."""
+
+    best: str  # of least mean total cost
+    rivals: Mapping[str, Tie]  # those that cannot be told from it, from the cheapest up
+    other: str | None  # what it is set against: the baseline, or the runner-up if the baseline is best
+    saving: Estimate  # against `other`. For a lone design, what its disruptions cost
+    trusted: bool  # False where the best only seems so, as some interval behind that is not trusted
+
+    @classmethod
+    def of(cls, comparison: Comparison) -> "Verdict":
+        best, *others = comparison.by_cost
+        if others:
+            return cls.among(comparison.by_cost, comparison.baseline, lambda *two: comparison.cost_gaps[two])
+        total = comparison.best_known(best, "total_cost")
+        return cls(
+            best, {}, None, replace(total, mean=total.mean - comparison.normal_cost[best]), total.trusted
+        )
+
+    @classmethod
+    def among(cls, by_cost: Sequence[str], baseline: str, gap: Callable[[str, str], Estimate]) -> "Verdict":
+        """Of two or more designs, from the cheapest up. `gap` is one's total cost minus another's."""
+        best, *others = by_cost
+        gaps = {name: gap(name, best) for name in others}
+        rivals = {name: _tie(own) for name, own in gaps.items() if own.mean < 0 or not own.excludes_zero}
+        other = others[0] if baseline == best else baseline
+        return cls(best, rivals, other, gaps[other], all(own.trusted for own in gaps.values()))
+
+    @property
+    def tie(self) -> Tie | None:
+        """What stands between the best and a clear win. None if nothing does."""
+        reasons = set(self.rivals.values())
+        return next((one for one in _TIES if one in reasons), None)
+
+
+_TIES: tuple[Tie, ...] = ("replications", "log", "exact")
+
+
+def _tie(gap: Estimate) -> Tie:
+    if gap.exact:
+        return "exact"
+    # The log decides if the interval would still hold 0 after any number of replications.
+    towards_zero = gap.log_margin - (abs(gap.lean) if gap.lean * gap.mean > 0 else 0.0)
+    return "log" if abs(gap.mean) < towards_zero else "replications"
+
+
+def verdict_text(comparison: Comparison) -> str:
+    """The verdict in one sentence."""
+    found = Verdict.of(comparison)
+    best, other = found.best, found.other
 
     def loses(name: str) -> str:
         return comparison.share(comparison.best_known(name, "unserved_flow")).text("%")
 
-    if len(comparison.designs) == 1:
+    if other is None:
         total = money(comparison, comparison.best_known(best, "total_cost"))
         return f"{best} loses {loses(best)} of its flow, at a total cost of {total}."
-    if rivals:
-        names = f"{', '.join([best, *rivals[:-1]])} and {rivals[-1]}"
-        if all(comparison.cost_gaps[name, best].exact for name in rivals):
-            return f"{names} have exactly the same total cost, so this study cannot tell them apart."
+    if found.tie:
+        *first, last = best, *found.rivals
         replications = count_of(comparison.replications, "replication")
-        if all(log_decides(comparison.cost_gaps[name, best]) for name in rivals):
-            return f"{names} are close in total cost: the log is too short to tell them apart."
-        return f"{names} are close in total cost: with {replications}, we cannot tell them apart."
-    other = comparison.baseline if comparison.baseline != best else comparison.by_cost[1]
-    saving = money(comparison, comparison.cost_gaps[other, best])
-    sure = all(gap.trusted for (_, name), gap in comparison.cost_gaps.items() if name == best)
+        why = {
+            "exact": "have exactly the same total cost, so this study cannot tell them apart",
+            "log": "are close in total cost: the log is too short to tell them apart",
+            "replications": f"are close in total cost: with {replications}, we cannot tell them apart",
+        }
+        return f"{', '.join(first)} and {last} {why[found.tie]}."
     return (
-        f"{best} {'has' if sure else 'seems to have'} the lowest total cost, {saving} below {other}, "
-        f"and loses {loses(best)} of its flow against {loses(other)}."
+        f"{best} {'has' if found.trusted else 'seems to have'} the lowest total cost, "
+        f"{money(comparison, found.saving)} below {other}, and loses {loses(best)} of its flow against {loses(other)}."
     )
 
 
@@ -142,9 +188,3 @@ def fortification_notes(comparison: Comparison) -> list[str]:
                 note += f" It shows no saving against {baseline} to pay that back."
         notes.append(note)
     return notes
-
-
-def log_decides(gap: Estimate) -> bool:
-    """Whether the interval would still hold 0 after any number of replications."""
-    towards_zero = gap.log_margin - (abs(gap.lean) if gap.lean * gap.mean > 0 else 0.0)
-    return abs(gap.mean) < towards_zero

@@ -3,14 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
-from simhub.core.design.access_links import can_reroute
 from simhub.core.design.design import Design
 from simhub.core.metrics import ALL_METRICS, BACKLOG_METRICS
-from simhub.core.routing.router import Router
+from simhub.core.routing.state import Routing
 from simhub.core.world.parts import has_periods, parts, scenario_parts
-from simhub.core.world.world import World
+from simhub.core.world.world import World, metrics_of
 from simhub.disrupt.processes import DOWN, Process, router_for
 from simhub.disrupt.states.stationary import harmful_processes
 from simhub.simulate.scenario_simulator import simulator_for
@@ -22,7 +20,7 @@ _SOURCES = {"offered_flow": {"flow"}, "fixed_cost": {"fixed_cost", "build_cost"}
 
 def constant_metrics(world: World, design: Design) -> frozenset[str]:
     """Of those that a run in this world has."""
-    return _constant(world, design).difference(() if world.backlog else BACKLOG_METRICS)
+    return _constant(world, design).intersection(metrics_of(world))
 
 
 def _constant(world: World, design: Design) -> frozenset[str]:
@@ -43,23 +41,22 @@ def _constant(world: World, design: Design) -> frozenset[str]:
     return constant
 
 
-def _constant_despite(world: World, router: Router, random: Sequence[Process]) -> frozenset[str]:
-    constant, design = set(_ALWAYS), router.design
+def _constant_despite(world: World, router: Routing, random: Sequence[Process]) -> frozenset[str]:
+    constant = set(_ALWAYS)
     if world.snapshot:
         constant.add("longest_unserved_spell")
     falling = {effect.element for process in random for effect in process.effects if effect.low == DOWN}
     hubs = [element for element in falling if element < len(router.hubs)]
     if not hubs:
         constant.add("failures")
-    if not router.layout.repair_cost[hubs].any():
+    if not world.instance.hub.repair_cost[router.hub_sites[hubs]].any():
         constant.add("repair_cost")
-    has_backup = design.allocation == "multiple" or any(len(chain) > 1 for chain in design.chains.values())
-    if not router.layout.replan or (not has_backup and not _has_detour(world, router)):
+    if not router.can_reroute:
         constant |= {"rerouted_flow", "rerouting_cost"}
     if not np.any(world.instance.penalty):
         constant.add("penalty_cost")
     if backlog := world.backlog:
-        if not backlog.max_wait:
+        if not world.flow_waits:
             constant.update(BACKLOG_METRICS)
         if not backlog.cost:
             constant.add("waiting_cost")
@@ -127,13 +124,3 @@ def constant_differences(one: Design, other: Design, world: World | None = None)
 def _is_random(process: Process) -> bool:
     drawn = any(effect.low < effect.high or 0 < effect.chance < 1 for effect in process.effects)
     return process.probability < 1 or drawn or process.logged
-
-
-def _has_detour(world: World, router: Router) -> bool:
-    """Flow can take another path between the same hubs only where the links form a cycle."""
-    if router.design.access_links is not None:
-        return can_reroute(router.design.access_links, router.hubs)
-    if router.layout.complete and not world.link.failure_probability:
-        return False
-    parts, _ = connected_components(np.isfinite(router.layout.link_cost), directed=False)
-    return bool(len(router.links) > len(router.hubs) - parts)

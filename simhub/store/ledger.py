@@ -24,6 +24,8 @@ _SHARD_FILE = re.compile(r"part-\d{5,}-\d{10,}\.parquet|\.part-\d{5,}-\d{10,}\.p
 
 @dataclass(frozen=True)
 class Entry:
+    """One finished range of one case's replications."""
+
     case: int
     start: int
     stop: int
@@ -35,6 +37,8 @@ class Entry:
 
 
 class Ledger:
+    """The shards that a run folder holds whole. A file that it does not list is not part of the run."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._cases: dict[int, dict[int, Entry]] = {}

@@ -99,7 +99,7 @@ def has_manifest(folder: Path) -> bool:
 
 
 class _Damaged(InputError):
-    pass
+    """A manifest that is JSON, but lacks what every run has."""
 
 
 def _read(path: Path) -> dict[str, Any]:

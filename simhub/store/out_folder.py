@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from simhub.base.atomic import write_failure, write_text
+from simhub.base.atomic import write_bytes, write_failure, write_text
 from simhub.base.errors import InputError
 from simhub.base.reporter import Reporter
 
@@ -43,8 +43,11 @@ def require_free(folder: Path, ours: Collection[str] = ()) -> None:
 class OwnFiles:
     """Refuses a folder with files, besides `others`, that simhub did not write or that were edited since."""
 
-    def __init__(self, folder: Path, others: Collection[str] = ()) -> None:
+    def __init__(self, folder: Path, others: Collection[str] = (), run: str | None = None) -> None:
+        """`run` names a run folder within, which its own manifest guards."""
         self._folder = folder
+        if run:
+            others = [*others, *(path.relative_to(folder).as_posix() for path in (folder / run).rglob("*"))]
         try:
             self._record = dict(json.loads((folder / RECORD).read_text(encoding="utf-8")))
         except (OSError, ValueError, TypeError):
@@ -55,12 +58,13 @@ class OwnFiles:
                 fix = "Nothing was changed. Move it away, or name another folder."
                 raise InputError("this file was edited after simhub wrote it", str(path), fix)
 
-    def write(self, path: Path, text: str) -> None:
+    def write(self, path: Path, content: str | bytes) -> None:
         """The record comes first, so that no file of ours is ever unrecorded."""
+        data = content.encode() if isinstance(content, str) else content
         earlier = self._record.get(name := path.relative_to(self._folder).as_posix(), "")
-        self._record[name] = f"{earlier} {_digest(text.encode())}".strip()
+        self._record[name] = f"{earlier} {_digest(data)}".strip()
         write_text(self._folder / RECORD, json.dumps(self._record))
-        write_text(path, text)
+        write_bytes(path, data)
 
 
 def _digest(content: bytes) -> str:

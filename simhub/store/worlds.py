@@ -21,7 +21,7 @@ from simhub.core.network import Network
 from simhub.core.world.world import World
 from simhub.store.ledger import REPAIR
 
-# How many fields each class had in format 1. Those are always written; a new one goes after them.
+# How many fields of each part of a world are always written. A new one goes after them, with a default.
 _FIRST_FIELDS = {
     "World": 13,
     "SpellShape": 2,
@@ -38,6 +38,12 @@ _FIRST_FIELDS = {
     "Period": 3,
     "Tariff": 6,
     "HubValues": 11,
+    "Strikes": 3,
+    "Units": 3,
+    "Backlog": 4,
+    "Profile": 3,
+    "SiteValues": 2,
+    "History": 10,
 }
 
 

@@ -37,7 +37,7 @@ def with_backlog_and_profile(
             )
         if settings.simulation.warmup is None:
             world = replace(world, warmup=max(world.warmup, *map(_warmup, world.plain_worlds())))
-        reading.warnings += _idle_settings(world, settings)
+        reading.notes.warnings.extend(_idle_settings(world, settings))
     if settings.profile:
         profile = _profile(world, settings.profile, reading, places)
         if (steps := (world.warmup + world.horizon) / profile.step) > MOST_STEPS:

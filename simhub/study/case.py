@@ -29,6 +29,8 @@ from simhub.study.world_input import build_world, check_given_design
 
 @dataclass(frozen=True, eq=False)
 class Case:
+    """One point of a sweep: the world that is simulated, the one that the optimiser assumes, and the designs."""
+
     number: int
     values: dict[str, Any]  # the swept keys
     settings: StudySettings
@@ -58,7 +60,7 @@ def build_case(
     reading = start_reading(settings.network, inputs)
     planned = hub_values(settings.hub, table_values(loaded), loaded, reading, places, "hub")
     simulated = hub_values(settings.simulation.hub, planned, loaded, reading, places, "simulation", "hub")
-    tariff, network = _tariff(settings.cost, loaded, reading.warnings), loaded.network
+    tariff, network = _tariff(settings.cost, loaded, reading.notes.warnings), loaded.network
     links = candidate_links(settings.network.links, network, loaded.all_sites, loaded.listed, reading, places)
     instance = Instance(network, tariff, planned, settings.network.load, candidate_links=links)
     if values.get("scenarios") == []:
@@ -95,8 +97,8 @@ def build_case(
     warnings += check_facility_designs(world, designs, settings, loaded.unused_demand, places)
     warnings += check_periods(world, designs, places)
     warnings += unplanned_for(world, designs)
-    noticed = tuple(dict.fromkeys([*loaded.warnings, *reading.warnings, *warnings]))
-    notes = (*loaded.notes, *reading.notes)
+    noticed = tuple(dict.fromkeys([*loaded.warnings, *reading.notes.warnings, *warnings]))
+    notes = (*loaded.notes, *reading.notes.by_file)
     return Case(number, values, settings, places, loaded, instance, world, designs, noticed, notes)
 
 

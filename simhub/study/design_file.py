@@ -5,7 +5,7 @@ import os
 import re
 import warnings
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -34,6 +34,8 @@ Routes = list[Annotated[Any, PlainValidator(_route)]]
 
 
 class PeriodRecord(Table):
+    """One period of a plan, as a design file spells it."""
+
     hubs: list[Site]
     routes: Routes = Field(default_factory=list)
     scenario_routes: dict[str, Routes] = Field(default_factory=dict)
@@ -65,6 +67,8 @@ FORMAT = 1
 
 
 class _SolveRecord(Table):
+    """How a design was found, as a design file spells it."""
+
     model: str
     method: str
     status: Literal["optimal", "feasible"]
@@ -75,6 +79,8 @@ class _SolveRecord(Table):
 
 
 class _DesignRecord(Table):
+    """The keys of a design file, which are checked before a `Design` is made of them."""
+
     format: int
     hubs: list[Site]
     chains: dict[str, list[Site]] | None = None
@@ -91,7 +97,7 @@ def read_design(path: str | os.PathLike[str]) -> Design:
     """Read the design at `path`: a design file, or a table with a row per site."""
     reading = Reading()
     design = load_design(os.fspath(path), None, reading)
-    for warning in reading.warnings:
+    for warning in reading.notes.warnings:
         warnings.warn(warning, SimhubWarning, stacklevel=2)
     return design
 
@@ -111,7 +117,7 @@ def load_design(
         if network:
             design.check_against(network, name)
         return design
-    reading = replace(reading, columns={})  # those are the network's headings
+    reading = reading.with_options(columns={})  # those are the network's headings
     if network:
         reading.learn([*network.sites, *network.names])
     return read_design_table(reading.grid(data, name, "design"), reading, network, set(listed))

@@ -15,7 +15,7 @@ from simhub.study.keys import Places
 from simhub.study.log_input import LogOptions, WindowedLog, open_log
 from simhub.study.readers.grid import quoted
 from simhub.study.readers.per_site import outside_network
-from simhub.study.readers.source import Reading
+from simhub.study.readers.source import Reading, ReadOptions, Spelling
 from simhub.study.schema.study import StudySettings
 
 FEW_OUTAGES = 5
@@ -25,6 +25,8 @@ _QUIET_GAPS = 12
 
 
 class Row(NamedTuple):
+    """One outage within the window, at a site of the network."""
+
     start: float
     end: float
     site: str
@@ -36,9 +38,8 @@ def read_history(
 ) -> History | None:
     if (table := settings.history) is None:
         return None
-    reading = Reading(shared.inputs, table.columns, table.encoding, table.decimal)
-    reading.setting, reading.column_setting = 'history.{key} = "{value}"', 'history.columns.{key} = "{value}"'
-    reading.warnings, reading.notes = shared.warnings, shared.notes
+    given = ReadOptions(table.columns, table.encoding, table.decimal, Spelling.under("history"))
+    reading = Reading(shared.inputs, given, shared.notes)
     reading.learn(sites)
     options = LogOptions(table.since, table.to, table.dates, table.unit, "history.from and history.to")
     read = open_log(table.file, reading, options, lambda *key: places("history", *key), sites)

@@ -12,7 +12,7 @@ from simhub.core.design.access_links import NO_LINKS, CandidateLinks
 from simhub.core.network import Network
 from simhub.study.keys import Places
 from simhub.study.readers.link_table import LinkTable, read_links
-from simhub.study.readers.source import Reading
+from simhub.study.readers.source import Notes, Reading
 from simhub.study.schema.network import LinksSettings
 
 Matrix = TypeVar("Matrix", Floats, Flags)
@@ -81,7 +81,7 @@ def costs_over_links(settings: LinksSettings, reading: Reading, place: str, site
     """
     from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
-    aside = replace(reading, warnings=[], notes=[])  # it is read again, with its warnings
+    aside = replace(reading, notes=Notes())  # it is read again, with its warnings
     costs = _read(settings.file, settings, sites, aside, place).costs if settings.file else {}
     if "link_cost" not in costs:
         fix = "Give the links a column link_cost, or give `costs`, or give the sites coordinates."
@@ -96,11 +96,10 @@ def costs_over_links(settings: LinksSettings, reading: Reading, place: str, site
 def _read(
     file: str, settings: LinksSettings, sites: Sequence[str], reading: Reading, place: str
 ) -> LinkTable:
-    own = replace(
-        reading,
+    naming = 'network.links = {{file = "...", columns = {{{key} = "{value}"}}}}'
+    own = reading.with_options(
         columns={str(role): heading for role, heading in (settings.columns or {}).items()},
-        column_setting='network.links = {{file = "...", columns = {{{key} = "{value}"}}}}',
-        columns_found=set(),
+        spelling=reading.options.spelling._replace(column=naming),
     )
     own.learn(sites)
     return read_links(own.open_all({"links": (file, place)})["links"], own, sites)

@@ -22,6 +22,8 @@ Place = Callable[[str], str]  # where a key was given
 
 
 class LogOptions(NamedTuple):
+    """What the user has said of a log's window, dates and unit."""
+
     start: Any = None
     end: Any = None
     dates: Any = None
@@ -61,14 +63,14 @@ def _check_options(reading: Reading, options: LogOptions, place: Place) -> None:
     choices = [
         ("dates", options.dates, ORDERS),
         ("unit", options.unit, tuple(UNITS)),
-        ("decimal", reading.decimal, (".", ",")),
-        *(("columns", role, ROLES) for role in reading.columns),
+        ("decimal", reading.options.decimal, (".", ",")),
+        *(("columns", role, ROLES) for role in reading.options.columns),
     ]
     for key, value, known in choices:
         if value is not None and value not in known:
             raise InputError(f"{value!r} is not a choice here", place(key), suggest(str(value), known))
     try:
-        check_encoding(reading.encoding or "utf-8")
+        check_encoding(reading.options.encoding or "utf-8")
     except ValueError as error:
         raise InputError(str(error), place("encoding")) from None
 

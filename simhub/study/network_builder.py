@@ -16,6 +16,7 @@ from simhub.study.network_input import period_doubt, start_reading
 from simhub.study.readers.assemble import read_tables
 from simhub.study.readers.grid import Grid, ListColumn, as_cell
 from simhub.study.readers.pairs import Pairs
+from simhub.study.readers.source import IN_PYTHON
 from simhub.study.schema.base import plain
 from simhub.study.schema.explain import validate_settings
 
@@ -43,8 +44,7 @@ def build_network(
     options: dict[str, Any] = {"columns": columns, "encoding": encoding, "decimal": decimal}
     options |= {"flows": "flows", "thousands": thousands, "count_rows": count_rows}
     settings = validate_settings({"network": plain(options)}, Places("build_network"))
-    reading = start_reading(settings.network, Inputs())
-    reading.setting, reading.column_setting = '{key}="{value}"', 'columns={{"{key}": "{value}"}}'
+    reading = start_reading(settings.network, Inputs()).with_options(spelling=IN_PYTHON)
     given = {"flows": flows, "costs": costs, "sites": sites}
     paths = {
         role: (os.fspath(table), None)
@@ -63,7 +63,7 @@ def build_network(
         reading.warn("sites", f"a Network holds no hub values, so give {keys} under 'hub' in the study.")
     if doubt := period_doubt(found.coverage, settings.network, NO_UNITS):
         reading.warn(found.coverage.name, f"{doubt} That key goes in the study that is given this network.")
-    for warning in reading.warnings:
+    for warning in reading.notes.warnings:
         warnings.warn(warning, SimhubWarning, stacklevel=2)
     return found.network
 

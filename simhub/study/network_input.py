@@ -19,7 +19,7 @@ from simhub.study.readers.assemble import Assembled, Marked, read_tables
 from simhub.study.readers.dates import format_moment
 from simhub.study.readers.pairs import Coverage
 from simhub.study.readers.per_site import read_per_site
-from simhub.study.readers.source import Reading
+from simhub.study.readers.source import Reading, ReadOptions
 from simhub.study.readers.whole_file import read_whole_file
 from simhub.study.readers.wording import period_in
 from simhub.study.schema.network import NetworkSettings
@@ -72,6 +72,8 @@ def _setting(days: float, units: Units) -> str:
 
 @dataclass(frozen=True)
 class LoadedNetwork:
+    """A network, with what else its files held and what was noticed in reading them."""
+
     network: Network
     all_sites: tuple[str, ...]  # before `first` is applied
     listed: tuple[str, ...]  # those, and the sites of the tables that no flow mentions
@@ -88,14 +90,14 @@ class LoadedNetwork:
 
 
 def start_reading(source: NetworkSettings, inputs: Inputs) -> Reading:
-    return Reading(
-        inputs,
+    options = ReadOptions(
         source.columns or {},
         source.encoding,
         source.decimal,
         count_rows=source.count_rows,
         thousands=source.thousands,
     )
+    return Reading(inputs, options)
 
 
 def load_network(
@@ -118,7 +120,7 @@ def load_network(
     units, coverage = settings.units.units(), loaded.coverage
     network, divisor = _adjust(loaded.network, source, period_length(source, units), places)
     if coverage.span:
-        reading.notes.append((coverage.name, [describe_span(coverage.span, units)]))
+        reading.notes.by_file.append((coverage.name, [describe_span(coverage.span, units)]))
     if doubt := period_doubt(coverage, source, units):
         reading.warn(coverage.name, doubt)
     return replace(
@@ -126,15 +128,16 @@ def load_network(
         network=network,
         flow_scale=1 / divisor,
         day=units.length_of("day"),
-        warnings=tuple(reading.warnings),
-        notes=tuple(reading.notes),
+        warnings=tuple(reading.notes.warnings),
+        notes=tuple(reading.notes.by_file),
     )
 
 
 def _read(settings: StudySettings, reading: Reading, places: Places) -> LoadedNetwork:
     source, marked = settings.network, _marked(settings, reading, places)
     if source.links:
-        reading.fallback_costs = partial(costs_over_links, source.links, reading, places("network", "links"))
+        over_links = partial(costs_over_links, source.links, reading, places("network", "links"))
+        reading = reading.with_options(fallback_costs=over_links)
     # The sites that the study itself spells out help to find a file's code page.
     reading.learn([repr(settings.model_dump(exclude={"network"}))])
     if not source.file:
@@ -144,7 +147,7 @@ def _read(settings: StudySettings, reading: Reading, places: Places) -> LoadedNe
         source.file, places("network", "file"), source.first_matrix, reading, marked
     )
     if benchmark and benchmark.unused and settings.cost.transfer is None:
-        reading.warnings.append(benchmark.unused)
+        reading.notes.warnings.append(benchmark.unused)
     if benchmark is None or benchmark.factors is None:
         return _loaded(tables)
     return replace(

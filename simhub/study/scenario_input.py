@@ -30,6 +30,8 @@ from simhub.study.schema.study import StudySettings
 
 
 class Known(Protocol):
+    """What a scenario's own tables are matched against."""
+
     @property
     def network(self) -> Network: ...
 
@@ -172,6 +174,8 @@ def _check_count(outlooks: list[Outlook], instance: Instance, place: str) -> Non
 
 
 class _Entry:
+    """Reads one [[scenarios]] entry."""
+
     def __init__(
         self, settings: StudySettings, index: int, loaded: LoadedNetwork, reading: Reading, places: Places
     ) -> None:

@@ -1,7 +1,6 @@
 """A study: a network, the designs to compare, and the disruptions to put them through."""
 
 import copy
-import itertools
 import os
 import tomllib
 from collections.abc import Mapping
@@ -17,7 +16,7 @@ from simhub.study.schema.base import plain
 from simhub.study.schema.designs import check_design_name
 from simhub.study.schema.explain import validate_settings
 from simhub.study.schema.study import StudySettings
-from simhub.study.sweep import require_few_cases, sweep_axes
+from simhub.study.sweep import points, require_few_cases, sweep_axes
 
 if TYPE_CHECKING:
     from simhub.core.design.design import Design
@@ -125,7 +124,7 @@ def input_hashes(study: Study) -> dict[str, str]:
 
 
 def cases_of(study: Study) -> "list[Case]":
-    """Every combination of the swept values, the last key changing fastest. Without a sweep, one case."""
+    """One for each of the study's `points`."""
     if study._cases is None:
         with within_memory(study._places("network")):
             study._cases = _build_cases(study)
@@ -140,8 +139,7 @@ def _build_cases(study: Study) -> "list[Case]":
     sweep, networks, cases = study._settings.sweep, {}, []
     # Copying and checking the sweep again for every case would take time in the square of its length.
     fixed = {key: value for key, value in study._raw.items() if key != "sweep"}
-    for number, combination in enumerate(itertools.product(*sweep.values())):
-        values = dict(zip(sweep, combination, strict=True))
+    for number, values in enumerate(points(study._settings)):
         raw, places = _override(fixed, study._places, values, f"{study._places.source}, [sweep]")
         settings = validate_settings(raw, places).model_copy(update={"sweep": sweep})
         key = repr((settings.network, settings.hub.candidate, settings.units.time))

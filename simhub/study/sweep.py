@@ -1,12 +1,13 @@
 """The axes of a [sweep], and what happens where they meet one another or a key set by hand."""
 
 import math
-from collections.abc import Iterable
-from itertools import combinations
+from collections.abc import Iterable, Iterator
+from itertools import combinations, product
 from typing import Any
 
 from simhub.base.errors import InputError
 from simhub.study.keys import EVERY, split_key
+from simhub.study.schema.study import StudySettings
 
 MOST_CASES = 50_000
 
@@ -50,3 +51,8 @@ def _overlap(one: str, other: str) -> bool:
 def _covers(outer: str, inner: str) -> bool:
     wide, narrow = split_key(outer), split_key(inner)
     return len(wide) <= len(narrow) and all(a in (b, EVERY) for a, b in zip(wide, narrow, strict=False))
+
+
+def points(settings: StudySettings) -> Iterator[dict[str, Any]]:
+    """Each case's swept values, the last key changing fastest. Without a sweep, one case that has none."""
+    return (dict(zip(settings.sweep, values, strict=True)) for values in product(*settings.sweep.values()))

@@ -1,5 +1,7 @@
 """The compiled engine against SimPy, and the cached pricing against pricing each interval afresh."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -44,10 +46,22 @@ def test_the_engines_give_the_same_table(seed):
         np.testing.assert_allclose(compiled.replications[column], expected, rtol=1e-9, err_msg=column)
 
 
-@pytest.mark.parametrize("key", ["response.repair_crews", "response.reroute_delay"])
-def test_the_compiled_engine_refuses_queues_by_name(study, out, key):
-    with pytest.raises(simhub.InputError, match=f"compiled engine cannot simulate {key}"):
-        run(study, out, {key: 1})
+@pytest.mark.parametrize("seed", range(6))
+def test_the_engines_agree_bit_for_bit_with_a_rerouting_delay(seed):
+    world, design = troubled(seed)
+    delayed = replace(world, response=replace(world.response, reroute_delay=0.3))
+    reference, compiled = (
+        Simulator(delayed, design, engine).run(range(40)).replications for engine in ("simpy", "compiled")
+    )
+    at_once = Simulator(world, design, "compiled").run(range(40)).replications
+    assert (reference["unserved_flow"] != at_once["unserved_flow"]).any()
+    for column, expected in reference.items():
+        np.testing.assert_array_equal(compiled[column], expected, err_msg=column)
+
+
+def test_the_compiled_engine_refuses_queues_by_name(study, out):
+    with pytest.raises(simhub.InputError, match=r"compiled engine cannot simulate response\.repair_crews"):
+        run(study, out, {"response.repair_crews": 1})
     assert not out.exists()
 
 

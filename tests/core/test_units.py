@@ -1,6 +1,7 @@
 import pytest
 
-from simhub.core.units import Units, rounded
+from simhub.base.text import number_text
+from simhub.core.units import Units
 
 
 @pytest.mark.parametrize(
@@ -18,7 +19,7 @@ from simhub.core.units import Units, rounded
     ],
 )
 def test_a_number_keeps_the_digits_that_it_supports(value, margin, text):
-    assert rounded(value, margin) == text
+    assert number_text(value, margin) == text
 
 
 def test_amounts_carry_their_names():

@@ -10,6 +10,7 @@ import simhub
 from simhub import Design
 from simhub.base.reporter import Reporter
 from simhub.campaign.designing import design_cases, design_warnings
+from simhub.campaign.executors import ThisProcess
 from simhub.core.world.scenario import Outlook, Uncertainty
 from simhub.core.world.world import Response, SiteValues
 from simhub.disrupt.hazards import as_hub_failures
@@ -71,9 +72,9 @@ def test_a_sweep_of_closures_gives_the_papers_models_designs_of_their_own():
         "designs": {"reliable": {"model": "single-backup", "hubs": 2}},
         "sweep": {"site.failure_probability": [0.05, 0.3]},
     }
-    found = design_cases(cases_of(simhub.Study(tables, network=LINE)), Reporter(), workers=1)
+    found = design_cases(cases_of(simhub.Study(tables, network=LINE)), Reporter(), ThisProcess())
     tables["sweep"] = {"hub.failure_probability": [0.05, 0.3]}
-    as_failures = design_cases(cases_of(simhub.Study(tables, network=LINE)), Reporter(), workers=1)
+    as_failures = design_cases(cases_of(simhub.Study(tables, network=LINE)), Reporter(), ThisProcess())
     objectives = [[one[case]["reliable"].solve.objective for case in (0, 1)] for one in (found, as_failures)]
     assert objectives[0] == pytest.approx(objectives[1]) and objectives[0][0] < objectives[0][1]
 
@@ -119,4 +120,7 @@ def test_the_fortified_model_is_said_not_to_see_that_a_fortified_site_closes():
         "designs": {"strong": {"model": "fortified", "hubs": 2, "budget": 9}},
     }
     (case,) = cases = cases_of(simhub.Study(tables | {"hub": {"fortify_cost": 1}}, network=LINE))
-    assert "its site still closes" in design_warnings(case, design_cases(cases, Reporter(), workers=1)[0])[-1]
+    assert (
+        "its site still closes"
+        in design_warnings(case, design_cases(cases, Reporter(), ThisProcess())[0])[-1]
+    )

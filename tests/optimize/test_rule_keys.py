@@ -10,6 +10,7 @@ import simhub
 from simhub import Design, InfeasibleError, InputError, Network, Study
 from simhub.base.reporter import Reporter
 from simhub.campaign.designing import design_cases, study_warnings, with_start
+from simhub.campaign.executors import ThisProcess
 from simhub.cli.results import show_changes
 from simhub.core.design.changes import changes_of
 from simhub.jobs.frontier import walk
@@ -100,7 +101,7 @@ def test_cases_with_different_starts_do_not_share_a_design():
     tables = {"sweep": {"designs.first.hubs": [["A", "F"], ["B", "E"]]}}
     others = {"first": {"model": "classical", "hubs": 2}}
     designs = design_cases(
-        cases_of(study(tables, others=others, start="first", max_changes=0)), Reporter(), 1
+        cases_of(study(tables, others=others, start="first", max_changes=0)), Reporter(), ThisProcess()
     )
     assert [named["it"].hubs for named in designs.values()] == [("A", "F"), ("B", "E")]
 
@@ -166,7 +167,7 @@ def test_bad_rules_are_refused_when_the_study_is_read(design, words):
 def test_a_given_design_that_breaks_its_rules_is_warned_of(tmp_path):
     (tmp_path / "given.json").write_text(design_text(TODAY))
     cases = cases_of(study(others={"given": {"file": tmp_path / "given.json", "max_distance": 10}}))
-    warnings = study_warnings(cases, design_cases(cases, Reporter(), 1))
+    warnings = study_warnings(cases, design_cases(cases, Reporter(), ThisProcess()))
     assert any("site 'C' is 11 from its hub 'F', beyond max_distance = 10" in text for text in warnings)
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from simhub import Design
-from simhub.base.reporter import report_gap
+from simhub.base.reporter import current_reporter
 from simhub.cli import progress
 from simhub.core.design.design import Solve
 from simhub.optimize.common.family import SolveResult
@@ -43,8 +43,8 @@ def test_a_log_shows_the_gap_closing(monkeypatch, capsys):
     with progress.TerminalReporter() as reporter:
         reporter.begin("Designing", 2)
         for bound in (float("-inf"), 80.0, 100.0):
-            report_gap(102.0, bound)
-    report_gap(102.0, 101.0)
+            current_reporter().gap(102.0, bound)
+    current_reporter().gap(102.0, 101.0)
     assert capsys.readouterr().err.splitlines()[1:] == [
         f"Designing: 0 of 2; the next is at most {gap} above the best possible" for gap in ("28%", "2%")
     ]

@@ -9,7 +9,7 @@ from simhub.core.world.world import World
 from simhub.stats.comparison import compare_case
 from simhub.stats.estimate import Estimate, Sample
 from simhub.stats.tail import Tail
-from simhub.stats.verdict import verdict
+from simhub.stats.verdict import verdict_text
 from tests.toys import random_instance
 
 
@@ -78,10 +78,10 @@ def test_pairing_finds_a_difference_that_the_common_noise_would_hide():
     comparison = compared(old=common, new=common + random.normal(-1, 1, 400))
     assert comparison.estimates["old", "total_cost"].margin > 5
     assert comparison.differences["new", "total_cost"].margin == approx(1.966 / 20, rel=0.1)
-    assert verdict(comparison).startswith("new has the lowest total cost")
+    assert verdict_text(comparison).startswith("new has the lowest total cost")
 
 
 def test_no_design_is_called_cheapest_while_another_is_as_good():
     noise = np.tile([1.0, -1.0], 200)
-    sentence = verdict(compared(old=200 + 3 * noise, one=100 + noise, other=100.01 - noise))
+    sentence = verdict_text(compared(old=200 + 3 * noise, one=100 + noise, other=100.01 - noise))
     assert sentence.startswith("one and other") and "cannot tell them apart" in sentence

@@ -14,10 +14,10 @@ from simhub.core.world.world import Backlog, History, LinkValues, Outage, Shock,
 from simhub.exact.expectation import cheap_expectation
 from simhub.stats.comparison import compare_case
 from simhub.stats.estimate import Estimate
-from simhub.stats.interactions import Combinations
+from simhub.stats.interactions import Interactions
 from simhub.stats.precision import Precision
 from simhub.stats.rare_events import RareEvents
-from simhub.stats.verdict import cautions, cheapest, verdict
+from simhub.stats.verdict import Verdict, cautions, verdict_text
 from tests.worlds import simulate
 
 SITES = ["a", "b", "H0", "H1", "H2"]
@@ -97,7 +97,7 @@ def test_with_a_backlog_only_a_long_spell_loses_flow():
 def test_the_stages_of_a_logged_event_are_not_rare_one_by_one():
     """The storm comes once a year, though it has H0 alone down for only a moment."""
     log = History(365, 365, 0, ("H0", "H1"), (10.0, 10.001), (12.0, 12.0), ("storm", "storm"))
-    found = Combinations(lane(0, history=log), backed_up(1)).rare_in(1000)
+    found = Interactions(lane(0, history=log), backed_up(1)).rare_in(1000)
     assert [term.label for term in found.values() if term.causes == 1] == []
 
 
@@ -118,7 +118,7 @@ def test_a_run_that_never_met_the_overlap_is_not_trusted_and_names_no_winner(bli
     gap = found.differences["two", "total_cost"]
     assert gap.low > 0  # the sample is sure of the wrong design
     assert not gap.trusted and not found.estimates["one", "unserved_flow"].trusted
-    assert cheapest(found) == ("one", ["two"])
+    assert (Verdict.of(found).best, list(Verdict.of(found).rivals)) == ("one", ["two"])
     assert "H0 and H1 down together, which a run this long expects only 0.73 times" in cautions(found)[0]
     assert "Too few disruptions" not in " ".join(cautions(found))
 
@@ -132,7 +132,7 @@ def test_the_verdict_rests_on_exact_values(blind):
     assert rows["one", "unserved_flow"]["exact"] == approx(1000e-6 + 1e-3)
     assert rows["one", "failures"]["exact"] is None
     assert found.cost_gaps["one", "two"] == Estimate(approx(0.7, abs=0.01), 0)
-    assert verdict(found).startswith("two has the lowest total cost")
+    assert verdict_text(found).startswith("two has the lowest total cost")
 
 
 def test_precision_is_not_reached_while_an_overlap_is_unseen(blind):

@@ -86,7 +86,6 @@ DELAY = {"reroute_delay": 1}
             {"simulation": {"engine": "compiled"}, "response": {"repair_crews": 1}},
             "compiled .* response.repair_crews",
         ),
-        ({"simulation": {"engine": "compiled"}, "response": DELAY}, "compiled .* response.reroute_delay"),
         (
             {"simulation": {"engine": "snapshot"}, "response": {"repair_crews": 1}},
             "snapshot .* response.repair_crews",

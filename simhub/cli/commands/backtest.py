@@ -40,13 +40,13 @@ def backtest(
 
 
 def _show(found: "Backtest") -> None:
+    from simhub.base.text import number_text
     from simhub.core.metrics import ALL_METRICS
-    from simhub.core.units import rounded
 
     def text(value: float, metric: str) -> str:
         if metric == "total_cost":
             return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:,.5g}"
-        return f"{rounded(100 * value / (found.world.offered_flow or 1))}%"
+        return f"{number_text(100 * value / (found.world.offered_flow or 1))}%"
 
     say(f"Learned and designed from {found.learned_from}. The band should hold nine years in ten.")
     for metric in _SHOWN:

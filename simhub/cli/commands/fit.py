@@ -42,19 +42,18 @@ def fit(
     """Estimate failure probabilities and repair times, in days, from a list of outages."""
     from simhub.jobs.fit.job import fit_log, write_fit
     from simhub.study.log_input import LogOptions
-    from simhub.study.readers.source import Reading
+    from simhub.study.readers.source import AS_FLAGS, Reading, ReadOptions
 
-    reading = Reading(columns=dict(map(_named, column or [])), encoding=encoding, decimal=decimal)
-    reading.setting, reading.column_setting = "--{key} {value}", '--column "{key}={value}"'
+    reading = Reading(options=ReadOptions(dict(map(_named, column or [])), encoding, decimal, AS_FLAGS))
     fitted = fit_log(log, reading, LogOptions(start, end, dates, unit, "--from and --to"), estimates, sites)
     taken = write_fit(out, fitted, estimates) if out else []
-    for name, notes in reading.notes:
+    for name, notes in reading.notes.by_file:
         say_aside(f"{name}: {'; '.join(notes)}")
     if json:
         say_json(fitted.rows)
     else:
         _show(fitted)
-    for warning in reading.warnings:
+    for warning in reading.notes.warnings:
         say_warning(warning)
     if out:
         own, pooled = (count_of(taken.count(kind), "site") for kind in ("own", "pooled"))

@@ -19,13 +19,12 @@ def frontier(
     from simhub.base.text import shorten
     from simhub.cli.progress import TerminalReporter
     from simhub.cli.terminal import say, say_aside, say_table, say_warning
-    from simhub.jobs.frontier import regrets_along, trace_frontier
-    from simhub.report.frontier import finding, write_frontier
+    from simhub.jobs.frontier import regrets_along
+    from simhub.report.frontier import finding, frontier_into
     from simhub.stats.verdict import cautions
 
     with TerminalReporter() as reporter:
-        steps, comparison = trace_frontier(loaded, design, out, points, reporter, workers)
-    write_frontier(out, steps)
+        steps, comparison = frontier_into(loaded, design, out, points, reporter, workers)
     traded = {"Regular cost": [f"{step.regular_cost:,.2f}" for step in steps]}
     if regrets := regrets_along(steps):
         traded = {

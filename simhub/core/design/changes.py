@@ -10,12 +10,16 @@ from simhub.core.design.design import Design
 
 
 class ChainChange(NamedTuple):
+    """One site whose hubs differ between two designs."""
+
     site: str
     before: list[str]
     after: list[str]
 
 
 class DesignDiff(NamedTuple):
+    """The hubs, fortification and chains in which a design differs from the one named `start`."""
+
     start: str  # the other design's name
     opened: list[str]
     closed: list[str]

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from simhub.base.arrays import Floats, Ints
-from simhub.core.design.access_links import facilities_reached, link_numbers
+from simhub.core.design.access_links import can_reroute, facilities_reached, link_numbers
 from simhub.core.design.design import Design
 from simhub.core.instance import Instance
 from simhub.core.routing.access import nearest_facilities
 from simhub.core.routing.layout import ROUNDING, Access
-from simhub.core.routing.router import Router, StateCost
+from simhub.core.routing.router import Router
+from simhub.core.routing.state import StateCost
 from simhub.core.world.quantities import with_quantities
 
 
@@ -57,6 +58,9 @@ class AccessRouter(Router):
 
     def link_element(self, link: Sequence[str]) -> int:
         return self._road_element[_road(link)]
+
+    def _has_detour(self) -> bool:
+        return can_reroute(self.design.access_links or (), self.hubs)
 
     def share_cheaper_lost(self) -> float:
         layout = self.layout

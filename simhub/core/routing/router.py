@@ -1,7 +1,6 @@
 """Prices the states of one design."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -18,31 +17,21 @@ from simhub.core.routing.layout import (
     REROUTING,
     ROUNDING,
     SERVED,
+    TOTALS,
     TRANSPORT,
     UNSERVED,
     Layout,
     empty_routes,
 )
+from simhub.core.routing.paths import paths_of
 from simhub.core.routing.planned import follow_plan
 from simhub.core.routing.ration import empty_rationing
 from simhub.core.routing.share_out import may_overflow, share_out
-
-
-@dataclass(frozen=True)
-class StateCost:
-    metrics: dict[str, float]
-    served_flow: float
-    routed_load: dict[str, float]  # by hub, before rationing
-    spare_capacity: dict[str, float]  # by hub, after rationing
-    unserved_from: Floats  # by site
-    unserved_to: Floats
-
-    def __getitem__(self, metric: str) -> float:
-        return self.metrics[metric]
+from simhub.core.routing.state import Paths, State, StateCost
 
 
 class Router:
-    """Turns states of a design into flows and costs.
+    """The `Routing` of a hub design, which follows its chains or takes the cheapest hubs, and sheds the excess.
 
     Hubs can always be down. Other sites can if they are `exposed`, and links if `links_fail` is set; the
     fewer that can, the faster a state is priced.
@@ -94,6 +83,70 @@ class Router:
     def link_element(self, link: Sequence[str]) -> int:
         return self._link_element[self._hub_pair(link)]
 
+    @property
+    def groups(self) -> int:
+        """How many the kernels route between. A state's work grows with its square."""
+        return len(self.layout.flow)
+
+    @property
+    def replans(self) -> bool:
+        return self.layout.replan
+
+    @property
+    def can_reroute(self) -> bool:
+        has_backup = self.layout.multiple or any(len(chain) > 1 for chain in self.design.chains.values())
+        return self.replans and (has_backup or self._has_detour())
+
+    @property
+    def spoke_elements(self) -> range:
+        return range(len(self.hubs), len(self.layout.chain)) if self.layout.access is None else range(0)
+
+    def cut_sets(self) -> dict[frozenset[int], float]:
+        layout, carried = self.layout, dict[frozenset[int], float]()
+        flows = np.bincount(layout.original, layout.flow.sum(axis=0) + layout.flow.sum(axis=1))
+        for chain, flow in zip(layout.chain.tolist(), flows.tolist(), strict=True):
+            hubs = frozenset(range(len(self.hubs)) if layout.multiple else chain) - {-1}
+            carried[hubs] = carried.get(hubs, 0.0) + flow
+        return carried
+
+    def backbone_paths(self) -> dict[tuple[int, int], list[int]]:
+        """By its first and last hub's numbers, the hubs on each regular path. It is empty where there is none."""
+        routes = zip(self.layout.regular_path.tolist(), self.layout.regular_steps.tolist(), strict=True)
+        return {divmod(bundle, len(self.hubs)): path[:steps] for bundle, (path, steps) in enumerate(routes)}
+
+    def state(
+        self,
+        down: Iterable[str] = (),
+        capacity: Mapping[str, float] | None = None,
+        down_links: Iterable[Sequence[str]] = (),
+    ) -> State:
+        flags, room = np.zeros(self.elements, np.bool_), self.capacity.copy()
+        flags[[*map(self.site_element, down), *map(self.link_element, down_links)]] = True
+        for hub, limit in (capacity or {}).items():
+            room[self._hub_number[hub]] = limit
+        return State(flags, room)
+
+    def totals(self, states: Sequence[State], factor: float = 1.0) -> Floats:
+        """Flow that is `factor` times as large fares as the usual flow does in that much less capacity."""
+        found, routes = np.empty((len(states), TOTALS)), self._routes
+        for row, (down, capacity) in zip(found, states, strict=True):
+            route_state(self.layout, down, routes, 0, self._cost)
+            row[:], room = routes.totals[0], capacity / (factor or 1.0)
+            if (routes.load[0] > room * (1 + ROUNDING)).any():
+                self._ration(down, room, row)
+        return found * np.where(np.arange(TOTALS) == REPAIR, 1.0, factor)
+
+    def paths(self, state: State) -> Paths:
+        route_state(self.layout, state.down, self._routes, 0, self._cost)
+        return paths_of(self.layout, self._routes, self._cost, self.instance, self.hub_sites)
+
+    def hubs_in_use(self, state: State) -> Ints | None:
+        if self.layout.multiple:
+            return None
+        route_state(self.layout, state.down, self._routes, 0, self._cost)
+        level = self._routes.level[0, self.group_of]
+        return np.where(level < 0, -1, self.layout.chain[self.group_of, level])
+
     def price(
         self,
         down: Iterable[str] = (),
@@ -102,12 +155,12 @@ class Router:
         *,
         rationed: bool = True,
     ) -> StateCost:
-        """The state with these sites and links down, and these hubs' capacities in place of their own."""
-        flags = np.zeros(self.elements, np.bool_)
-        flags[[*map(self.site_element, down), *map(self.link_element, down_links)]] = True
-        room = self.capacity.copy() if rationed else np.full(len(self.hubs), np.inf)
-        for hub, limit in (capacity or {}).items():
-            room[self._hub_number[hub]] = limit
+        """The `cost` of a `state` given by name. Unless `rationed`, only the limits in `capacity` hold."""
+        unlimited = {} if rationed else dict.fromkeys(self.hubs, np.inf)
+        return self.cost(self.state(down, {**unlimited, **(capacity or {})}, down_links))
+
+    def cost(self, state: State) -> StateCost:
+        flags, room = state
         routes = self._routes
         route_state(self.layout, flags, routes, 0, self._cost)
         totals, site_loss, spare = routes.totals[0].copy(), routes.site_loss[0].copy(), room - routes.load[0]
@@ -149,6 +202,15 @@ class Router:
         unit += tariff.distribution * network.cost[last, sites]
         cheaper = (bundle >= 0) & (self.instance.penalty < network.flow * unit * (1 - ROUNDING))
         return float(network.flow[cheaper].sum() / (network.total_flow or 1))
+
+    def _has_detour(self) -> bool:
+        """Flow can take another path between the same hubs only where the links form a cycle."""
+        if self.layout.complete and not self._link_element:
+            return False
+        from scipy.sparse.csgraph import connected_components
+
+        parts, _ = connected_components(np.isfinite(self.layout.link_cost), directed=False)
+        return bool(len(self._links) > len(self.hubs) - parts)
 
     def _ration(self, down: Flags, capacity: Floats, totals: Floats) -> Floats:
         """Returns the share of each pair of groups' flow that is shed."""

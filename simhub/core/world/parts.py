@@ -73,6 +73,8 @@ def _outages(world: World, begin: float, span: float) -> Iterator[Outage]:
 
 
 class Part(NamedTuple):
+    """A plain world, the design as it runs there, and its share of the whole."""
+
     weight: float
     world: World
     design: Design

@@ -15,6 +15,8 @@ PeriodFlow = tuple[int, int, float, float]
 
 @dataclass(frozen=True)
 class Period:
+    """How one stretch of the horizon departs from the study's flows and prices."""
+
     flow_scale: float = 1.0
     recovery: float = 0.0  # the share of a hub's fixed cost that closing it brings back
     flows: tuple[PeriodFlow, ...] | None = None  # None keeps the network's

@@ -41,6 +41,8 @@ class Score(NamedTuple):
 
 @dataclass(frozen=True)
 class RiskScores:
+    """The factors from which each hub's and link's chance of being safe is drawn, and what fails by it."""
+
     factors: tuple[Factor, ...]
     threshold: float
     link_threshold: float

@@ -58,6 +58,8 @@ class Strikes:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
+    """One way in which the uncertain numbers turn out, as an instance with its probability."""
+
     name: str
     probability: float
     instance: Instance

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from simhub.base.errors import InputError
 from simhub.base.text import count_of
 from simhub.core.instance import Instance
+from simhub.core.metrics import ALL_METRICS
 from simhub.core.units import NO_UNITS, Units
 from simhub.core.world.periods import Period, mean_flow
 from simhub.core.world.profile import Profile
@@ -109,6 +110,8 @@ class LinkValues:
 
 @dataclass(frozen=True)
 class Response:
+    """What the operator does about a disruption, and how soon."""
+
     repair_crews: int | None = None
     reroute_delay: float = 0.0
     overflow: Literal["shed", "backup"] = "shed"
@@ -117,6 +120,8 @@ class Response:
 
 @dataclass(frozen=True, eq=False)
 class World:
+    """An instance over time: what strikes it, how the operator responds, and for how long it is watched."""
+
     instance: Instance
     horizon: float = 365.0
     seed: int = 0
@@ -166,6 +171,22 @@ class World:
         centres = [(outlook.probability, outlook.centre(self.instance)) for outlook in anew.values()]
         return sum(weight * flow_of(instance) for weight, instance in kept + centres)
 
+    @property
+    def flow_waits(self) -> bool:
+        """Whether any flow can be kept for later. A backlog with a `max_wait` of 0 keeps none."""
+        return bool(self.backlog and self.backlog.max_wait)
+
+    @property
+    def fastest_engine(self) -> str:
+        """Of those that give this world's results. Where `simpy` and `compiled` both apply, they agree."""
+        return "snapshot" if self.snapshot else "simpy" if self.beyond_engine("compiled") else "compiled"
+
+    def beyond_engine(self, engine: str) -> list[tuple[str, ...]]:
+        """The study keys in use that an engine would leave out."""
+        if engine == "snapshot":
+            return self.keys_that_need_time()
+        return [("response", "repair_crews")] if engine == "compiled" and self.response.repair_crews else []
+
     def keys_that_need_time(self) -> list[tuple[str, ...]]:
         """The study keys in use whose effect no independent draw of a single moment can show."""
         used = {
@@ -179,13 +200,12 @@ class World:
 
     def require_engine(self, engine: str, place: Callable[..., str] = lambda *key: ".".join(key)) -> None:
         """Refuse an engine that would leave part of this world out. `place` says where a key was given."""
-        for key in self.keys_that_need_time():
-            if engine == "snapshot" or (engine == "compiled" and key[0] == "response"):
-                raise InputError(
-                    f"the {engine} engine cannot simulate {'.'.join(key)}",
-                    place(*key),
-                    'Set simulation.engine = "simpy", or leave that out.',
-                )
+        for key in self.beyond_engine(engine):
+            raise InputError(
+                f"the {engine} engine cannot simulate {'.'.join(key)}",
+                place(*key),
+                'Set simulation.engine = "simpy", or leave that out.',
+            )
 
     def length_text(self, length: float) -> str:
         """'365 days', or '365' where time has no name."""
@@ -210,3 +230,8 @@ class World:
             else f"averages over a horizon of {self.length_text(self.horizon)}"
         )
         return f"cvar is the mean of the worst 5% of {values}."
+
+
+def metrics_of(world: World) -> tuple[str, ...]:
+    """Those that a run in this world has, in the order of their columns."""
+    return tuple(name for name, one in ALL_METRICS.items() if not one.needs or getattr(world, one.needs))

@@ -13,6 +13,7 @@ from simhub.core.instance import Instance
 from simhub.core.network import Network
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import Hazard, hazards_of
+from simhub.disrupt.processes import Process
 
 # The closed form goes through every pair of sites in every regime, so a large network gets fewer regimes.
 MOST_PAIR_STEPS = 4_000_000
@@ -87,7 +88,7 @@ def regimes_of(world: World) -> Regimes:
 
 
 def scripted_spans(
-    world: World, hazards: Sequence[Hazard], breaks: Sequence[float] = ()
+    world: World, hazards: Sequence[Hazard | Process], breaks: Sequence[float] = ()
 ) -> Iterator[tuple[float, float, tuple[int, ...]]]:
     """Each stretch of the horizon between scripted changes and `breaks`, with the numbers of the hazards then on."""
     changes: dict[float, list[int]] = defaultdict(list, {time: [] for time in (0.0, world.horizon, *breaks)})
@@ -103,6 +104,8 @@ def scripted_spans(
 
 
 class _Leaf(NamedTuple):
+    """A regime in the making, in which only some causes are decided."""
+
     weight: float
     root: int  # the combination of scripted outages
     active: tuple[int, ...]  # the causes that are on, among the first `decided`

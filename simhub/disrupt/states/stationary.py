@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise, product
+from itertools import product
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from simhub.base.arrays import Floats
 from simhub.core.routing.router import Router
 from simhub.core.world.world import World
 from simhub.disrupt.processes import DOWN, UNHARMED, Process, processes_of
+from simhub.disrupt.states.regimes import scripted_spans
 
 # For each element that may be harmed, the probability of each of its values.
 Marginals = dict[int, dict[float, float]]
@@ -35,7 +36,7 @@ def harmful_processes(world: World, router: Router) -> list[Process]:
 def greatest_loads(world: World, router: Router, processes: Sequence[Process]) -> Floats:
     """For each hub, a load that no state exceeds, at the profile's peak and with a backlog catching up."""
     most = max(world.profile.factors) if world.profile else 1.0
-    most += world.backlog.catch_up if world.backlog and world.backlog.max_wait else 0.0
+    most += world.backlog.catch_up if world.backlog and world.flow_waits else 0.0
     if router.layout.overflow or any(e.low == DOWN for process in processes for e in process.effects):
         return np.full(len(router.hubs), most * router.instance.network.total_flow)
     return most * np.array(list(router.price().routed_load.values()))
@@ -48,12 +49,14 @@ class Mixture:
         random = [process for process in processes if process.start is None]
         self._shared = [process for process in random if len(process.effects) > 1]
         self._own = [process for process in random if len(process.effects) == 1]
-        self._stretches = _stretches(world, [process for process in processes if process.start is not None])
-        self.size = len(self._stretches) * math.prod(1 + (p.probability < 1) for p in self._shared)
+        self._scripted = _scripted_sets(
+            world, [process for process in processes if process.start is not None]
+        )
+        self.size = len(self._scripted) * math.prod(1 + (p.probability < 1) for p in self._shared)
 
     def __iter__(self) -> Iterator[tuple[float, Marginals]]:
         switches = [(True,) if process.probability == 1 else (False, True) for process in self._shared]
-        for (share, scripted), on in product(self._stretches, product(*switches)):
+        for (share, scripted), on in product(self._scripted, product(*switches)):
             marginals: Marginals = {}
             for process in (*self._own, *scripted):
                 _strike(marginals, process, process.probability)
@@ -65,20 +68,13 @@ class Mixture:
             yield weight, marginals
 
 
-def _stretches(world: World, outages: Sequence[Process]) -> list[tuple[float, list[Process]]]:
+def _scripted_sets(world: World, outages: Sequence[Process]) -> list[tuple[float, list[Process]]]:
     """Each set of outages that is ever under way together, with its share of the horizon."""
-    edges: dict[float, list[int]] = {0.0: [], world.horizon: []}
-    for index, outage in enumerate(outages):
-        start = (outage.start or 0) - world.warmup
-        for edge in (start, start + outage.on_time):
-            edges.setdefault(min(max(edge, 0.0), world.horizon), []).append(index)
-    active: set[int] = set()
     # Outages that do the same to the design are alike, whenever they fall.
     shares: dict[frozenset[tuple[int, float]], tuple[float, list[Process]]] = {}
-    for begin, end in pairwise(sorted(edges)):
-        for index in edges[begin]:
-            active ^= {index}
-        under_way = [outages[index] for index in sorted(active)]
+    on_horizon = [replace(outage, start=(outage.start or 0) - world.warmup) for outage in outages]
+    for begin, end, active in scripted_spans(world, on_horizon):
+        under_way = [outages[index] for index in active]
         key = frozenset((effect.element, effect.low) for outage in under_way for effect in outage.effects)
         shares[key] = shares.get(key, (0.0,))[0] + (end - begin) / world.horizon, under_way
     return list(shares.values())

@@ -16,6 +16,8 @@ STEP = 0.3
 
 
 class Draws(NamedTuple):
+    """Weighted combinations of variables that are on, some listed and the rest sampled."""
+
     weight: Floats  # [draw]
     root: Ints  # [draw]
     stratum: Ints  # [draw]

@@ -5,7 +5,7 @@ import io
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,7 @@ from simhub.study.log_input import LogOptions, open_log
 from simhub.study.readers.grid import Grid, label, quoted
 from simhub.study.readers.pairs import nearest
 from simhub.study.readers.sites import SiteTable
-from simhub.study.readers.source import Reading
+from simhub.study.readers.source import IN_PYTHON, Reading, ReadOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,7 +55,7 @@ def quiet_sites(watched: Any, logged: Sequence[str], reading: Reading) -> list[s
 
 def _ids(grid: Grid, known: set[str], reading: Reading) -> list[str]:
     # The columns that the user named are the log's.
-    table = SiteTable(grid, replace(reading, columns={}))
+    table = SiteTable(grid, reading.with_options(columns={}))
     table.identify(known)
     return list(table.rows)
 
@@ -66,6 +66,8 @@ ENOUGH_OUTAGES = 5  # from here on, `auto` trusts a site's own estimates
 
 @dataclass
 class Fitted:
+    """The estimates by site, the pairs that go down together, and how much of the log they rest on."""
+
     rows: list[dict[str, Any]]
     together: list[dict[str, Any]]
     window: str
@@ -98,12 +100,11 @@ def fit(
     """
     import pandas as pd
 
-    reading = Reading(columns=columns or {}, encoding=encoding, decimal=decimal)
-    reading.setting, reading.column_setting = '{key}="{value}"', 'columns={{"{key}": "{value}"}}'
+    reading = Reading(options=ReadOptions(columns or {}, encoding, decimal, IN_PYTHON))
     fitted = fit_log(log, reading, LogOptions(start, end, dates, unit), estimates, sites)
     if out is not None:
         write_fit(Path(out), fitted, estimates)
-    for warning in reading.warnings:
+    for warning in reading.notes.warnings:
         warnings.warn(warning, SimhubWarning, stacklevel=2)
     return pd.DataFrame(fitted.rows)
 
@@ -126,7 +127,7 @@ def fit_log(
         raise InputError(f"no site was down for any time from {read.window}", read.name, fix)
     together = down_together(sites, span, log.resolution)
     if watched is None:
-        fix = f"List every site with {reading.setting.format(key='sites', value='FILE')}."
+        fix = f"List every site with {reading.how('sites', 'FILE')}."
         reading.warn(read.name, f"the pooled values run high if sites with no outage are missing. {fix}")
     else:
         sites |= dict.fromkeys(quiet_sites(watched, list(sites), reading), QUIET)

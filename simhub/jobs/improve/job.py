@@ -10,6 +10,7 @@ from simhub.base.reporter import Reporter
 from simhub.base.text import listing
 from simhub.campaign import resuming
 from simhub.campaign.designing import design_cases
+from simhub.campaign.executors import ThisProcess
 from simhub.campaign.runner import run_study
 from simhub.core.design.design import Design
 from simhub.core.network import site_labels
@@ -32,6 +33,8 @@ _UNCHECKED = ("capacitated", "max_unserved", "max_regret", "tail_weight")
 
 
 class Improved(NamedTuple):
+    """The design after its last step, the steps, and the run that sets it beside the first."""
+
     changes: Improvements
     design: Design
     world: World
@@ -91,7 +94,7 @@ def _start(case: Case, name: str, folder: Path, reporter: Reporter) -> tuple[Des
     """Only this design is optimised, with any that it starts from. The run keeps them for a second attempt."""
     needed, table = [name, *starts_of(case.designs, name)], case.settings.designs.get(name)
     few = replace(case, designs={key: design for key, design in case.designs.items() if key in needed})
-    designs = design_cases([few], reporter, 1, folder / RUN / resuming.DESIGN_STORE)[case.number]
+    designs = design_cases([few], reporter, ThisProcess(), folder / RUN / resuming.DESIGN_STORE)[case.number]
     if isinstance(table, RuleSettings) and table.start:
         table = table.starting_from(designs[table.start])
     return designs[name], Rules(case.world.instance, table if isinstance(table, SiteRules) else SiteRules())

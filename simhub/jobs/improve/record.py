@@ -33,6 +33,8 @@ class Step:
 
 @dataclass(frozen=True)
 class Improvements:
+    """The steps from the design `before` to the design `after`, and what they save in all."""
+
     before: str  # the two designs' names in the run
     after: str
     steps: tuple[Step, ...]

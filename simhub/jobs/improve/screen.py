@@ -16,15 +16,17 @@ import numpy as np
 from simhub.base.arrays import Flags, Floats, Ints
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import Hazard, hazards_of
+from simhub.disrupt.states.regimes import regimes_of
 from simhub.jobs.improve.changes import NONE, Chain, Change, Draft
 
 MOST_STATES = 128
 # Changes of hubs are first ranked with one hub down at a time. This many are then ranked again with more.
 SECOND_LOOK = 30
-_AS_SPOKE, _AS_HUB, _FORTIFIED = range(3)
 
 
 class _States(NamedTuple):
+    """The sets of hubs down that the screen counts, for one draft."""
+
     down: Flags  # [state, hub], and then a hub that is always down. The first state has all working
     weight: Floats
     working: Floats  # [state, site]: the chance that the site itself is open
@@ -40,7 +42,7 @@ class Screen:
         network, tariff = instance.network, instance.tariff
         self._collect, self._deliver = tariff.collection * network.cost, tariff.distribution * network.cost.T
         hazards = [hazard for hazard in hazards_of(world) if hazard.limit is None]
-        self._shares, self._down = _mixture(world, hazards)
+        self._regimes = regimes_of(world)
         regular = self._regular_cost(start)
         loss = _cost_of_cutting_off(world, hazards, regular)
         # What it adds to lose a unit that finds no room: on a normal day, and in a passing state.
@@ -142,12 +144,12 @@ class Screen:
     def _states(self, draft: Draft, most_down: int) -> _States:
         hubs = list(draft.hubs)
         down, counts_up = _sets(len(hubs), min(most_down, len(hubs)))
-        roles = [_FORTIFIED if hub in draft.fortified else _AS_HUB for hub in hubs]
-        failing = self._down[roles, :, hubs].T
+        regimes = self._regimes
+        failing = regimes.at(np.array(hubs), np.array([hub in draft.fortified for hub in hubs]))
         each = np.where(down[:, None, :-1], failing, np.where(counts_up[:, None, None], 1 - failing, 1.0))
-        joint = each.prod(axis=2) * self._shares
+        joint = each.prod(axis=2) * regimes.weight
         weight = joint.sum(axis=1)
-        working = 1 - joint @ self._down[_AS_SPOKE] / np.maximum(weight, 1e-300)[:, None]
+        working = 1 - joint @ regimes.spoke_down / np.maximum(weight, 1e-300)[:, None]
         working[:, hubs], weight[0] = 1.0, 1 - weight[1:].sum()
         place = np.full(len(self._flow) + 1, len(hubs))
         place[hubs] = range(len(hubs))
@@ -189,26 +191,6 @@ class Screen:
         sites = np.arange(len(network))
         transfer = self._instance.tariff.transfer * network.cost[hub[:, None], hub] * (hub[:, None] != hub)
         return network.flow * (self._collect[sites, hub][:, None] + transfer + self._deliver[sites, hub])
-
-
-def _mixture(world: World, hazards: Sequence[Hazard]) -> tuple[Floats, Floats]:
-    """Shares of time, and in each [role, share, site] the chance of being down.
-
-    The first has no hazard of several sites on, and each other has one. They are taken never to overlap.
-    """
-    network, shares = world.instance.network, [1.0]
-    shared = [hazard for hazard in hazards if len(hazard.sites) > 1]
-    working = np.ones((3, 1 + len(shared), len(network)))
-    for hazard in hazards:
-        strikes = np.array([hazard.closes_spokes, True, not hazard.spares_fortified])
-        sites, share = network.positions(hazard.sites), _share_of_time(hazard, world.horizon)
-        if len(sites) > 1:
-            working[:, len(shares), sites] *= 1 - hazard.chance * strikes[:, None]
-            shares.append(share)
-        else:
-            working[:, :, sites[0]] *= 1 - share * hazard.chance * strikes[:, None]
-    shares[0] = max(1 - sum(shares[1:]), 0.0)
-    return np.array(shares) / sum(shares), 1 - working
 
 
 def _share_of_time(hazard: Hazard, horizon: float) -> float:

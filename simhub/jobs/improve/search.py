@@ -23,6 +23,8 @@ SHORTLIST = 40
 
 
 class Made(NamedTuple):
+    """A change that was taken, with the design that it left."""
+
     kind: str
     site: str
     words: str
@@ -31,6 +33,8 @@ class Made(NamedTuple):
 
 @dataclass
 class Trail:
+    """The changes in the order taken, and how the search for more ended."""
+
     selector: Selector
     made: list[Made] = field(default_factory=list)
     screened: bool = False  # some step could afford to judge only the changes that the screen ranked highest

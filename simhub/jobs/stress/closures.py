@@ -43,6 +43,8 @@ class Closure:
 
 @dataclass(frozen=True)
 class Stress:
+    """The closures that were tried on one design, and whether that was all of them."""
+
     closures: list[Closure]  # the dearest first
     complete: bool = True  # False if the limit on work left out some sites, links or sets
 

@@ -6,12 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from simhub.base.arrays import Floats
+from simhub.base.arrays import Floats, Ints
 from simhub.core.design.design import Design
+from simhub.core.routing.router import Router
+from simhub.core.routing.state import State
 from simhub.core.world.quantities import with_quantities
 from simhub.core.world.world import LinkValues, Outage, World
-from simhub.disrupt.processes import DOWN, UNHARMED
-from simhub.simulate.simulator import Replications, Simulator, numbers_of
+from simhub.disrupt.processes import DOWN, UNHARMED, processes_of
+from simhub.simulate.simulator import Simulator
+from simhub.simulate.sources import Source, expected_changes, with_waits
 from simhub.simulate.timeline import Transitions
 
 Link = tuple[str, str]
@@ -36,7 +39,34 @@ def calm_world(world: World, closing: Collection[str], links_close: bool, horizo
     )
 
 
-class Episodes(Simulator):
+class _Scripted:
+    """A `Source` whose replication r has the elements of state r down for `duration`, from the warm-up's end."""
+
+    def __init__(self, world: World, router: Router, states: Sequence[State], duration: float) -> None:
+        self._world, self._duration, self.processes = world, duration, processes_of(world, router)
+        self.expected_changes = expected_changes(self.processes, 0.0)
+        effects = [effect for process in self.processes for effect in process.effects]
+        cause = {effect.element: number for number, effect in enumerate(effects)}
+        self._held = [[cause[element] for element in np.flatnonzero(state.down).tolist()] for state in states]
+
+    def transitions(self, replications: Ints) -> Transitions:
+        start, rows = [0], []
+        for number in replications:
+            for time, value in ((0.0, DOWN), (self._duration, UNHARMED)):
+                if time < self._world.horizon:
+                    rows += [(self._world.warmup + time, cause, value) for cause in self._held[number]]
+            start.append(len(rows))
+        times, causes, values = np.array(rows, np.float64).reshape(-1, 3).T.copy()
+        return Transitions(np.array(start), times, causes.astype(np.int32), values)
+
+
+def _state_of(router: Router, down: Down) -> State:
+    named = {frozenset(item) for item in down if not isinstance(item, str)}
+    links = [link for link in router.links if frozenset(link) in named] if named else []
+    return router.state([item for item in down if isinstance(item, str)], None, links)
+
+
+class Episodes:
     """Takes each of `closures` in turn, from a normal day on which any standing backlog has settled.
 
     The world has no scenarios or periods. A link that the design lacks closes to no effect. One more replication,
@@ -48,25 +78,16 @@ class Episodes(Simulator):
     ) -> None:
         items = {item for down in closures for item in down}
         sites = sorted(item for item in items if isinstance(item, str))
-        super().__init__(calm_world(world, sites, len(sites) < len(items), horizon), design)
-        router, self._duration = self.router, duration
-        element: dict[str | Link, int] = {site: router.site_element(site) for site in sites}
-        for link in router.links if len(sites) < len(items) else ():
-            element[link] = element[link[1], link[0]] = router.link_element(link)
-        effects = [effect for process in self._drawn for effect in process.effects]
-        cause = {effect.element: number for number, effect in enumerate(effects)}
-        self._held = [[cause[element[item]] for item in down if item in element] for down in (*closures, ())]
-        self._outcome = self.run(range(len(self._held)), len(self._held) if world.backlog else 0)
+        calm, self._duration = calm_world(world, sites, len(sites) < len(items), horizon), duration
 
-    def drawn_changes(self, replications: Replications) -> Transitions:
-        start, rows = [0], []
-        for number in numbers_of(replications):
-            for time, value in ((0.0, DOWN), (self._duration, UNHARMED)):
-                if time < self.world.horizon:
-                    rows += [(self.world.warmup + time, cause, value) for cause in self._held[number]]
-            start.append(len(rows))
-        times, causes, values = np.array(rows, np.float64).reshape(-1, 3).T.copy()
-        return Transitions(np.array(start), times, causes.astype(np.int32), values)
+        def source(router: Router) -> Source:
+            states = [_state_of(router, down) for down in (*closures, ())]
+            return with_waits(_Scripted(calm, router, states, duration), calm, router)
+
+        count = len(closures) + 1
+        self._outcome = Simulator(calm, design, source=source).run(
+            range(count), count if world.backlog else 0
+        )
 
     def extra(self, metric: str) -> Floats:
         """By closure, the metric less its value without one."""

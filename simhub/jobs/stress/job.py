@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 
 class Stressed(NamedTuple):
+    """One design of one case, with its ranked closures."""
+
     case: Case
     name: str
     design: Design

@@ -18,7 +18,7 @@ from simhub.core.world.parts import parts, specimen
 from simhub.core.world.world import World
 from simhub.disrupt.processes import router_for
 from simhub.disrupt.states.stationary import harmful_processes
-from simhub.exact.expectation import NoValue, expectation, flow_can_wait, hubs_can_queue, sites_can_wait
+from simhub.exact.expectation import NoValue, expectation, hubs_can_queue, sites_can_wait
 from simhub.exact.formulas import FORMULAS, Formula, FormulaInputs, broken_assumptions, left_out
 from simhub.jobs.validate.overload import Overload, overload_rows, overloads
 from simhub.simulate.scenario_simulator import simulator_for
@@ -35,6 +35,8 @@ STEP_CHANGES = 400_000
 
 @dataclass(frozen=True)
 class Validation:
+    """What each estimator says of one design, and why the others say nothing."""
+
     design: str
     world: World
     replications: int
@@ -131,7 +133,7 @@ def validate_design(
         missing["snapshot"] = reason.cause
         advance(count)
     references["simulation"], overloaded = sampled("simulation", world, engine)
-    if flow_can_wait(world):
+    if world.flow_waits:
         at_once = replace(world, backlog=None)
         try:
             references["no-waiting"] = exactly(expectation(at_once, design))
@@ -174,7 +176,7 @@ def _timeless(world: World, design: Design) -> World:
     if not wait:
         response = replace(response, reroute_delay=0.0)
     world = replace(world, response=response, snapshot=True, warmup=0.0)
-    if not flow_can_wait(world):
+    if not world.flow_waits:
         world = replace(world, backlog=None)
     if keys := world.keys_that_need_time():
         raise NoValue(f"a single moment cannot show {' or '.join('.'.join(key) for key in keys)}")

@@ -17,6 +17,8 @@ from simhub.study.schema.designs import DESIGN_TABLES
 
 
 class Overload(NamedTuple):
+    """One hub's promised and simulated shares of time over its capacity."""
+
     hub: str
     load: float  # expected, as `independent-levels` has it
     promised: float
@@ -87,9 +89,7 @@ def _mean_square(moments: Moments) -> Floats:
 def _promise(world: World, design: Design) -> Floats:
     """Two rows: each hub's expected load, and the share of time that its capacity is below that."""
     router, instance = router_for(world, design), world.instance
-    routes = zip(router.layout.regular_path.tolist(), router.layout.regular_steps.tolist(), strict=True)
-    paths = {divmod(bundle, len(router.hubs)): path[:steps] for bundle, (path, steps) in enumerate(routes)}
-    load = expected_loads(instance, level_shares(instance, design, router.hubs), paths)
+    load = expected_loads(instance, level_shares(instance, design, router.hubs), router.backbone_paths())
     floor, degraded = (
         values[router.hub_sites]
         for values in (instance.hub.capacity_floor, instance.hub.degraded_probability)

@@ -19,6 +19,8 @@ PRICE_STEPS = 15
 
 
 class Dual(NamedTuple):
+    """A lower bound, the messages that prove it, and the choice that they suggest."""
+
     bound: float
     choice: Ints  # the options that the messages favour
     message: Floats  # [edge, end, option]: cost moved from the edge to its earlier (0) or later (1) node

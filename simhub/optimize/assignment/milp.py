@@ -25,6 +25,8 @@ def solve_allocation(
 
 
 class TableMilp:
+    """A Pyomo model that picks one option for each site, built up table by table."""
+
     def __init__(self, budget: Budget) -> None:
         import pyomo.environ as pyo
 

@@ -12,8 +12,9 @@ from simhub.core.world.world import World
 from simhub.disrupt.states.regimes import Regimes
 from simhub.optimize.assignment.pair_costs import PairCosts, tabulate
 from simhub.optimize.chain.allocate.closed_form import Limits, Risks, improve_chains
-from simhub.optimize.chain.model import STEPS_PER_SECOND, ChainModel, Effort
+from simhub.optimize.chain.model import STEPS_PER_SECOND, ChainModel, Effort, Relaxed
 from simhub.optimize.chain.recheck import expected_cost_and_loss
+from simhub.optimize.chain.relaxations import independent_failures
 from simhub.optimize.chain.route_bound import add_routes
 from simhub.optimize.chain.solution import Moves, Solution, best_of
 from simhub.optimize.common.budget import Budget
@@ -182,6 +183,9 @@ class ExpectationModel(ChainModel):
         hub, time = self.instance.hub, self.instance.tariff.amortize_over
         spread = self._fortification[hubs] * fortified / time if time else 0.0
         return (hub.fixed_cost[hubs] + spread).sum(axis=-1)
+
+    def relaxation(self) -> Relaxed | str:
+        return self.relaxed(lambda: independent_failures(self, self.regimes))
 
     def _standing_costs(self, hubs: Ints, fortified: Flags) -> Floats:
         """Fixed and expected repair costs, which no chain changes."""

@@ -19,7 +19,7 @@ from simhub.optimize.chain.models.single_backup import SingleBackup
 from simhub.optimize.chain.models.whole_states import expected_cost_model
 from simhub.optimize.chain.scenarios import ChainScenarios
 from simhub.optimize.chain.search import chain_solver
-from simhub.optimize.common.family import Family, Point, Solving, point_at, rounded_up
+from simhub.optimize.common.family import Family, Point, SolveResult, Solving, point_at, rounded_up
 from simhub.study.schema.designs import (
     ClassicalSettings,
     ExpectedCostSettings,
@@ -28,6 +28,8 @@ from simhub.study.schema.designs import (
     SingleBackupSettings,
 )
 
+BOUNDING_METHODS = ("auto", "exact", "branch-and-bound", "milp")
+
 
 def _classical(world: World, settings: ClassicalSettings) -> ChainModel:
     if settings.allocation == "multiple":
@@ -35,8 +37,16 @@ def _classical(world: World, settings: ClassicalSettings) -> ChainModel:
     return (Capacitated if settings.capacitated else Classical)(world, settings)
 
 
+def _why_no_bound(found: SolveResult, settings: ModelSettings) -> str:
+    if settings.method not in BOUNDING_METHODS:
+        return f"{settings.method} gives none"
+    if (found.details or {}).get("scenarios"):
+        return "not every scenario's optimum is proven"
+    return "time_limit is too short to list the hub sets" if found.method == "exact" else "time_limit ran out"
+
+
 def _family(build: Callable[[World, Any], ChainModel], walk: Any) -> Family:
-    return Family(chain_solver(build), partial(ChainScenarios, build), walk)
+    return Family(chain_solver(build), partial(ChainScenarios, build), walk, why_no_bound=_why_no_bound)
 
 
 def along_weights(

@@ -4,7 +4,7 @@ import copy
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -21,6 +21,7 @@ from simhub.optimize.chain.solution import UNSET, Solution
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.prices import SLACK, prices_of
 from simhub.optimize.common.rules import Rules, allowed_hubs
+from simhub.optimize.lagrangian.relaxation import Relaxation
 from simhub.study.schema.designs import ChainSettings
 
 Choice = tuple[Ints, Flags, Ints]  # hubs, which of them are fortified, and chains
@@ -30,7 +31,16 @@ BREACH = 100
 STEPS_PER_SECOND = 1e9  # a cautious rate, for work that cannot stop to look at the clock
 
 
+class Relaxed(NamedTuple):
+    """A model's relaxation, which is built only if a tree is grown."""
+
+    build: Callable[[], Relaxation]
+    tight: bool  # it leaves out nothing, so that the hubs that it favours are good ones
+
+
 class Milp(Protocol):
+    """A whole model, stated for a solver."""
+
     def solve(self, typical_cost: float, budget: Budget) -> tuple[Choice | None, float]:
         """The best solution, if there is one, and the solver's bound."""
 
@@ -120,6 +130,15 @@ class ChainModel(ABC):
             yield
         finally:
             self.allowance.deadline = before
+
+    def relaxation(self) -> Relaxed | str:
+        """What `branch-and-bound` bounds the hub sets with, or why there is nothing, as a clause."""
+        return "none is known for this objective"
+
+    def relaxed(self, build: Callable[[], Relaxation], same_objective: bool = True) -> Relaxed:
+        """For a relaxation that knows no constraint, fortification or limit on changes."""
+        free = not self.constraint and not self.most_fortified and self.rules.max_changes is None
+        return Relaxed(build, same_objective and free)
 
     def limits(self, hubs: Ints, fortified: Flags, costs: PairCosts) -> list[PairCosts]:
         """The constraint, as tables like `costs` whose totals must not exceed 0."""

@@ -1,16 +1,12 @@
-"""A relaxation of each chain model. It leaves out capacities, `max_unserved` and `max_changes`."""
+"""The relaxations that chain models choose among. Each leaves out capacities, `max_unserved` and `max_changes`."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simhub.base.arrays import Floats
-from simhub.optimize.chain.expectation_model import ExpectationModel
+from simhub.disrupt.states.regimes import Regimes
 from simhub.optimize.chain.model import ChainModel
-from simhub.optimize.chain.models.classical import Classical
-from simhub.optimize.chain.models.expected_cost import ExpectedCost
-from simhub.optimize.chain.models.multiple import MultipleAllocation
-from simhub.optimize.chain.models.single_backup import SingleBackup
 from simhub.optimize.lagrangian.backups import BACKUP_PACE, Fortifying, IndependentFailures, OneFailure
 from simhub.optimize.lagrangian.layer import Layer, Transfers, end_layer, least_sums, priced_layer
 from simhub.optimize.lagrangian.median import Median
@@ -19,9 +15,14 @@ from simhub.optimize.lagrangian.relaxation import Pace, Relaxation
 
 # Over all layers. The rarest regimes beyond these get a plain floor.
 MOST_PAIRS, MOST_LAYER_ENTRIES = 100_000, 500_000
+MULTIPLE_PACE = Pace(
+    root_rounds=20, child_rounds=4, steps=40, fitted_hubs=8, listed_sets=3000, boldness=2.5, recall=0.9
+)
 
 
 class RegimeTerms(NamedTuple):
+    """An expected cost as a layer for each common regime, and a floor under the rest."""
+
     layers: list[Layer]
     least_risk: Floats  # [layer, candidate]: its probability of being down, whether or not it is fortified
     most_risk: Floats
@@ -29,13 +30,8 @@ class RegimeTerms(NamedTuple):
     constant: float
 
 
-def regime_terms(model: ExpectationModel, transfers: Transfers) -> RegimeTerms:
-    regimes, prices, candidates, penalty = (
-        model.regimes,
-        model.prices,
-        model.candidates,
-        model.instance.penalty,
-    )
+def regime_terms(model: ChainModel, regimes: Regimes, transfers: Transfers) -> RegimeTerms:
+    prices, candidates, penalty = model.prices, model.candidates, model.instance.penalty
     kinds = [regimes.hub_down, regimes.fortified_down] if model.most_fortified else [regimes.hub_down]
     least, most = np.min(kinds, axis=0)[:, candidates], np.max(kinds, axis=0)[:, candidates]
     pairs = int(np.count_nonzero(prices.flow + prices.inflow)) // 2
@@ -78,7 +74,7 @@ def _half_of_largest(values: Floats, count: int) -> Floats:
     return others[:, len(values) - count :].sum(axis=1) / 2
 
 
-def _own_gain(model: ExpectationModel) -> Floats:
+def _own_gain(model: ChainModel) -> Floats:
     """[candidate, site]: the most that serving the flow between them saves, were the candidate a hub."""
     (flow, inflow, penalty, collect, transfer, deliver), hubs = model.prices, model.candidates
     among = transfer[np.ix_(hubs, hubs)]
@@ -89,81 +85,78 @@ def _own_gain(model: ExpectationModel) -> Floats:
     return np.maximum(penalty[hubs] - cost, 0.0)
 
 
-def _cheapest_routes(model: ExpectationModel) -> Floats:
+def _cheapest_routes(model: ChainModel) -> Floats:
     (*_, collect, transfer, deliver), hubs = model.prices, model.candidates
     return least_sums(least_sums(collect[hubs].T.copy(), transfer[np.ix_(hubs, hubs)]), deliver[hubs])
 
 
-MOST_ENTRIES = 20_000_000  # in one table of potentials
-MULTIPLE_PACE = Pace(
-    root_rounds=20, child_rounds=4, steps=40, fitted_hubs=8, listed_sets=3000, boldness=2.5, recall=0.9
-)
+def multiple_median(model: ChainModel) -> Relaxation:
+    """Each pair takes its cheapest route over the open hubs."""
+    layers = [end_layer(_transfers(model), model.prices, model.candidates)]
+    return Median(layers=layers, sites=model.candidates[:0], pace=MULTIPLE_PACE, **_choices(model))
 
 
-def obstacle(model: ChainModel) -> str | None:
-    """Why the model has no relaxation, as a clause. None if it has one."""
-    if isinstance(model, MultipleAllocation):
-        pairs, candidates = np.count_nonzero(model.prices.flow), len(model.candidates)
-        if 2 * pairs * candidates > MOST_ENTRIES:
-            return f"{pairs:,} pairs and {candidates:,} candidates are too many under multiple allocation"
-    if isinstance(model, ExpectedCost) and not model.closed_form_is_floor:
-        return "none is known for this objective"
-    if not isinstance(model, Classical | SingleBackup | ExpectationModel):
-        return "the hubs are shared by several scenarios"
-    return None
+def single_median(model: ChainModel) -> Relaxation:
+    """Each site has one hub, and nothing fails."""
+    candidates = model.candidates
+    layers = [priced_layer(_transfers(model), model.prices, candidates, 1.0)]
+    return Median(
+        layers=layers, sites=candidates, reachable=model.rules.primary[:, candidates].T, **_choices(model)
+    )
 
 
-def is_tight(model: ChainModel) -> bool:
-    """Whether the relaxation leaves out nothing, so that the hubs that it favours are good ones."""
-    exact = not isinstance(model, ExpectedCost) or model.closed_form_is_objective
-    return exact and not model.constraint and not model.most_fortified and model.rules.max_changes is None
+def one_failure(model: ChainModel, risk: Floats, weight: float) -> Relaxation:
+    """At most one hub is down. `risk` weighs each site's failure, and `weight` the normal day."""
+    layers = [priced_layer(_transfers(model), model.prices, model.candidates, 1.0)]
+    return OneFailure(layers=layers, risk=risk[None, model.candidates], weight=weight, **_with_backups(model))
 
 
-def relaxation_of(model: ChainModel) -> Relaxation:
-    """For a model with no `obstacle`."""
-    candidates, rules, prices = model.candidates, model.rules, model.prices
-    transfers = Transfers(prices.transfer[np.ix_(candidates, candidates)])
-    common: dict[str, Any] = {
-        "allowed": _allowed(model),
-        "opening": model.instance.hub.fixed_cost[candidates],
-    }
-    if isinstance(model, MultipleAllocation):
-        layers = [end_layer(transfers, prices, candidates)]
-        return Median(layers=layers, sites=candidates[:0], pace=MULTIPLE_PACE, **common)
-    primary, backup = rules.primary[:, candidates], rules.backup[:, candidates]
-    if isinstance(model, Classical):
-        layers = [priced_layer(transfers, prices, candidates, 1.0)]
-        return Median(layers=layers, sites=candidates, reachable=primary.T, **common)
-    common |= {"sites": candidates, "reachable": (primary | backup).T, "pace": BACKUP_PACE}
-    roles = (primary, backup) if rules else None
-    if isinstance(model, SingleBackup):
-        layers, risk = (
-            [priced_layer(transfers, prices, candidates, 1.0)],
-            model.failure_weight[None, candidates],
-        )
-        return OneFailure(layers=layers, risk=risk, roles=roles, weight=model.settings.weight, **common)
-    assert isinstance(model, ExpectationModel)
-    terms = regime_terms(model, transfers)
-    fortifying, instance = None, model.instance
+def independent_failures(model: ChainModel, regimes: Regimes) -> Relaxation:
+    """Within each regime, hubs and sites go down independently."""
+    terms, instance, common = (
+        regime_terms(model, regimes, _transfers(model)),
+        model.instance,
+        _with_backups(model),
+    )
+    fortifying = None
     if model.most_fortified and model.fortify_budget is not None:
         budget = model.fortify_budget * (1 + 1e-12)
-        fortifying = Fortifying(terms.most_risk, instance.hub.fortification[candidates], budget)
+        fortifying = Fortifying(terms.most_risk, instance.hub.fortification[model.candidates], budget)
+        common["roles"] = None
     # Any hub may be taken to be as safe as it can be made, if a site may then skip hubs of its chain. Skipping
     # them all gains nothing where no route is dearer than the penalty.
-    dear = (instance.penalty >= prices.flow * instance.tariff.default_penalty(instance.network)).all()
+    dear = (instance.penalty >= model.prices.flow * instance.tariff.default_penalty(instance.network)).all()
     return IndependentFailures(
         layers=terms.layers,
         risk=terms.least_risk,
         fortifying=fortifying,
         may_be_empty=fortifying is not None and not dear,
-        roles=None if fortifying else roles,
         levels=model.levels,
         constant=terms.constant,
         **common | {"opening": common["opening"] + terms.opening},
     )
 
 
-def _allowed(model: ChainModel) -> Allowed:
+def _transfers(model: ChainModel) -> Transfers:
+    return Transfers(model.prices.transfer[np.ix_(model.candidates, model.candidates)])
+
+
+def _choices(model: ChainModel) -> dict[str, Any]:
+    """Which sets of hubs may be opened, and at what fixed cost."""
     rules, candidates, most = model.rules, model.candidates, model.counts[-1]
     ration = int(min(most, rules.most_new))
-    return Allowed(np.isin(candidates, rules.kept), ~rules.was_hub[candidates], ration, model.counts[0], most)
+    allowed = Allowed(
+        np.isin(candidates, rules.kept), ~rules.was_hub[candidates], ration, model.counts[0], most
+    )
+    return {"allowed": allowed, "opening": model.instance.hub.fixed_cost[candidates]}
+
+
+def _with_backups(model: ChainModel) -> dict[str, Any]:
+    rules, candidates = model.rules, model.candidates
+    primary, backup = rules.primary[:, candidates], rules.backup[:, candidates]
+    return _choices(model) | {
+        "sites": candidates,
+        "reachable": (primary | backup).T,
+        "pace": BACKUP_PACE,
+        "roles": (primary, backup) if rules else None,
+    }

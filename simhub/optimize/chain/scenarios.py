@@ -15,7 +15,7 @@ from simhub.core.world.parts import mean_world
 from simhub.core.world.world import World
 from simhub.optimize.assignment.pair_costs import TOLERANCE, PairCosts
 from simhub.optimize.chain.methods.exact import examine, fits_in_memory
-from simhub.optimize.chain.model import ChainModel, Choice
+from simhub.optimize.chain.model import ChainModel, Choice, Relaxed
 from simhub.optimize.chain.search import METHODS, checked
 from simhub.optimize.chain.solution import UNSET, Solution, best_of
 from simhub.optimize.common.budget import Budget
@@ -138,6 +138,9 @@ class Stacked(ChainModel):
     def state_count(self) -> int:
         return sum(model.state_count for model in self.models)
 
+    def relaxation(self) -> Relaxed | str:
+        return "the hubs are shared by several scenarios"
+
     def _stack(self, found: list[Solution]) -> Stack:
         if len(self._recent) > RECENT_SETS:
             self._recent.clear()
@@ -186,6 +189,8 @@ LAST_SHARE = 0.03
 
 
 class ChainScenarios:
+    """The `ScenarioModel` of any chain model."""
+
     def __init__(
         self, build: Callable[[World, Any], ChainModel], world: World, settings: ChainSettings
     ) -> None:

@@ -15,7 +15,6 @@ from simhub.optimize.chain.methods.local_search import local_search
 from simhub.optimize.chain.model import ChainModel
 from simhub.optimize.chain.papers.genetic import genetic
 from simhub.optimize.chain.papers.swarm import swarm
-from simhub.optimize.chain.relaxations import obstacle
 from simhub.optimize.chain.solution import ChainResult
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.family import Solver, SolveResult
@@ -52,7 +51,11 @@ def checked(model: ChainModel, result: ChainResult) -> SolveResult:
         raise _no_design(model, result)
     design = model.design(result.solution)
     details = model.details(design)
-    if result.bound is None and model.settings.method == "auto" and (reason := obstacle(model)):
+    if (
+        result.bound is None
+        and model.settings.method == "auto"
+        and isinstance(reason := model.relaxation(), str)
+    ):
         details |= {"no_bound": reason}
     return SolveResult(design, result.method, _recheck(model, design, result), result.bound, details)
 

@@ -41,12 +41,16 @@ def best_of(*solutions: Solution) -> Solution:
 
 
 class ChainResult(NamedTuple):
+    """A method's best solution, and the bound that it proved, if any."""
+
     method: str
     solution: Solution
     bound: float | None = None  # infinite if it is proven that no design meets the constraint
 
 
 class Moves(NamedTuple):
+    """Which sites a descent may move, and to which hubs."""
+
     primary: (
         Flags  # [site, place]: the site may have that hub first. Every site has some chain that is allowed
     )

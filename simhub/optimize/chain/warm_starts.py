@@ -32,6 +32,8 @@ BLIND_SHARE = 0.025  # for a rival that cannot see the study's capacities
 
 
 class _WarmStart(NamedTuple):
+    """A simpler model to solve first, and how much of the effort it gets."""
+
     build: Callable[[], ChainModel]
     share: float  # of the time that is left, which its search may take
     patience: int | None = None  # for local search, where `auto` would only add a bound

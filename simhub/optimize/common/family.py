@@ -17,6 +17,8 @@ from simhub.study.schema.rules import RuleSettings
 
 
 class SolveResult(NamedTuple):
+    """A design with its objective and any bound, before anything is called optimal."""
+
     design: Design
     method: str  # the one that ran, where the settings say "auto"
     objective: float  # recomputed from the design, outside the search
@@ -67,6 +69,8 @@ Solving = Callable[[World, ModelSettings], Design]  # `optimize.solve.solve`
 
 
 class Point(NamedTuple):
+    """One design along a frontier."""
+
     label: str  # the settings that give this design, such as "weight = 0.1"
     design: Design
 
@@ -84,12 +88,16 @@ def rounded_up(value: float, digits: int = 3) -> float:
 
 
 class Solved(NamedTuple):
+    """The answer to one sample of scenarios."""
+
     design: Design
     objective: float
     bound: float | None
 
 
 class TwoStage(Protocol):
+    """What sample average approximation needs of a model."""
+
     objective: str  # what is minimised, in words
     is_mean: bool  # whether that is a mean over the scenarios, and not the worst of them
 
@@ -110,3 +118,5 @@ class Family(NamedTuple):
     # For `frontier`: at most that many designs from cheap to safe, by turning the key that trades the two.
     walk: Callable[[Solving, World, Any, int], Iterator[Point]] | None = None
     two_stage: Callable[[World, Any], TwoStage] | None = None  # for `saa`, where `over_scenarios` will not do
+    # Why a result has no bound, where its method has not said so itself.
+    why_no_bound: Callable[[SolveResult, Any], str] | None = None

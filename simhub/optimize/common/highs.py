@@ -1,30 +1,20 @@
-"""Solves Pyomo models with HiGHS, and lives with its other users in the same process."""
+"""Solves Pyomo models with HiGHS."""
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from simhub.base.errors import SimhubWarning
+from simhub.base.highs import own_threads
 from simhub.optimize.common.budget import Budget
 
 
 class MilpOutcome(NamedTuple):
+    """What a solver found and proved in its time."""
+
     solved: bool  # whether the model's variables now hold a feasible solution
     bound: float  # infinite if the model is infeasible; minus infinity if nothing is known
-
-
-@contextmanager
-def own_threads() -> Iterator[None]:
-    """HiGHS keeps the pool of threads of its first solve, and fails a later one that asks for another number."""
-    import highspy
-
-    highspy.Highs.resetGlobalScheduler(True)
-    try:
-        yield
-    finally:
-        highspy.Highs.resetGlobalScheduler(True)
 
 
 def report_failure(status: str) -> None:

@@ -19,6 +19,8 @@ STEP_WORK = 5_000_000
 
 
 class Ranked(NamedTuple):
+    """A forest with how far it breaks the constraints, which counts before its cost."""
+
     forest: Ints
     excess: float
     value: float

@@ -30,6 +30,8 @@ def solve_flows(
 
 
 class _Flows:
+    """The Pyomo model, with what is needed to read a forest from its solution."""
+
     def __init__(self, problem: FacilityProblem, allowed: Allowed) -> None:
         import pyomo.environ as pyo
 

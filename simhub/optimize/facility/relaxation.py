@@ -35,6 +35,8 @@ class Allowed(NamedTuple):
 
 
 class _Priced(NamedTuple):
+    """The bound at one set of multipliers, and what forcing each link or facility would add to it."""
+
     floor: float
     opens: Flags  # [site]
     link_slack: Floats  # [link]: how much choosing it raises the floor

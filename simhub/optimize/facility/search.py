@@ -26,6 +26,8 @@ FLOWS_PER_SECOND, MOST_FLOWS = 3_000, 400_000
 
 
 class Searched(NamedTuple):
+    """The best forest, the method that settled it, and the bound."""
+
     best: Ranked
     method: str
     bound: float | None  # infinite if it is proven that no design meets the constraints
@@ -50,6 +52,8 @@ def search(
 
 
 class _Search:
+    """The best forest and the best bound so far, as the three stages hand them on."""
+
     def __init__(
         self, problem: FacilityProblem, goal: Goal, starts: Sequence[Ints], seed: int, budget: Budget
     ) -> None:

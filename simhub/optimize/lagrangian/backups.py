@@ -31,6 +31,8 @@ class Chains(NamedTuple):
 
 
 class Fortifying(NamedTuple):
+    """What hubs risk if left plain, and what the budget can buy."""
+
     plain_risk: Floats  # [layer, candidate]: without fortification
     price: Floats  # [candidate]
     budget: float
@@ -38,6 +40,8 @@ class Fortifying(NamedTuple):
 
 @dataclass(eq=False, kw_only=True)
 class Backups(Relaxation):
+    """What the relaxations of models with backups share. A subclass finds each site's best chain."""
+
     risk: Floats  # [layer, candidate]: the weight of the states in which that hub is down
     # [site, candidate]: whether the site may have it as its primary, and as a backup. None allows all.
     roles: tuple[Flags, Flags] | None = None

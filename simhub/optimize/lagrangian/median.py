@@ -10,6 +10,8 @@ from simhub.optimize.lagrangian.relaxation import Ascent, Relaxation
 
 
 class Median(Relaxation):
+    """The p-median relaxation of the classical models."""
+
     def ascend(self, node: Node, target: float) -> Ascent:
         own = self.sites[node.columns] if len(self.sites) else self.sites
         node.shares *= self.pace.recall

@@ -37,6 +37,8 @@ class Ascent(NamedTuple):
 
 @dataclass(eq=False, kw_only=True)
 class Relaxation(ABC):
+    """What the tree needs of a model: a bound at a node, and the hubs that it favours."""
+
     layers: list[Layer]
     sites: Ints  # [candidate]: its own row in each layer. Empty where rows are not sites
     opening: Floats  # [candidate]: the cost of being a hub, beyond what the table holds

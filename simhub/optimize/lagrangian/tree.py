@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from simhub.base.arrays import Floats, Ints
-from simhub.base.reporter import report_gap
+from simhub.base.reporter import current_reporter
 from simhub.optimize.assignment.pair_costs import TOLERANCE
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.lagrangian.dual_update import sweep
@@ -49,6 +49,8 @@ class Designs(Protocol):
 
 @dataclass(eq=False)
 class _HubSet:
+    """A leaf, whose hubs are all decided, and how hard its bound has been tried."""
+
     hubs: Ints
     bound: float
     tries: int = 0  # a quick one, then a thorough one
@@ -56,6 +58,8 @@ class _HubSet:
 
 
 class Tree:
+    """The open nodes of a branch and bound, which can be grown in several turns."""
+
     def __init__(self, relaxation: Relaxation, designs: Designs, hubs: Ints, gap: float = 0.0) -> None:
         """The first table is fitted to `hubs`. The search ends when the best design is within `gap` of the bound."""
         self.relaxation, self.designs, self.gap = relaxation, designs, gap
@@ -95,7 +99,7 @@ class Tree:
             else:
                 budget.evaluations -= EVALUATIONS_PER_NODE
                 self._split(part) if isinstance(part, Node) else self._settle(part, pause)
-            report_gap(self.designs.cost_to_beat, self.bound)
+            current_reporter().gap(self.designs.cost_to_beat, self.bound)
 
     @property
     def _least_open(self) -> float:

@@ -14,6 +14,8 @@ from simhub.optimize.multilevel.tables import COLLECTED, INBOUND, Tables
 
 
 class Backbone(NamedTuple):
+    """How flow passes between hubs over a given set of links."""
+
     hop: Ints  # [hub, goal]: the next hub on the way
     side: Ints  # [hub, other]: a label. The path between two others passes the hub if their labels differ
 

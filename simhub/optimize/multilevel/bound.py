@@ -14,7 +14,7 @@ import numpy as np
 
 from simhub.base.arrays import Floats, Ints
 from simhub.base.jit import vector_kernel
-from simhub.base.reporter import report_gap
+from simhub.base.reporter import current_reporter
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.lagrangian.backups import IndependentFailures
 from simhub.optimize.lagrangian.dual_update import sweep
@@ -165,7 +165,7 @@ def lower_bound(
             floor = relaxation.ascend(node, ceiling).bound
         best = max(best, floor - relaxation.rounding)
         floors.append(floor)
-        report_gap(ceiling, best)
+        current_reporter().gap(ceiling, best)
         if turn > 3 and max(floors[-2:]) - max(floors[:-2]) < STALLED * (ceiling - best):
             break
     return best

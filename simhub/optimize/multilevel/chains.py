@@ -12,6 +12,8 @@ MOST_STEPS = 1500
 
 
 class Ranking(NamedTuple):
+    """Hubs in the order in which one site would take them."""
+
     order: Ints  # the places, cheapest first
     value: Floats  # [rank, levels]: the least cost of a chain that long at most, of places from that rank on
 

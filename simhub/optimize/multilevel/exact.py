@@ -54,6 +54,8 @@ def _can_settle(problem: MultilevelProblem) -> bool:
 
 
 class _Proof:
+    """The best plan so far, and the least that any unexamined one could cost."""
+
     def __init__(self, problem: MultilevelProblem, best: Plan, budget: Budget) -> None:
         self.problem, self.best, self.budget = problem, best, budget
         self.batch = max(1, int(0.05 / floor_seconds(problem)))

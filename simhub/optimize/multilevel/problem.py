@@ -22,6 +22,8 @@ TREE_STEP = 3  # the step of the ramp at which a tree is judged
 
 
 class Rank(NamedTuple):
+    """How plans are ordered: by the constraints that they break, and then by cost."""
+
     overload: float  # the load over the hubs' limits, in all scenarios
     excess: float  # the regret over the cap
     value: float
@@ -60,6 +62,8 @@ def best_of(*plans: Plan) -> Plan:
 
 
 class MultilevelResult(NamedTuple):
+    """A method's best plan, and the bound that it proved, if any."""
+
     method: str
     plan: Plan
     bound: float | None = None  # infinite if it is proven that no design meets the constraints
@@ -67,6 +71,8 @@ class MultilevelResult(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MultilevelProblem:
+    """Each scenario's tables, and the choices of hubs, links and chains that are allowed."""
+
     tables: Tables
     criterion: Criterion
     candidates: Ints

@@ -26,6 +26,8 @@ Keys = NDArray[np.float32]
 
 
 class RandomKeys:
+    """Decodes a vector of numbers between 0 and 1 into a plan."""
+
     def __init__(self, problem: MultilevelProblem) -> None:
         self.problem, count, tables = problem, problem.count, problem.tables
         self.shape = problem.scenarios, problem.sites, count + 1
@@ -171,6 +173,8 @@ def crossover(name: str, parents: list[Keys], random: np.random.Generator) -> Ke
 
 
 class _Countries:
+    """The population, divided into empires."""
+
     def __init__(self, problem: MultilevelProblem, budget: Budget) -> None:
         self.code, self.budget = RandomKeys(problem), budget
         self.random = np.random.default_rng(problem.seed)

@@ -125,6 +125,8 @@ def _greedy(problem: MultilevelProblem) -> Start:
 
 
 class _Search:
+    """One run's random numbers, and the plans that it has already priced."""
+
     def __init__(self, problem: MultilevelProblem, random: np.random.Generator, budget: Budget) -> None:
         self.problem, self.mean, self.random, self.budget = problem, problem.mean, random, budget
         self.smooth = problem.criterion.kind == "expected" and problem.criterion.max_regret is None

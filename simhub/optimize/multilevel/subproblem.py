@@ -51,6 +51,8 @@ def settle(
 
 
 class _Tabulator:
+    """Writes one scenario's choice of chains as tables of pair costs."""
+
     def __init__(self, problem: MultilevelProblem, plan: Plan, scenario: int) -> None:
         self.tables, self.hubs = problem.tables.only(scenario), plan.hubs
         self.hop = backbone_of(plan.links, problem.count).hop

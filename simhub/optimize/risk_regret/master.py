@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from simhub.base.arrays import Floats
+from simhub.base.highs import own_threads
 from simhub.optimize.common.budget import Budget
-from simhub.optimize.common.highs import own_threads, report_failure
+from simhub.optimize.common.highs import report_failure
 from simhub.optimize.risk_regret.cuts import cuts_at
 from simhub.optimize.risk_regret.problem import Goal, Prices, RiskProblem
 
@@ -20,6 +21,8 @@ LEAST_RATIO = 1e-6
 
 
 class Relaxed(NamedTuple):
+    """The master's solution, which may open hubs in part, and its bound."""
+
     extent: Floats | None  # [period, hub]: how far each is open. None if the solver found nothing
     bound: float
 

@@ -26,6 +26,8 @@ MOST_TOLLS, MOST_PAIRS = 30_000_000, 40_000_000
 
 
 class RiskRegret:
+    """Translates between a world and the arrays that this family's methods work on."""
+
     def __init__(self, world: World, settings: RiskRegretSettings) -> None:
         self.world, self.sites = world, world.instance.network.sites
         self.candidates, counts = allowed_hubs(world.instance, settings)

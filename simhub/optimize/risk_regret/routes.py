@@ -16,6 +16,8 @@ from simhub.optimize.risk_regret.problem import Choice, Goal, Prices, RiskProble
 
 
 class Steps(NamedTuple):
+    """The changes of route that shed load, with the cost of each for a unit shed."""
+
     shipment: Ints
     route: Ints  # the one that the step leads to, as first hub·hubs + last hub
     shed: Floats  # the regret that it removes

@@ -19,6 +19,8 @@ CHEAPEST, SAFEST = Goal(cost_weight=1.0), Goal(regret_weight=1.0)
 
 @dataclass(frozen=True)
 class Scale:
+    """The two extreme designs, between which cost and regret are each scaled from 0 to 1."""
+
     cheapest: Choice  # it has the ideal cost and the nadir regret
     safest: Choice
     proven: dict[str, bool]

@@ -20,7 +20,7 @@ _CLEAR = 1e-9
 @styled()
 def backlog(results: Results) -> Chart:
     """A what-if is shown whole. Otherwise the view closes in on the baseline's largest backlog in the timeline."""
-    if results.world.backlog is None:
+    if not results.has_backlog:
         raise InputError(
             "no flow waits in this run", str(results.run.path), "Add a [backlog] table to the study."
         )

@@ -69,7 +69,7 @@ def timeline(results: Results, replication: int | None = None) -> Chart:
 
 def _losses(results: Results, name: str, replication: int, log: pd.DataFrame) -> pd.DataFrame:
     """The log has each interval's mean, but flow that waits is lost only once its time is up."""
-    if results.world.backlog is None or (curve := results.again(name, replication).curve) is None:
+    if not results.has_backlog or (curve := results.again(name, replication).curve) is None:
         return log
     lengths = np.diff(curve["time"], append=results.world.horizon)
     return pd.DataFrame({"time": curve["time"], "duration": lengths, "unserved_flow": curve["unserved_flow"]})

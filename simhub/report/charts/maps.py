@@ -43,6 +43,8 @@ MOST_DARK_LINKS = 50  # more would hide the labels
 
 @dataclass(frozen=True)
 class Lines:
+    """Connections that share a style and an entry in the key."""
+
     label: str
     pairs: Sequence[Sequence[str]]
     style: dict[str, Any]
@@ -51,12 +53,16 @@ class Lines:
 
 @dataclass(frozen=True)
 class Marks:
+    """Sites that share a marker and an entry in the key."""
+
     label: str
     sites: Sequence[str]
     style: dict[str, Any]
 
 
 class Baseline(NamedTuple):
+    """The design against which a map shows what has changed."""
+
     name: str
     router: Router
 
@@ -78,7 +84,7 @@ def _lines(router: Router, colour: str, baseline: Baseline | None) -> Iterator[L
     backups = [(site, hub) for site in busiest for hub in design.chains.get(site, ())[1:]]
     yield Lines("Backup", backups, {"color": FAINT, "linewidth": 0.6, "linestyle": (0, (3, 2.5))})
     label = {"facilities": "Built link"}.get(
-        design.kind, "Spoke in use" if router.layout.multiple else "Primary"
+        design.kind, "Spoke in use" if design.allocation == "multiple" else "Primary"
     )
     style = {"color": colour, "solid_capstyle": "round", "linewidth": 2.0}
     if baseline and baseline.router.design.allocation == design.allocation:
@@ -103,12 +109,10 @@ def _by_flow(network: Network) -> list[str]:
 
 def _spokes_in_use(router: Router) -> list[tuple[str, str]]:
     """The first and last legs of the regular routes that carry flow."""
-    network = router.instance.network
-    bundle = router.layout.regular_bundle[np.ix_(router.group_of, router.group_of)]
-    origin, destination = np.nonzero((bundle >= 0) & (network.flow > 0))
-    first, last = np.divmod(bundle[origin, destination], len(router.hubs))
+    network, paths = router.instance.network, router.paths(router.state())
+    last = paths.resources[np.arange(len(paths.resources)), (paths.resources >= 0).sum(axis=1) - 1]
     used = np.zeros((len(network), len(router.hubs)), bool)
-    used[origin, first] = used[destination, last] = True
+    used[paths.origin, paths.resources[:, 0]] = used[paths.destination, last] = True
     return [(network.sites[site], router.hubs[hub]) for site, hub in np.argwhere(used)]
 
 

@@ -30,6 +30,8 @@ Frame = tuple[float, float, float, float]  # west, east, south and north. East m
 
 
 class Land(NamedTuple):
+    """The outlines that lie within a map's frame."""
+
     shores: list[Floats]  # outlines to fill
     lakes: list[Floats]
     borders: list[Floats]  # lines between countries
@@ -83,6 +85,8 @@ MOST_ALL_FRAMED, MOST_LEFT_OUT = 30, 0.05
 
 @dataclass(frozen=True)
 class Plan:
+    """The sites' places on the page, and what its axes mean."""
+
     points: Floats  # a row of (x, y) per site
     axis_names: tuple[str, str]
     aspect: float = 1.0  # how much longer a step in y is than one in x

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from simhub.base.text import number_text
 from simhub.core.metrics import ALL_METRICS
-from simhub.core.units import rounded
 from simhub.report.labels import METRIC_NAMES, all_of, percentage, quoted
 from simhub.report.style import (
     MUTED,
@@ -115,7 +115,9 @@ def _trend_finding(sweep: Sweep, points: list[Point], key: str, metrics: Sequenc
     if tuple(metrics) != HEADLINE_METRICS or len(sweep.names) == 1:
         metric = "unserved_flow" if "unserved_flow" in metrics else metrics[0]
         ends = [point.estimates.get((name, metric), Estimate(math.nan, None)) for point in (first, last)]
-        start, end = (percentage(one.mean) if sweep.is_share(metric) else rounded(one.mean) for one in ends)
+        start, end = (
+            percentage(one.mean) if sweep.is_share(metric) else number_text(one.mean) for one in ends
+        )
         return (
             f"With the {varied}, {METRIC_NAMES[metric].lower()} in {quoted(name)} goes from {start} to {end}"
         )

@@ -8,9 +8,7 @@ import numpy as np
 
 from simhub.base.text import count_of, listing, printable
 from simhub.core.network import site_labels
-from simhub.core.routing.attach import route_state
-from simhub.core.routing.layout import empty_routes
-from simhub.core.routing.router import Router
+from simhub.core.routing.state import Routing
 from simhub.core.units import Units
 from simhub.jobs.stress.closures import Closure, price_closures
 from simhub.report.results import Results
@@ -46,31 +44,20 @@ def hub_closures(results: Results, name: str) -> Iterator[dict[str, Any]]:
         }
 
 
-def _displaced(router: Router, hub: str) -> tuple[dict[int, int], list[int]]:
+def _displaced(router: Routing, hub: str) -> tuple[dict[int, int], list[int]]:
     """By position: the hub that each displaced site moves to, and the sites that have none left."""
-    layout, levels = router.layout, []
-    if layout.multiple:
+    before, after = (router.hubs_in_use(router.state(down)) for down in ((), [hub]))
+    if before is None or after is None:
         return {}, []
-    routes = empty_routes(layout, 1, rationed=True)
-    for element in (-1, router.site_element(hub)):
-        route_state(layout, np.arange(router.elements) == element, routes, 0, np.empty_like(layout.flow))
-        levels.append(routes.level[0, router.group_of])
-    changed = np.flatnonzero(
-        (levels[0] != levels[1]) & (router.group_of != router.site_element(hub))
-    ).tolist()
-    moved = {
-        site: int(router.hub_sites[layout.chain[router.group_of[site], levels[1][site]]])
-        for site in changed
-        if levels[1][site] >= 0
-    }
+    closed = router.instance.network.position(hub)
+    changed = [site for site in np.flatnonzero(before != after).tolist() if site != closed]
+    moved = {site: int(router.hub_sites[after[site]]) for site in changed if after[site] >= 0}
     return moved, [site for site in changed if site not in moved]
 
 
-def _moves(router: Router, labels: list[str], moved: dict[int, int], cut_off: list[int]) -> str:
-    if router.layout.multiple:
-        kept = (
-            "is not rerouted" if not router.layout.replan else "takes the cheapest route over the other hubs"
-        )
+def _moves(router: Routing, labels: list[str], moved: dict[int, int], cut_off: list[int]) -> str:
+    if router.design.allocation == "multiple":
+        kept = "takes the cheapest route over the other hubs" if router.replans else "is not rerouted"
         return f"The flow that went through it {kept}."
     flow = router.instance.network.flow
     size = flow.sum(axis=0) + flow.sum(axis=1)

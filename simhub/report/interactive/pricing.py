@@ -8,13 +8,12 @@ import numpy as np
 from scipy.special import stdtrit
 
 from simhub.base.arrays import Floats
-from simhub.base.text import listing, printable
+from simhub.base.text import listing, number_text, printable
 from simhub.core.metrics import REPLICATION_METRICS
-from simhub.core.units import rounded
 from simhub.report.results import Results
-from simhub.stats.estimate import CONFIDENCE
+from simhub.stats.estimate import CONFIDENCE, Estimate
 from simhub.stats.input_uncertainty import InputUncertainty
-from simhub.stats.verdict import cheapest
+from simhub.stats.verdict import Verdict
 from simhub.store.folder import blocks
 
 ROUND = (1, 1.5, 2, 3, 5, 7)
@@ -46,14 +45,21 @@ class Prices:
             name: known(name, "total_cost").mean + (price - self.own) * known(name, self._exposure).mean
             for name in names
         }
-        if price == self.own:
-            best, rivals = cheapest(self._results.comparison)
+
+        def gap(one: str, other: str) -> Estimate:
+            margin, own = self._margin(one, other, price), self._results.comparison.cost_gaps[one, other]
+            return Estimate(costs[one] - costs[other], margin if margin < math.inf else None, own.trusted)
+
+        if price == self.own or len(names) == 1:
+            found = Verdict.of(self._results.comparison)
         else:
-            best = min(names, key=costs.__getitem__)
-            others = (name for name in names if name != best)
-            rivals = [name for name in others if costs[name] - costs[best] <= self._margin(name, best, price)]
+            found = Verdict.among(sorted(names, key=costs.__getitem__), self._results.baseline, gap)
+        best, rivals = found.best, found.rivals
+        wins = "costs least" if found.trusted else "seems to cost least"
         text = (
-            f"{rounded(price)} times the study's price" if self._multiple else self._units.money_text(price)
+            f"{number_text(price)} times the study's price"
+            if self._multiple
+            else self._units.money_text(price)
         )
         amounts = self._results.amounts
         quoted = [f"“{name}”" for name in names if name in (best, *rivals)]
@@ -63,7 +69,7 @@ class Prices:
             "costs": [printable(f"{amounts.money(costs[name])} {amounts.per}") for name in names],
             "shares": [round(max(costs[name], 0) / (max(costs.values()) or 1), 4) for name in names],
             "winner": None if rivals else names.index(best),
-            "verdict": f"{listing(quoted)} {'are too close to call' if rivals else 'costs least'}",
+            "verdict": f"{listing(quoted)} {'are too close to call' if rivals else wins}",
         }
 
     def _gather(self) -> Floats:

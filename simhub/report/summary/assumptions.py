@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from simhub.base.arrays import Floats
-from simhub.base.text import count_of, listing
+from simhub.base.text import count_of, listing, number_text
 from simhub.core.instance import Tariff
-from simhub.core.units import Units, rounded
+from simhub.core.units import Units
 from simhub.report.labels import percentage, quoted, to_digits
 from simhub.report.results import Results
 from simhub.report.summary.confidence import log_length
@@ -26,7 +26,7 @@ def price_text(tariff: Tariff, units: Units, multiple: float = 1.0, digits: int 
     """'€30 a unit', '3 times its direct transport cost', or both."""
     terms = []
     if tariff.penalty_factor:
-        factor = rounded(to_digits(multiple * tariff.penalty_factor, digits))
+        factor = number_text(to_digits(multiple * tariff.penalty_factor, digits))
         terms.append(f"{factor} times the direct cost of carriage")
     if tariff.penalty_per_unit or not terms:
         terms.append(f"{units.money_text(to_digits(multiple * tariff.penalty_per_unit, digits))} a unit")

@@ -2,13 +2,11 @@
 
 from dataclasses import replace
 
-from simhub.base.text import listing
+from simhub.base.text import listing, number_text
 from simhub.core.design.design import excess_text, is_scaled
-from simhub.core.units import rounded
 from simhub.core.world.world import World
 from simhub.report.labels import percentage, quoted, to_digits
 from simhub.report.summary.decision import Decision
-from simhub.stats.verdict import log_decides
 
 CERTAIN = "Nothing is left to chance, so the figures are as good as the assumptions."
 
@@ -58,11 +56,10 @@ def _losses(choice: Decision) -> str:
 
 
 def _too_close(choice: Decision) -> str:
-    gaps = {name: choice.results.comparison.cost_gaps[name, choice.best] for name in choice.rivals}
-    if not (close := {name: gap for name, gap in gaps.items() if not gap.exact}):
+    if not (close := [name for name, tie in choice.rivals.items() if tie != "exact"]):
         return ""
     names = listing([quoted(name) for name in (choice.best, *close)], 4)
-    if all(map(log_decides, close.values())):
+    if choice.verdict.tie == "log":
         return f"Only a longer outage log could tell {names} apart."
     return f"A longer simulation may tell {names} apart."
 
@@ -92,10 +89,10 @@ def log_length(world: World) -> str:
     assert world.history is not None
     years = world.history.length / world.history.year
     if (world.history.since or world.units.time) and years >= 1.95:
-        return f"{rounded(to_digits(years, 2))} years"
+        return f"{number_text(to_digits(years, 2))} years"
     length = to_digits(world.history.length, 3)
     return (
-        f"{rounded(length)} days"
+        f"{number_text(length)} days"
         if world.history.since and not world.units.time
         else world.units.time_text(length)
     )

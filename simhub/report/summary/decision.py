@@ -7,30 +7,25 @@ from simhub.base.text import count_of, listing
 from simhub.report.labels import minus, percentage, quoted
 from simhub.report.results import Results
 from simhub.stats.estimate import Estimate
-from simhub.stats.verdict import cheapest
+from simhub.stats.verdict import Verdict
 
 
 class Table(NamedTuple):
+    """The first screen's table, with a row for each design."""
+
     headings: list[str]
     rows: dict[str, list[tuple[str, str]]]  # by design: each cell's figure, and a remark beside it
 
 
 class Decision:
-    """The `best` design against one `other`: the baseline, or the runner-up if the baseline is best."""
+    """The verdict, with what the report needs to word it."""
 
     def __init__(self, results: Results) -> None:
-        self.results, self.amounts, comparison = results, results.amounts, results.comparison
-        self.best, self.rivals = cheapest(comparison)
-        others = results.by_cost[1:]
-        self.other = results.baseline if self.best != results.baseline else next(iter(others), None)
-        self.trusted = all(comparison.cost_gaps[name, self.best].trusted for name in others)
+        self.results, self.amounts = results, results.amounts
+        self.verdict = found = Verdict.of(results.comparison)
+        self.best, self.rivals, self.other = found.best, found.rivals, found.other
+        self.saving, self.trusted = found.saving, found.trusted
         self.clear = self.other is not None and self.other not in self.rivals
-        if self.other:
-            self.saving = comparison.cost_gaps[self.other, self.best]
-        else:  # what there would be to save, if nothing were ever disrupted
-            total = comparison.best_known(self.best, "total_cost")
-            self.saving = replace(total, mean=total.mean - comparison.normal_cost[self.best])
-            self.trusted = total.trusted
 
     @property
     def replaces_baseline(self) -> bool:
@@ -57,7 +52,7 @@ def headline(choice: Decision) -> str:
         return f"Keep {quoted(steps.before)}: no change was shown to pay"
     if not choice.clear:
         tied = listing([quoted(name) for name in (choice.best, *choice.rivals)], 4)
-        same = all(results.comparison.cost_gaps[name, choice.best].exact for name in choice.rivals)
+        same = choice.verdict.tie == "exact"
         return f"{tied} {'cost the same' if same else 'are too close in cost to call'}"
     saving = f"{amounts.money(choice.saving)} {amounts.per}"
     if not amounts.units.money:

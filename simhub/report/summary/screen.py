@@ -37,6 +37,8 @@ def alerts(results: Results) -> list[str]:
 
 @dataclass(frozen=True)
 class Screen:
+    """All the text of a report's first screen."""
+
     headline: str
     lead: str
     table: Table

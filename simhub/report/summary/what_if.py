@@ -32,6 +32,8 @@ class Harm:
 
 @dataclass(frozen=True)
 class Episode:
+    """Words the first screen of a run in which nothing is left to chance."""
+
     results: Results
     harms: dict[str, Harm]
 
@@ -62,7 +64,7 @@ class Episode:
         return f"{quoted(name)} comes through it best: it loses {loses}, at an extra cost of {costs}. {text}"
 
     def table(self) -> Table:
-        amounts, waits = self.results.amounts, self.results.world.backlog is not None
+        amounts, waits = self.results.amounts, self.results.has_backlog
         headings = ["Design", amounts.lost, "Extra cost", *["Most waiting at once", "Back to normal"] * waits]
         rows = {}
         for name, harm in self.harms.items():

@@ -12,7 +12,7 @@ from simhub.core.world.world import World
 
 
 def headroom_warnings(world: World, designs: dict[str, Design]) -> Iterator[str]:
-    if not (world.backlog and world.backlog.max_wait):
+    if not (world.backlog and world.flow_waits):
         return
     for name, design in designs.items():
         stuck: dict[str, float] = {}

@@ -40,6 +40,8 @@ from simhub.simulate.timeline import Transitions
 
 
 class Recorded(NamedTuple):
+    """What the queues came to over one block of replications."""
+
     columns: Columns  # a row per replication
     site_loss: Floats  # [replication, 2·site]
     overloaded_share: Floats  # [replication, hub]

@@ -26,6 +26,8 @@ from simhub.simulate.backlog.queues import (
 
 
 class Service(NamedTuple):
+    """Arrays that the sharing out of capacity reuses from piece to piece."""
+
     work: Rationing
     room: Floats  # [hub]: what the first stage leaves
     full: Flags

@@ -61,6 +61,8 @@ class Walk(NamedTuple):
 
 
 class Followed(NamedTuple):
+    """The arrays that a walk fills for one block of replications."""
+
     rows: Floats  # [replication, column]
     site_loss: Floats  # [replication, 2·site], averaged over the horizon
     overloaded: Floats  # [replication, hub]: for how long

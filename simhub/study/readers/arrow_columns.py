@@ -19,6 +19,8 @@ _POINTS = bytes.maketrans(b",", b".")
 
 @dataclass(frozen=True)
 class ArrowColumn:
+    """A `Column` whose first cells are in a list, and the rest in an Arrow array."""
+
     top: Sequence[Cell]  # headings and titles, which stand above `body`
     body: pa.ChunkedArray
 

@@ -24,6 +24,8 @@ Marked = Callable[[Sequence[str]], Collection[str]]
 
 @dataclass
 class Assembled:
+    """A network, and what its tables said beyond flows and costs."""
+
     network: Network
     listed: Sequence[str]  # with the sites that are left out
     columns: dict[str, Floats] = field(default_factory=dict)
@@ -50,7 +52,7 @@ def read_pairs(
         return grid
     # Numbers count the columns of the flows, and those of the costs only if the cost has one too.
     numbered = what == "flow" or reading.position("cost") is not None
-    counting = what == "flow" and reading.count_rows
+    counting = what == "flow" and reading.options.count_rows
     header = find_header(grid, reading, known, numbered)
     header = header or guess_header(grid, reading, 0 if counting else 1, numbered)
     if header is None and counting:
@@ -89,8 +91,8 @@ def assemble(
         cost = _complete(costs, sites, flows, reading)
     elif coordinates is not None:
         cost = distances(coordinates, geographic)
-    elif reading.fallback_costs:
-        cost = reading.fallback_costs(sites)
+    elif reading.options.fallback_costs:
+        cost = reading.options.fallback_costs(sites)
     else:
         fix = "Give `costs`, or `sites` with the columns latitude and longitude, or x and y."
         raise InputError(
@@ -104,10 +106,10 @@ def assemble(
     columns = {
         key: table.hub_column(key, sites) for key in HUB_DEFAULTS if table and key in table.header.roles
     }
-    for role in reading.columns.keys() - reading.columns_found:
+    for role in reading.options.columns.keys() - reading.columns_found:
         raise InputError(
-            f"no table has a column {reading.columns[role]!r} for the {role}",
-            reading.how_to_name(role, reading.columns[role]),
+            f"no table has a column {reading.options.columns[role]!r} for the {role}",
+            reading.how_to_name(role, reading.options.columns[role]),
             "Correct it or remove it.",
         )
     network = Network(flow, cost, sites, coordinates=coordinates, geographic=geographic, names=names)
@@ -173,7 +175,7 @@ def _coordinates(
     except InputError as error:
         if needed:
             raise
-        reading.warnings.append(f"{error} The costs do not need coordinates, so none are kept.")
+        reading.notes.warnings.append(f"{error} The costs do not need coordinates, so none are kept.")
         return None, False
     if table and needed and coordinates is not None and not geographic:
         warn_of_degrees(table.header, coordinates)

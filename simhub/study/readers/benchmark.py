@@ -23,6 +23,8 @@ _NUMBER = re.compile(r"[-+−.,\deE]*\d\.?|[-+]?(nan|inf)", re.IGNORECASE)
 
 @dataclass
 class Numbers:
+    """Every number of a text file in order, with the line that each is on."""
+
     name: str
     values: Floats
     lines: Ints  # the number of each line that has any
@@ -100,7 +102,7 @@ def read_lines(text: str, name: str, reading: Reading) -> Numbers:
 
 
 def _number(word: str, place: str, text: str, reading: Reading) -> float:
-    if "," in word and reading.decimal != "," and not _shows_decimal_commas(text):
+    if "," in word and reading.options.decimal != "," and not _shows_decimal_commas(text):
         fix = (
             f"If its comma is a decimal mark, give {reading.how('decimal', ',')}. Otherwise remove the comma."
         )
@@ -126,6 +128,8 @@ _LAYOUTS = (
 
 @dataclass
 class Benchmark:
+    """A network from one of the known layouts, with any cost factors that the file gives."""
+
     network: Network
     layout: str
     factors: dict[str, float] | None = None  # None in the CAB layout; empty where an AP file has none

@@ -26,6 +26,8 @@ _CLOCK = re.compile(
 
 @dataclass(frozen=True)
 class Moment:
+    """A date, and whether its text gave a time of day and a zone."""
+
     days: float
     timed: bool = False  # it has a time of day
     zoned: bool = False  # it has a time zone, and is in UTC

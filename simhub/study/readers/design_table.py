@@ -12,7 +12,7 @@ from simhub.base.text import count_of
 from simhub.core.design.design import Design
 from simhub.core.network import Network
 from simhub.study.readers.grid import Grid, quoted
-from simhub.study.readers.headers import Header
+from simhub.study.readers.headers import HEADING_ROWS, Header, best_row
 from simhub.study.readers.numbers import BLANKS
 from simhub.study.readers.pairs import nearest
 from simhub.study.readers.sites import FLAGS
@@ -36,6 +36,8 @@ _LAYOUT = "Give a row per site, under the headings site, hub and, if there are a
 
 @dataclass
 class DesignColumns:
+    """Which of a table's columns hold the sites, their hubs, backups and links."""
+
     header: Header  # with a column for "site", and perhaps "primary", "is_hub" and the other single roles
     backups: list[int]  # in order of preference
     links: list[int]
@@ -102,7 +104,7 @@ def find_design_columns(grid: Grid, reading: Reading, ids: Mapping[str, str]) ->
 def _header_row(grid: Grid, ids: Mapping[str, str]) -> int:
     """The row with most of the wording, among those above the sites; -1 if there is none."""
     rows = []
-    for row, cells in list(grid.head.items())[:30]:
+    for row, cells in list(grid.head.items())[:HEADING_ROWS]:
         if any(cell in ids and not _role(cell) and not likeness(cell, "site") for cell in cells):
             break
         if sum(map(bool, cells)) > 1:
@@ -112,7 +114,7 @@ def _header_row(grid: Grid, ids: Mapping[str, str]) -> int:
         cells = [cell for cell in grid.head[row] if cell]
         return sum(bool(_role(cell) or likeness(cell, "site")) for cell in cells), len(cells)
 
-    return max(rows, key=merit, default=-1)
+    return best_row(grid, merit, rows)
 
 
 def _role(heading: str) -> str | None:
@@ -150,6 +152,8 @@ _USE_JSON = "Name the design's JSON file, which a run keeps in its folder."
 
 @dataclass
 class _Row:
+    """One site's line of the table, with its place for messages."""
+
     number: int
     place: str
     cells: dict[str, str]  # by role

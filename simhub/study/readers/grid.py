@@ -52,6 +52,8 @@ def label(cell: Cell) -> str:
 
 
 class Column(Protocol):
+    """One column of a grid, which may stay in its file's own form until its cells are asked for."""
+
     def cells(self, start: int, stop: int) -> Sequence[Cell]: ...
 
     def filled(self) -> Flags: ...
@@ -71,6 +73,8 @@ class Column(Protocol):
 
 @dataclass(frozen=True)
 class ListColumn:
+    """A column whose cells are all in memory."""
+
     values: Sequence[Cell]
 
     def cells(self, start: int, stop: int) -> Sequence[Cell]:
@@ -111,6 +115,7 @@ class Grid:
     first_row: int = 1  # the number that the user knows row 0 by
     notes: list[str] = field(default_factory=list)  # what was understood, for `simhub check`
     lines: Ints | None = None  # each row's line, in a file that has several rows to a line
+    decimal: str = "."  # "," once any of its numbers have been read with decimal commas
 
     @classmethod
     def of_rows(cls, name: str, rows: Sequence[Sequence[Cell]], separator: str | None = None) -> "Grid":

@@ -1,10 +1,10 @@
 """Gives the columns of a table their roles, by their headings."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from simhub.study.readers.wording import WORDS, is_index, likeness, squeezed
 
 if TYPE_CHECKING:
     from simhub.study.readers.source import Reading
+
+HEADING_ROWS = 30  # titles and notes may push the headings this far down
 
 
 @dataclass
@@ -56,7 +58,7 @@ class Header:
 
     def named(self, role: str) -> list[int]:
         """The columns with the heading that the user gave for a role."""
-        name = self.reading.columns.get(role)
+        name = self.reading.options.columns.get(role)
         if name is None:
             return []
         if (position := self.reading.position(role)) is not None:
@@ -70,7 +72,7 @@ class Header:
         """The free columns whose headings fit a role best."""
         if named := self.named(role):
             return named
-        claimed = {column for other in self.reading.columns for column in self.named(other)}
+        claimed = {column for other in self.reading.options.columns for column in self.named(other)}
         scores = {at: likeness(self.cells[at], role) for at in self.free() if at not in claimed}
         return [at for at, score in scores.items() if score and score == max(scores.values())]
 
@@ -87,7 +89,7 @@ class Header:
         return column
 
     def require_named(self, role: str) -> None:
-        if (name := self.reading.columns.get(role)) is not None and not self.named(role):
+        if (name := self.reading.options.columns.get(role)) is not None and not self.named(role):
             fix = suggest(name, filter(None, self.cells), "The columns are")
             fix = fix or f"The table has {len(self.cells)} columns."
             raise InputError(f"there is no column {name!r} for the {role}", self.place, fix)
@@ -150,3 +152,16 @@ def numbered_header(grid: Grid, reading: "Reading") -> Header:
             worded += 1
         worded += 0.5 * (squeezed(cell) in words and cell not in below)
     return header if worded >= 1 else Header(grid, -1, reading, numbered=True)
+
+
+def best_row(grid: Grid, merit: Callable[[int], Any], among: Iterable[int] | None = None) -> int:
+    """The first row of the greatest `merit`, of those near the top. -1 if none has any."""
+    scores = {row: merit(row) for row in (list(grid.head)[:HEADING_ROWS] if among is None else among)}
+    return max((row for row, score in scores.items() if score), key=scores.__getitem__, default=-1)
+
+
+def rows_above(grid: Grid, is_value: Callable[[str], bool]) -> tuple[list[int], int | None]:
+    """The rows above the first that holds a value, from the top down, and that row. Comments do not count."""
+    rows = [row for row, cells in grid.head.items() if not cells[0].startswith("# ")]
+    first = next((row for row in rows if any(map(is_value, grid.head[row]))), None)
+    return [row for row in rows if first is None or row < first], first

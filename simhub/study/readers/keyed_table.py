@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simhub.base.errors import InputError, suggest
-from simhub.study.readers.headers import Header
+from simhub.study.readers.headers import Header, best_row
 from simhub.study.readers.numbers import read_numbers
 from simhub.study.readers.source import Reading
 from simhub.study.readers.wording import is_index, likeness, squeezed
@@ -16,6 +16,8 @@ _REMARKS = {"remark", "note", "comment", "description"}
 
 
 class Row(NamedTuple):
+    """One line's labels and numbers by heading, with its place for messages."""
+
     place: str
     labels: dict[str, str]  # "" where an optional column is blank or absent
     numbers: dict[str, float]
@@ -35,8 +37,8 @@ def read_rows(
     known = [*labels, *optional, *numbers]
     if len(grid.head) < 2:
         raise InputError("the table has no rows", grid.name, f"Its headings are {', '.join(known)}.")
-    top = max(grid.head, key=lambda at: len({_key(cell, known) for cell in grid.head[at]} - {None}))
-    header = Header(grid, top, reading)
+    top = best_row(grid, lambda at: len({_key(cell, known) for cell in grid.head[at]} - {None}), grid.head)
+    header = Header(grid, max(top, next(iter(grid.head))), reading)
     column = _columns(header, known, [*labels, *numbers])
     header.note()
     rows = grid.below(header.row)

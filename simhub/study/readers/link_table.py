@@ -39,7 +39,7 @@ def read_links(grid: Grid, reading: Reading, sites: Sequence[str]) -> LinkTable:
     if header is None:
         fix = f"{_LAYOUT} Or name the columns, as in {reading.how_to_name('origin')}."
         raise InputError("found no headings for the links' origins and destinations", grid.name, fix)
-    for role in reading.columns:
+    for role in reading.options.columns:
         header.require_named(role)
     _find_costs(header)
     columns = {role: header.roles[role] for role in _WORDING if role in header.roles}

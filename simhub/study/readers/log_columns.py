@@ -1,13 +1,12 @@
 """Finds the columns of an outage log."""
 
 import re
-from dataclasses import replace
 from itertools import islice
 
 from simhub.base.errors import InputError
 from simhub.study.readers.dates import ORDERS, UNITS, parse_hhmm, parse_moment, parse_time, unit_named
 from simhub.study.readers.grid import Grid, quoted
-from simhub.study.readers.headers import Header, numbered_header
+from simhub.study.readers.headers import Header, best_row, numbered_header
 from simhub.study.readers.numbers import is_text
 from simhub.study.readers.source import Reading
 from simhub.study.readers.wording import WORDS, likeness, squeezed, words_of
@@ -53,29 +52,21 @@ _PLACES = {*WORDS["site"], *WORDS["name"], "plant", "asset", "system"} - {
 
 
 def _best_header(grid: Grid, reading: Reading) -> Header:
-    def merit(row: int) -> tuple[int, int]:
+    def merit(row: int) -> int:
         header = Header(grid, row, reading)
         cells = [cell for cell in header.cells if cell]
         found = [role for role in _WORDING if header.named(role) or any(_fit(cell, role) for cell in cells)]
-        return (len(found) + any(map(_site_fit, cells))) * (len(cells) > 1), sum(map(is_text, cells))
+        return (len(found) + any(map(_site_fit, cells))) * (len(cells) > 1)
 
-    rows = list(grid.head)[:30]
-    best = max(merit(row)[0] for row in rows)
-    return Header(
-        grid,
-        next(row for row in rows if merit(row)[0] == best and (best or merit(row)[1] > 1))
-        if best
-        else rows[0],
-        reading,
-    )
+    return Header(grid, max(best_row(grid, merit), next(iter(grid.head))), reading)
 
 
 def find_log_header(grid: Grid, reading: Reading) -> Header:
     # A command line has no types, so digits are a column's number unless the first row has all the names.
-    names = {role: str(name) for role, name in reading.columns.items()}
+    names = {role: str(name) for role, name in reading.options.columns.items()}
     if not set(names.values()) <= set(next(iter(grid.head.values()))):
         names = {role: "#" * name.isdecimal() + name for role, name in names.items()}
-    reading = replace(reading, columns=names)
+    reading = reading.with_options(columns=names)
     numbered = any(reading.position(role) is not None for role in ROLES)
     header = numbered_header(grid, reading) if numbered else _best_header(grid, reading)
     for role in ROLES:

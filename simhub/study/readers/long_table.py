@@ -129,7 +129,7 @@ def guess_header(grid: Grid, reading: Reading, values: int = 1, numbered: bool =
 
 
 def read_long(header: Header, what: What, known: Collection[str]) -> Pairs:
-    grid, counting = header.grid, what == "flow" and header.reading.count_rows
+    grid, counting = header.grid, what == "flow" and header.reading.options.count_rows
     if not counting and what not in header.roles:
         header.take(what, value_column(header, what))
     rows = grid.below(header.row if header.row >= 0 else _first_full_row(header) - 1)

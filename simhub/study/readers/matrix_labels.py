@@ -17,6 +17,8 @@ SHAPES = "Give a square matrix, or a long table with the headings origin, destin
 
 @dataclass
 class Layout:
+    """Where a matrix's numbers lie in its grid, and the labels along each side."""
+
     rows: Ints
     columns: Sequence[int]
     origins: Sequence[str] = ()

@@ -68,7 +68,7 @@ def read_numbers(
     sampled = rows[:depth] - start
     blocks = (grid.columns[column].cells(start, start + int(sampled[-1]) + 1) for column in columns)
     shown = _evidence((block[row] for block in blocks for row in sampled), kind)
-    mark = next(iter(shown)) if len(shown) == 1 and reading.decimal in (None, *shown) else None
+    mark = next(iter(shown)) if len(shown) == 1 and reading.options.decimal in (None, *shown) else None
     quick = [grid.columns[column].quick_numbers(rows, mark) for column in columns]
     slow = {at: grid.columns[columns[at]].distinct(rows) for at, found in enumerate(quick) if found is None}
     if slow:
@@ -79,7 +79,8 @@ def read_numbers(
             raise _not_a_number(*_first(bad, grid, columns, rows), mark, kind)
         for at, (distinct, codes) in slow.items():
             quick[at] = np.array([values[cell] for cell in distinct], dtype=float)[codes]
-    if mark == "," and "decimal commas" not in grid.notes:
+    if mark == "," and grid.decimal != ",":
+        grid.decimal = ","
         grid.notes.append("decimal commas")
     return np.array(quick).T
 
@@ -104,8 +105,8 @@ def _find_mark(
     readings = {cell: (parse(cell, ".", kind), parse(cell, ",", kind)) for cell in cells}
     doubtful = {cell for cell, (a, b) in readings.items() if a and b and not math.isnan(a) and a != b}
     shown = _evidence(cells, kind)
-    if reading.decimal and doubtful:
-        return reading.decimal
+    if reading.options.decimal and doubtful:
+        return reading.options.decimal
     if shown or not doubtful:
         return shown.most_common(1)[0][0] if shown else "."
     others = [column for at, column in enumerate(grid.columns) if at not in columns]
@@ -147,16 +148,18 @@ def _not_a_number(cell: Cell, place: str, mark: str, kind: Kind) -> InputError:
 
 
 def read_values(grid: Grid, columns: Sequence[int], rows: Ints, what: What, reading: Reading) -> Floats:
-    if what == "flow" and reading.thousands:
-        values = read_numbers(_without_points(grid, columns), columns, rows, replace(reading, decimal=","))
+    if what == "flow" and reading.options.thousands:
+        values = read_numbers(
+            _without_points(grid, columns), columns, rows, reading.with_options(decimal=",")
+        )
     else:
         values = read_numbers(grid, columns, rows, reading)
     refuse_negative(values, grid, columns, rows, what)
     if (
         what == "flow"
-        and not reading.thousands
-        and reading.decimal != "."
-        and "decimal commas" not in grid.notes
+        and not reading.options.thousands
+        and reading.options.decimal != "."
+        and grid.decimal != ","
     ):
         _warn_of_thousands(values, grid, columns, rows, reading)
     return values

@@ -24,6 +24,8 @@ class Coverage:
 
 @dataclass
 class Pairs:
+    """A matrix with its labels, which can still say where in its file a value came from."""
+
     name: str
     values: Floats  # NaN where the table has nothing
     origins: Sequence[str] = ()  # empty if the table has no labels

@@ -12,7 +12,7 @@ from simhub.base.text import count_of
 from simhub.core.instance import HUB_DEFAULTS
 from simhub.study.readers.delimited import ONE_COLUMN
 from simhub.study.readers.grid import Grid, quoted
-from simhub.study.readers.headers import Header
+from simhub.study.readers.headers import Header, rows_above
 from simhub.study.readers.numbers import is_number, is_text, parse
 from simhub.study.readers.pairs import nearest
 from simhub.study.readers.sites import read_hub_column
@@ -25,6 +25,8 @@ _MATCHED = 50  # unknown sites, for which a near match is sought
 
 @dataclass
 class PerSite:
+    """One key's values, and the headings that they stood under."""
+
     values: list[float] | dict[str, float]
     headings: Collection[str] = ()  # squeezed
 
@@ -69,7 +71,7 @@ def _open(name: str, place: str, key: str, reading: Reading, listed: Collection[
     data = reading.read(name, place)
     grid = reading.grid(data, name, key)
     if separator := _better_separator(grid, listed):
-        reading.notes.pop()
+        reading.notes.by_file.pop()
         grid = reading.text_grid(*reading.text(data, name), name, separator)
     if _sites_run_across(grid, listed):
         rows = [[cell for cell in column.cells(0, grid.height) if cell != ""] for column in grid.columns]
@@ -79,19 +81,18 @@ def _open(name: str, place: str, key: str, reading: Reading, listed: Collection[
 
 def _find_header(grid: Grid, key: str, reading: Reading, listed: Collection[str]) -> tuple[Header, int]:
     """The headings, if there are any, and the first row under them and the titles."""
-    head = {row: cells for row, cells in grid.head.items() if not cells[0].startswith("# ")}
-    body = [row for row, cells in head.items() if any(_is_value(cell, key) for cell in cells)]
-    if not body:
+    head, (above, first) = grid.head, rows_above(grid, lambda cell: _is_value(cell, key))
+    if first is None:
         raise InputError(
             f"found no values of {key}", grid.name, "Give one per line, or a table of site and value."
         )
-    if head[body[0]] == ["", "0"] and len(body) > 1:  # how pandas heads a Series
-        return Header(grid, body[0], reading), body[1]
-    above = [row for row in head if row < body[0] and head[row][0] not in listed]
+    if head[first] == ["", "0"] and first < max(head):  # how pandas heads a Series
+        return Header(grid, first, reading), first + 1
+    above = [row for row in above if head[row][0] not in listed]
     worded = [
         row for row in above if any(likeness(cell, key) or likeness(cell, "site") > 1 for cell in head[row])
     ]
-    full = [row for row in above if sum(map(bool, head[row][1:])) >= sum(map(bool, head[body[0]][1:]))]
+    full = [row for row in above if sum(map(bool, head[row][1:])) >= sum(map(bool, head[first][1:]))]
     return Header(grid, (worded or full or [-1])[-1], reading), above[-1] + 1 if above else 0
 
 

@@ -8,7 +8,7 @@ from simhub.base.arrays import Floats, Ints
 from simhub.base.errors import InputError, suggest
 from simhub.study.readers.dates import ORDERS, Order, format_moment, parse_moment
 from simhub.study.readers.grid import Grid, quoted
-from simhub.study.readers.headers import Header
+from simhub.study.readers.headers import Header, rows_above
 from simhub.study.readers.margins import is_total
 from simhub.study.readers.numbers import is_number, read_numbers, refuse_negative
 from simhub.study.readers.source import Reading
@@ -19,6 +19,8 @@ _MISSING = {"", "na", "nan", "null", "none", "inf"}
 
 
 class Series(NamedTuple):
+    """Values in order of time. With dates, when they begin and how long a step is."""
+
     values: Floats
     first: float | None = None  # where it is dated: its first date, in days since 1970
     step: float = 1.0  # in days
@@ -27,12 +29,12 @@ class Series(NamedTuple):
 def read_series(name: str, place: str, reading: Reading, column: str | None, order: Order | None) -> Series:
     """`column` is the heading of the values, and `order` that of the dates, where the user has given them."""
     grid = reading.open_all({"profile": (name, place)})["profile"]
-    top = next((row for row, cells in grid.head.items() if any(map(_is_value, cells))), None)
+    above, top = rows_above(grid, _is_value)
     if top is None:
         raise InputError(
             "the table has no numbers", grid.name, "Give a factor, or a date and a volume, a row."
         )
-    header = Header(grid, max((row for row in grid.head if row < top), default=-1), reading)
+    header = Header(grid, max(above, default=-1), reading)
     rows = _body(grid, top)
     header.check_widths(rows)
     body = [grid.head[row] for row in rows[:200].tolist() if row in grid.head]

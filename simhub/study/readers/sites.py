@@ -11,7 +11,7 @@ from simhub.base.text import count_of
 from simhub.core.instance import HUB_DEFAULTS
 from simhub.core.network import distances
 from simhub.study.readers.grid import Grid, quoted, some
-from simhub.study.readers.headers import Header, numbered_header
+from simhub.study.readers.headers import Header, best_row, numbered_header
 from simhub.study.readers.numbers import Kind, is_number, is_text, read_numbers, refuse_negative
 from simhub.study.readers.source import Reading
 from simhub.study.readers.wording import count_known, is_index, likeness, squeezed
@@ -87,7 +87,7 @@ FLAGS |= dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "nein", "
 
 def best_header(grid: Grid, reading: Reading) -> Header:
     """The row that reads most like headings; row -1 if none does."""
-    named = {squeezed(name) for name in reading.columns.values()}
+    named = {squeezed(name) for name in reading.options.columns.values()}
 
     def merit(row: int) -> int:
         cells = grid.head[row][:200]
@@ -102,11 +102,12 @@ def best_header(grid: Grid, reading: Reading) -> Header:
             squeezed(cell) in named for cell in cells if cell
         )
 
-    row = max(list(grid.head)[:30], key=merit)
-    return Header(grid, row if merit(row) else -1, reading)
+    return Header(grid, best_row(grid, merit), reading)
 
 
 class SiteTable:
+    """A grid with a row per site, whose columns are read as they are asked for."""
+
     def __init__(self, grid: Grid, reading: Reading) -> None:
         self.grid, self.reading = grid, reading
         roles = ("site", "name", *_AXES[0], *_AXES[1], "demand", *HUB_DEFAULTS)

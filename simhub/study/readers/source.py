@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from simhub.base.arrays import Floats
 from simhub.base.errors import InputError
@@ -36,47 +37,80 @@ _OTHER_FORMATS = {
 _SAVE = "Save the table as CSV, .xlsx, Parquet or JSON records, packed by gzip or zip if at all."
 
 
-@dataclass
-class Reading:
-    """One study's or one command's reading of its tables."""
+class Spelling(NamedTuple):
+    """How this user would state a setting, and name a column, for a message that suggests one."""
 
-    inputs: Inputs = field(default_factory=Inputs)
+    setting: str
+    column: str
+
+    @classmethod
+    def under(cls, table: str) -> "Spelling":
+        return cls(table + '.{key} = "{value}"', table + '.columns.{key} = "{value}"')
+
+
+IN_PYTHON = Spelling('{key}="{value}"', 'columns={{"{key}": "{value}"}}')
+AS_FLAGS = Spelling("--{key} {value}", '--column "{key}={value}"')
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user has said of how to read some tables."""
+
     columns: Mapping[str, str] = field(default_factory=dict)
     encoding: str | None = None
     decimal: str | None = None
-    setting: str = 'network.{key} = "{value}"'  # how this user would state a setting
-    column_setting: str = 'network.columns.{key} = "{value}"'
-    words: set[str] = field(default_factory=set)  # non-ASCII words whose spelling is known
-    warnings: list[str] = field(default_factory=list)
-    notes: list[tuple[str, list[str]]] = field(default_factory=list)  # by file
-    columns_found: set[str] = field(default_factory=set)
-    # Given the sites, costs for a network that has neither costs nor coordinates.
-    fallback_costs: Callable[[Sequence[str]], Floats] | None = None
+    spelling: Spelling = Spelling.under("network")
     count_rows: bool = False  # each row of a long table of flows is one unit
     thousands: str | None = None  # the mark that separates thousands in flows, even in 1.31
+    # Given the sites, costs for a network that has neither costs nor coordinates.
+    fallback_costs: Callable[[Sequence[str]], Floats] | None = None
+
+
+@dataclass(frozen=True)
+class Notes:
+    """What the readers have to tell the user."""
+
+    warnings: list[str] = field(default_factory=list)
+    by_file: list[tuple[str, list[str]]] = field(default_factory=list)  # what was understood, for `check`
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One study's or one command's reading of its tables: `options` go in, and `notes` come out."""
+
+    inputs: Inputs = field(default_factory=Inputs)
+    options: ReadOptions = ReadOptions()
+    notes: Notes = field(default_factory=Notes)
+    words: set[str] = field(default_factory=set)  # non-ASCII words whose spelling is known
+    columns_found: set[str] = field(default_factory=set)  # the roles in `options.columns` that some table had
     _books: dict[str, Workbook] = field(default_factory=dict)
     _unpacked: dict[str, tuple[str, str | None]] = field(default_factory=dict)  # as `split` gives it
 
+    def with_options(self, **changes: Any) -> "Reading":
+        """For some of the same files, under other options. What it notes goes to the same `notes`."""
+        found = set() if "columns" in changes else self.columns_found
+        return replace(self, options=replace(self.options, **changes), columns_found=found)
+
     def how(self, key: str, value: str) -> str:
-        return self.setting.format(key=key, value=value)
+        return self.options.spelling.setting.format(key=key, value=value)
 
     def how_to_switch_on(self, key: str) -> str:
-        in_python = " = " not in self.setting
+        in_python = self.options.spelling == IN_PYTHON
         return self.how(key, "").replace('""', "True" if in_python else "true")
 
     def position(self, role: str) -> int | None:
         """The column of a role that is named by its number, as in "#3"."""
-        found = re.fullmatch(r"#([1-9][0-9]{0,8})", self.columns.get(role, ""))
+        found = re.fullmatch(r"#([1-9][0-9]{0,8})", self.options.columns.get(role, ""))
         return int(found[1]) - 1 if found else None
 
     def how_to_name(self, role: str, heading: str = "HEADING") -> str:
-        return self.column_setting.format(key=role, value=heading)
+        return self.options.spelling.column.format(key=role, value=heading)
 
     def warn(self, place: str, text: str) -> None:
-        self.warnings.append(f"{place}: {text}")
+        self.notes.warnings.append(f"{place}: {text}")
 
     def learn(self, texts: Iterable[str]) -> None:
-        self.words |= foreign_words(" ".join(texts))
+        self.words.update(foreign_words(" ".join(texts)))
 
     def learn_from(self, grid: Grid) -> None:
         for at, column in enumerate(grid.columns):
@@ -147,7 +181,7 @@ class Reading:
     def keep(self, grid: Grid) -> Grid:
         if not grid.head:
             raise InputError("the table is empty", grid.name, "Fill it in, or name another.")
-        self.notes.append((grid.name, grid.notes))
+        self.notes.by_file.append((grid.name, grid.notes))
         return grid
 
     def text(self, data: bytes, name: str) -> tuple[str, str]:
@@ -156,7 +190,7 @@ class Reading:
         if kind := "a tar archive" if data[257:263] in (b"ustar\0", b"ustar ") else kind:
             raise InputError(f"this is {kind}, which is not read", name, _SAVE)
         evident = evident_encoding(data)
-        stated = evident or self.encoding
+        stated = evident or self.options.encoding
         encoding, sure = (stated, True) if stated else code_page(data, self.words)
         fix = f"Save it as UTF-8, or name its encoding, as in {self.how('encoding', 'cp1250')}."
         text = decode_as(data, encoding, name, fix).removesuffix("\x1a")

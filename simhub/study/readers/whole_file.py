@@ -55,7 +55,7 @@ def read_whole_file(
         _not_needed(first_matrix, "the AP layout has only the flows' matrix", name, reading)
     notes = [encoding, f"the {found.layout} layout, for {len(network):,} sites"]
     notes += [f"lines of words: {quoted(found.skipped)}"] if found.skipped else []
-    reading.notes.append((name, notes))
+    reading.notes.by_file.append((name, notes))
     return Assembled(network, network.sites), found
 
 

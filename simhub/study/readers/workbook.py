@@ -16,6 +16,8 @@ def is_workbook(data: bytes) -> bool:
 
 
 class Workbook:
+    """One opened file, from which several tables may be read."""
+
     def __init__(self, data: bytes, name: str) -> None:
         from python_calamine import CalamineError, CalamineWorkbook
 

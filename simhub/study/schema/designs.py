@@ -34,6 +34,8 @@ def sees_scenarios(settings: object) -> bool:
 
 
 class MultilevelKeys(RobustSettings):
+    """The keys of `multilevel` that other tables also check."""
+
     backbone: Literal["tree", "complete"] = "tree"
     backups: Annotated[int, Field(ge=0)] = 1
     exceedance: SiteShares | None = None
@@ -62,10 +64,14 @@ Backups = Annotated[int, Field(ge=0)]
 
 
 class GivenDesign(SiteRules):
+    """A design from a file. Its rules are checked, and not enforced."""
+
     file: str
 
 
 class ModelSettings(Table):
+    """The keys that every model has. Its class variables say what a model sees and gives."""
+
     # Whether the design depends on shocks, links and the response, beyond the network, costs and hub values.
     sees_disruptions: ClassVar[bool] = False
     sees_periods: ClassVar[bool] = False  # and with them the risk scores, and how often links fail
@@ -94,6 +100,8 @@ class ChainSettings(ModelSettings, RobustSettings, RuleSettings):
 
 
 class ClassicalSettings(ChainSettings):
+    """The hub median of O'Kelly (1987), for a day on which nothing fails."""
+
     sees_failures = False
 
     model: Literal["classical"]
@@ -111,6 +119,8 @@ class ClassicalSettings(ChainSettings):
 
 
 class SingleBackupSettings(ChainSettings):
+    """The model of Azizi (2019), in which one hub fails at a time."""
+
     model: Literal["single-backup"]
     method: Literal[
         "auto", "local-search", "exact", "branch-and-bound", "milp", "pso-v1", "pso-v2", "h-pso"
@@ -119,6 +129,8 @@ class SingleBackupSettings(ChainSettings):
 
 
 class FortifiedSettings(ChainSettings):
+    """The model of Roghanian and Haghdoost (2019), which fortifies hubs within a budget."""
+
     model: Literal["fortified"]
     method: Literal["auto", "local-search", "exact", "branch-and-bound", "milp", "ga"] = "auto"
     budget: Amount | None = None
@@ -126,6 +138,8 @@ class FortifiedSettings(ChainSettings):
 
 
 class ExpectedCostSettings(ChainSettings):
+    """Minimises the mean total cost under the study's own disruptions."""
+
     sees_disruptions = True
 
     model: Literal["expected-cost"]
@@ -138,6 +152,8 @@ class ExpectedCostSettings(ChainSettings):
 
 
 class MultilevelSettings(ModelSettings, MultilevelKeys):
+    """The model of Mohammadi et al. (2016), with levels of backups and a backbone."""
+
     plans_loads = True
 
     model: Literal["multilevel"]
@@ -145,6 +161,8 @@ class MultilevelSettings(ModelSettings, MultilevelKeys):
 
 
 class FacilityNetworkSettings(ModelSettings, RobustSettings):
+    """Opens facilities, and builds the links over which sites reach them."""
+
     kind = "facilities"
     sees_failures = False
 
@@ -155,6 +173,8 @@ class FacilityNetworkSettings(ModelSettings, RobustSettings):
 
 
 class RiskRegretSettings(ModelSettings):
+    """Weighs cost against the regret of risky routes, over periods and scenarios."""
+
     kind = "planned"
     sees_periods = True
     sees_scenarios: ClassVar[bool] = True

@@ -10,6 +10,8 @@ from simhub.study.schema.network import FileName
 
 
 class SpellSettings(Table):
+    """The distribution of one kind of spell's lengths."""
+
     distribution: Literal["exponential", "lognormal", "weibull", "fixed"] = "exponential"
     cv: Annotated[float, Field(ge=0.001, le=10)] | None = None
 
@@ -34,12 +36,16 @@ Spell = Annotated[SpellSettings, BeforeValidator(_named)]
 
 
 class SpellsSettings(Table):
+    """[simulation.spells]: a distribution for each kind of spell."""
+
     up: Spell = Field(default_factory=SpellSettings)
     down: Spell = Field(default_factory=SpellSettings)
     degraded: Spell = Field(default_factory=SpellSettings)
 
 
 class OutageSettings(Table):
+    """[[outage]]: a site closed or limited at a stated time."""
+
     site: Site
     start: Moment
     duration: Positive
@@ -47,6 +53,8 @@ class OutageSettings(Table):
 
 
 class ShockSettings(Table):
+    """[[shock]]: one random cause that strikes several sites."""
+
     name: Annotated[str, Field(min_length=1)] = "shock"
     sites: Annotated[list[Site], Field(min_length=1)] | None = None
     center: Site | None = None
@@ -67,11 +75,15 @@ class ShockSettings(Table):
 
 
 class LinkSettings(Table):
+    """[link]: how the links between hubs fail."""
+
     failure_probability: Share = 0.0
     repair_time: Positive = 1.0
 
 
 class ResponseSettings(Table):
+    """[response]: crews, the delay in rerouting, and what becomes of excess flow."""
+
     repair_crews: Count | None = None
     reroute_delay: Amount = 0.0
     overflow: Literal["shed", "backup"] = "shed"
@@ -79,6 +91,8 @@ class ResponseSettings(Table):
 
 
 class BacklogSettings(Table):
+    """[backlog]: flow that cannot be carried waits before it is lost."""
+
     max_wait: Amount
     catch_up: Amount = 0.5
     late_after: Amount = 0.0
@@ -86,6 +100,8 @@ class BacklogSettings(Table):
 
 
 class ProfileSettings(Table):
+    """[profile]: how the flow varies over time."""
+
     factors: list[float] | str
     step: Positive | None = None
     # How to read a file.

@@ -49,6 +49,8 @@ class SiteSettings(Table):
 
 
 class HubSettings(SiteSettings):
+    """[hub]: what holds for a site once it is a hub."""
+
     capacity: Any = None
     capacity_floor: Any = None
     degraded_probability: Any = None

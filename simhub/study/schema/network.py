@@ -12,6 +12,8 @@ from simhub.study.schema.hub import HubSettings
 
 
 class LinksSettings(Table):
+    """`network.links`: the links that a facility network may build."""
+
     file: Annotated[str, Field(min_length=1)] | None = None
     columns: dict[Literal["origin", "destination", "build_cost", "link_cost"], str] | None = None
     nearest: Count | None = None
@@ -73,6 +75,8 @@ FileName = Annotated[str, Field(min_length=1)]
 
 
 class NetworkSettings(Table):
+    """[network]: where the flows, costs and sites come from, and how to read them."""
+
     file: FileName | None = None
     example: Literal["us25"] | None = None
     flows: FileName | None = None
@@ -138,6 +142,8 @@ UnitName = Annotated[str, Field(max_length=30), AfterValidator(_one_plain_line)]
 
 
 class UnitsSettings(Table):
+    """[units]: the names of time, flow and money."""
+
     time: TimeUnit | None = None
     flow: UnitName | None = None
     money: UnitName | None = None

@@ -13,6 +13,8 @@ MOST_SAMPLED = 10_000
 
 
 class SpreadSettings(Table):
+    """How one uncertain quantity varies about its stated value."""
+
     spread: Amount
     distribution: Literal["uniform", "normal", "lognormal"] = "uniform"
     by: Literal["each", "site", "all"] = "each"
@@ -32,6 +34,8 @@ def _spread_table(value: Any) -> Any:
 
 
 class DisruptSettings(Table):
+    """How a scenario strikes sites at random, and how hard."""
+
     probability: SiteShares
     severity: Annotated[float, Field(gt=0, le=1)] = 1.0
     distinct: bool = False
@@ -42,6 +46,8 @@ def _disrupt_table(value: Any) -> Any:
 
 
 class ScenarioSettings(Table):
+    """[[scenarios]]: one outlook, stated outright or as a sample."""
+
     name: str | None = None
     probability: Annotated[float, Field(gt=0, le=1)] | None = None
     flows: str | None = None
@@ -113,6 +119,8 @@ def _range(value: Any) -> Any:
 
 
 class PeriodsSettings(Table):
+    """[periods]: equal stretches of the horizon with flows of their own."""
+
     count: Annotated[int, Field(ge=1, le=MOST_PERIODS)]
     flows: str | None = None
     flow_scale: Annotated[list[Positive], BeforeValidator(_listed)] = Field([1.0])
@@ -127,6 +135,8 @@ class PeriodsSettings(Table):
 
 
 class FactorSettings(Table):
+    """One of the factors that add up to a risk score."""
+
     weight: Amount | None = None
     mean: Annotated[list[float], BeforeValidator(_range)]
     deviation: Annotated[list[Amount], BeforeValidator(_range)]
@@ -134,6 +144,8 @@ class FactorSettings(Table):
 
 
 class RiskSettings(Table):
+    """[risk]: scores of how safe hubs and links are, and the least that will do."""
+
     threshold: float
     link_threshold: float | None = None
     factors: Annotated[dict[str, FactorSettings], Field(min_length=1)]

@@ -22,6 +22,8 @@ from simhub.study.schema.scenarios import PeriodsSettings, RiskSettings, Scenari
 
 
 class SimulationSettings(Table):
+    """[simulation]: the engine, the horizon, and how many replications."""
+
     engine: Literal["simpy", "compiled", "snapshot"] = "simpy"
     horizon: Positive = 365.0
     start: Date | None = None
@@ -36,6 +38,8 @@ class SimulationSettings(Table):
 
 
 class StudySettings(Table):
+    """Every table of a study, checked but with no file read."""
+
     network: NetworkSettings = Field(default_factory=NetworkSettings)
     cost: CostSettings = Field(default_factory=CostSettings)
     hub: HubSettings = Field(default_factory=HubSettings)

@@ -10,7 +10,7 @@ from pytest import approx
 
 import simhub
 from simhub import Design, InfeasibleError, Network, Study
-from simhub.base.reporter import watching_gap
+from simhub.base.reporter import Reporter, reporting_to
 from simhub.optimize.chain import relaxations
 from simhub.optimize.chain.methods.branch_and_bound import branch_and_bound, branch_from
 from simhub.optimize.chain.models.capacitated import Capacitated
@@ -19,7 +19,6 @@ from simhub.optimize.chain.models.expected_cost import ExpectedCost
 from simhub.optimize.chain.models.fortified import Fortified
 from simhub.optimize.chain.models.multiple import MultipleAllocation
 from simhub.optimize.chain.models.single_backup import SingleBackup
-from simhub.optimize.chain.relaxations import relaxation_of
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.lagrangian import dual_update
 from simhub.optimize.lagrangian.layer import CUT, DOWN
@@ -163,7 +162,7 @@ class Stubborn:
 
 
 def bound_under(model, cost):
-    tree = Tree(relaxation_of(model), Stubborn(cost), np.arange(model.hub_count))
+    tree = Tree(model.relaxation().build(), Stubborn(cost), np.arange(model.hub_count))
     tree.grow(Budget.of(600, 600))
     return tree.bound
 
@@ -201,7 +200,7 @@ def test_regimes_beyond_the_layers_get_a_floor_too(monkeypatch):
 def test_potentials_fitted_to_any_shares_undercut_every_state(seed):
     """States with one hub down, as two are overcharged on purpose. The plain router prices them."""
     model, random = model_of("expected-cost", seed, ruled=False), np.random.default_rng(seed)
-    relaxation, sites = relaxation_of(model), model.instance.network.sites
+    relaxation, sites = model.relaxation().build(), model.instance.network.sites
     node = relaxation.root(np.arange(2))
     assert relaxation.narrow(node)
     for step in (1.0, 0.5):
@@ -229,8 +228,9 @@ def solved(size=30, tables=None, **design):
 
 
 def test_auto_branches_where_listing_is_slow_and_stops_at_the_gap():
-    seen = []
-    with watching_gap(lambda cost, bound: seen.append(cost / bound - 1)):
+    seen, watcher = [], Reporter()
+    watcher.gap = lambda cost, bound: seen.append(cost / bound - 1)
+    with reporting_to(watcher):
         near = solved(model="classical", hubs=9, gap=0.05).solve
     proven = solved(model="classical", hubs=9).solve
     assert (near.method, near.status, proven.status) == ("branch-and-bound", "feasible", "optimal")
@@ -248,7 +248,7 @@ def test_with_evaluations_and_no_proof_the_design_is_that_of_local_search():
 
 
 def test_a_model_without_a_relaxation_says_why(monkeypatch):
-    monkeypatch.setattr("simhub.optimize.chain.relaxations.MOST_ENTRIES", 10)
+    monkeypatch.setattr("simhub.optimize.chain.models.multiple.MOST_ENTRIES", 10)
     keys = {"model": "classical", "allocation": "multiple", "hubs": 14, "evaluations": 20}
     assert "30 candidates are too many" in solved(**keys).solve.describe()
     with pytest.raises(simhub.InputError, match="30 candidates are too many"):

@@ -6,14 +6,16 @@ import pytest
 
 from simhub import InputError
 from simhub.study.readers.outage_log import read_log
-from simhub.study.readers.source import Reading
+from simhub.study.readers.source import Reading, ReadOptions
 
 
 def read(text, known=(), **columns):
     """Each outage's site and length in days, and the warnings."""
-    reading = Reading(columns=columns)
+    reading = Reading(options=ReadOptions(columns))
     log = read_log(reading.text_grid(text, "UTF-8", "log.csv"), reading, None, None, known)
-    return list(zip(log.sites, (log.ends - log.starts).round(6), strict=True)), " ".join(reading.warnings)
+    return list(zip(log.sites, (log.ends - log.starts).round(6), strict=True)), " ".join(
+        reading.notes.warnings
+    )
 
 
 def days_of(*cells):

@@ -19,6 +19,8 @@ STEPS_PER_SLICE = 30_000_000
 
 
 class Risks(NamedTuple):
+    """The chances that given hubs and sites are down, regime by regime."""
+
     hubs: Ints
     weight: Floats  # [regime]
     down: Floats  # [regime, place]
@@ -28,6 +30,8 @@ class Risks(NamedTuple):
 
 
 class Limits(NamedTuple):
+    """The capacities and the least service that a choice of chains must respect."""
+
     demand: Floats  # [site]: what it takes of the capacity of each hub in its chain
     levels: int  # how far down the chain that holds
     capacity: Floats  # [place]
@@ -36,6 +40,8 @@ class Limits(NamedTuple):
 
 
 class _Work(NamedTuple):
+    """Arrays that the descent reuses from site to site."""
+
     passed: Flags  # [place]: the hubs of the levels so far, which are taken to be down
     cost: Floats  # [level, place]: what that hub adds at that level
     served: Floats
@@ -44,6 +50,8 @@ class _Work(NamedTuple):
 
 
 class _Progress(NamedTuple):
+    """The running sums of a descent, which a move updates in place."""
+
     at: Ints  # the step of the fines, the last site visited, and the visits since a site moved; -1 before any
     totals: Floats  # net cost, served flow and excess
 

@@ -5,8 +5,7 @@ import math
 from simhub.optimize.chain.methods.branch_and_bound import branch_and_bound, branch_from, search_first
 from simhub.optimize.chain.methods.exact import bounding_seconds, first_design, fits_in_memory, prove
 from simhub.optimize.chain.methods.local_search import local_search
-from simhub.optimize.chain.model import ChainModel
-from simhub.optimize.chain.relaxations import is_tight, obstacle
+from simhub.optimize.chain.model import ChainModel, Relaxed
 from simhub.optimize.chain.solution import ChainResult
 from simhub.optimize.common.budget import Budget
 
@@ -15,9 +14,10 @@ QUICK_SECONDS = 3.0
 
 
 def auto(model: ChainModel, budget: Budget) -> ChainResult:
-    branches, fits = obstacle(model) is None, _proof_fits(model, math.inf)
+    relaxed, fits = model.relaxation(), _proof_fits(model, math.inf)
+    branches = isinstance(relaxed, Relaxed)
     quick = fits and bounding_seconds(model) <= QUICK_SECONDS
-    if branches and is_tight(model) and not quick and budget.evaluations == math.inf:
+    if isinstance(relaxed, Relaxed) and relaxed.tight and not quick and budget.evaluations == math.inf:
         return branch_and_bound(model, budget)
     if fits:
         best = first_design(model, budget)

@@ -11,8 +11,7 @@ from simhub.base.errors import InputError
 from simhub.optimize.assignment.pair_costs import TOLERANCE
 from simhub.optimize.chain.methods.exact import examine, fits_in_memory, set_seconds
 from simhub.optimize.chain.methods.local_search import local_search
-from simhub.optimize.chain.model import ChainModel
-from simhub.optimize.chain.relaxations import is_tight, obstacle, relaxation_of
+from simhub.optimize.chain.model import ChainModel, Relaxed
 from simhub.optimize.chain.solution import ChainResult, Solution, best_of, better
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.lagrangian.tree import Tree
@@ -23,12 +22,16 @@ CLOSE = 1.003  # hubs whose first allocation comes this close to the best design
 MOST_SET_SECONDS = 1.0  # for the quick bounds of one hub set with all its fortifications
 
 
-def branch_and_bound(model: ChainModel, budget: Budget) -> ChainResult:
-    if reason := obstacle(model):
+def _relaxed(model: ChainModel) -> Relaxed:
+    if isinstance(found := model.relaxation(), str):
         raise InputError(
-            f'the method "branch-and-bound" has no bound here, as {reason}', fix='Use method = "auto".'
+            f'the method "branch-and-bound" has no bound here, as {found}', fix='Use method = "auto".'
         )
-    brief = is_tight(model) and budget.evaluations == math.inf
+    return found
+
+
+def branch_and_bound(model: ChainModel, budget: Budget) -> ChainResult:
+    brief = _relaxed(model).tight and budget.evaluations == math.inf
     first = local_search(model, budget.part(BRIEF_SHARE), 1) if brief else search_first(model, budget)
     return first if first.bound == math.inf else branch_from(model, first.solution, budget, brief)
 
@@ -48,7 +51,7 @@ def branch_from(
         return ChainResult("local-search", first)
     designs, counted = _Designs(model, first), budget.evaluations < math.inf
     tree = Tree(
-        relaxation_of(model),
+        _relaxed(model).build(),
         designs,
         np.searchsorted(model.candidates, first.hubs),
         model.settings.gap,

@@ -56,6 +56,8 @@ def _iterate(model: ChainModel, budget: Budget, patience: int | None) -> ChainRe
 
 
 class _Search:
+    """One run's random numbers, and the hub sets that it has already allocated."""
+
     def __init__(self, model: ChainModel, budget: Budget) -> None:
         self.model, self.budget = model, budget
         self.random = np.random.default_rng(model.settings.seed)

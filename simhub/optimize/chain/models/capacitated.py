@@ -25,6 +25,8 @@ WITHIN_CAPACITY = "keeps every hub's load within hub.capacity"
 
 
 class Capacitated(Classical):
+    """`classical` with `capacitated = true`. A hub set may have no feasible chains."""
+
     constraint = WITHIN_CAPACITY
     effort = Effort(finalists=20)
 

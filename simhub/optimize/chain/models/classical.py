@@ -8,7 +8,8 @@ import numpy as np
 from simhub.base.arrays import Flags, Floats, Ints
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
-from simhub.optimize.chain.model import Milp
+from simhub.optimize.chain.model import Milp, Relaxed
+from simhub.optimize.chain.relaxations import single_median
 from simhub.optimize.chain.solution import Solution
 from simhub.optimize.chain.state_model import StateModel
 from simhub.study.schema.designs import ClassicalSettings
@@ -17,6 +18,8 @@ MOST_FLOOR_STEPS = 100_000_000
 
 
 class Classical(StateModel):
+    """Single allocation with one state, in which all works. Backups are added afterwards."""
+
     settings: ClassicalSettings
 
     def __init__(self, world: World, settings: ClassicalSettings) -> None:
@@ -78,6 +81,9 @@ class Classical(StateModel):
                 chains[name] = tuple(dict.fromkeys([*chains[name], *backups]))[: 1 + self.settings.backups]
                 spare -= name in kept and chains[name] != kept[name]
         return replace(design, chains=chains)
+
+    def relaxation(self) -> Relaxed | str:
+        return self.relaxed(lambda: single_median(self))
 
     def _transport_with_all_open(self) -> float:
         """Each pair on its cheapest route over all the candidates, which no design undercuts."""

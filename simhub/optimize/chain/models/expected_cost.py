@@ -16,7 +16,8 @@ from simhub.disrupt.hazards import hazards_of
 from simhub.disrupt.states.regimes import FEW_REGIMES, Regimes, regimes_of
 from simhub.disrupt.states.stretches import at_mean_flow
 from simhub.optimize.chain.expectation_model import ExpectationModel
-from simhub.optimize.chain.model import Choice
+from simhub.optimize.chain.model import Choice, Relaxed
+from simhub.optimize.chain.relaxations import independent_failures
 from simhub.optimize.chain.solution import UNSET, Solution, best_of
 from simhub.optimize.common.budget import Budget
 from simhub.study.schema.designs import ExpectedCostSettings
@@ -26,6 +27,8 @@ SECONDS_PER_STEP = 1e-6
 
 
 class ExpectedCost(ExpectationModel):
+    """Chains and fortification for the world's own hazards, with an optional cap on unserved flow."""
+
     settings: ExpectedCostSettings
     # Whether the closed form over `regimes` is the objective, and whether it is never above it.
     closed_form_is_objective = closed_form_is_floor = True
@@ -102,6 +105,11 @@ class ExpectedCost(ExpectationModel):
         if self.constraint and self.cost_and_loss(design)[1] > allowed:
             return "its unserved share must be within max_unserved"
         return super().broken_rule(design)
+
+    def relaxation(self) -> Relaxed | str:
+        if not self.closed_form_is_floor:
+            return "none is known for this objective"
+        return self.relaxed(lambda: independent_failures(self, self.regimes), self.closed_form_is_objective)
 
     def _require_reachable_cap(self) -> None:
         """A hub that is down loses its own flow, whatever the chains. Two such hubs share a pair's."""

@@ -9,17 +9,22 @@ from simhub.base.arrays import Flags, Floats, Ints
 from simhub.base.jit import vector_kernel
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
-from simhub.optimize.chain.model import ChainModel, Choice, Milp
+from simhub.optimize.chain.model import ChainModel, Choice, Milp, Relaxed
 from simhub.optimize.chain.models.capacitated import WITHIN_CAPACITY, least_load, overload, require_room
 from simhub.optimize.chain.models.classical import Classical
+from simhub.optimize.chain.relaxations import multiple_median
 from simhub.optimize.chain.solution import Solution, best_of
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.highs import minimise
 from simhub.optimize.common.prices import Prices
 from simhub.study.schema.designs import ClassicalSettings
 
+MOST_ENTRIES = 20_000_000  # in one table of the relaxation's potentials
+
 
 class MultipleAllocation(Classical):
+    """The hubs alone decide the cost, so there are no chains to search."""
+
     def __init__(self, world: World, settings: ClassicalSettings) -> None:
         super().__init__(world, settings)
         if settings.capacitated:
@@ -50,6 +55,12 @@ class MultipleAllocation(Classical):
 
     def design(self, solution: Solution) -> Design:
         return self._design(solution.hubs)
+
+    def relaxation(self) -> Relaxed | str:
+        pairs, candidates = np.count_nonzero(self.prices.flow), len(self.candidates)
+        if 2 * pairs * candidates > MOST_ENTRIES:
+            return f"{pairs:,} pairs and {candidates:,} candidates are too many under multiple allocation"
+        return self.relaxed(lambda: multiple_median(self))
 
     def _design(self, hubs: Ints) -> Design:
         return Design([self.instance.network.sites[site] for site in sorted(hubs)], allocation="multiple")

@@ -9,7 +9,8 @@ from simhub.base.arrays import Flags, Floats, Ints
 from simhub.base.errors import InfeasibleError
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
-from simhub.optimize.chain.model import Milp
+from simhub.optimize.chain.model import Milp, Relaxed
+from simhub.optimize.chain.relaxations import one_failure
 from simhub.optimize.chain.state_model import StateModel
 from simhub.study.schema.designs import SingleBackupSettings
 
@@ -100,3 +101,6 @@ class SingleBackup(StateModel):
 
         milp.backups = backups
         return milp
+
+    def relaxation(self) -> Relaxed | str:
+        return self.relaxed(lambda: one_failure(self, self.failure_weight, self.settings.weight))

@@ -51,7 +51,7 @@ _Key = tuple[tuple[int, ...], tuple[bool, ...]]  # hubs in the order of their si
 
 
 def expected_cost_model(world: World, settings: ExpectedCostSettings) -> ExpectedCost:
-    if world.backlog and not world.backlog.max_wait:
+    if world.backlog and not world.flow_waits:
         world = replace(world, backlog=None)
     regimes = regimes_of(world)
     tied = (
@@ -84,6 +84,8 @@ def _least_capacity(world: World) -> Floats:
 
 
 class WholeStates(ExpectedCost):
+    """Prices each design over a list of states, and lets the closed form guide the search."""
+
     closed_form_is_objective = False
 
     def __init__(self, world: World, settings: ExpectedCostSettings, regimes: Regimes | None = None) -> None:

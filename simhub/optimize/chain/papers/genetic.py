@@ -36,6 +36,8 @@ def genetic(model: Fortified, budget: Budget) -> ChainResult:
 
 
 class _Breeder:
+    """Makes and crosses chromosomes, and turns each into a design."""
+
     def __init__(self, model: Fortified, budget: Budget) -> None:
         self.model, self.budget, self.random = model, budget, np.random.default_rng(model.settings.seed)
         self.sites = len(model.instance.network)

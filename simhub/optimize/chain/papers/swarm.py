@@ -33,6 +33,8 @@ class SwarmProblem(NamedTuple):
 
 
 class Swarm(NamedTuple):
+    """Every particle's position and velocity, with its own best and the swarm's."""
+
     position: Floats  # [particle, coordinate]
     velocity: Floats
     current: Floats  # [particle]: the cost at its position
