@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# A test process for each core, so more threads in its libraries would only compete.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test quick lint figure
 
@@ -8,10 +10,10 @@ demo: .venv/.installed
 	$(BIN)/simhub run scenarios/demo.toml --out runs/demo
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(PYTEST)
 
 quick: .venv/.installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 tests/test_layout.py tests/base tests/core tests/study tests/simulate/test_known_answers.py
+	$(PYTEST) tests/test_layout.py tests/base tests/core tests/study tests/simulate/test_known_answers.py
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -1,3 +1,6 @@
+import gc
+import os
+import sys
 from dataclasses import dataclass
 
 import pytest
@@ -8,6 +11,16 @@ from simhub.cli.app import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+# Many tests start a process, and each would otherwise compile the whole source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
+
+
+def pytest_collection_finish():
+    """The collector need not go through all that was imported, again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 20)
 
 
 def pytest_make_parametrize_id(val, argname):

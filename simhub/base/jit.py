@@ -1,5 +1,6 @@
 """Compiles hot loops with numba, and keeps the machine code on disk."""
 
+import gc
 import hashlib
 import os
 import sys
@@ -12,14 +13,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
-from numba.core.caching import FunctionCache
+from numba.core import event, types
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.registry import CPUDispatcher
 from numba.extending import is_jitted
 
 from simhub.base.reporter import current_reporter
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_CONFIG: Any = numba.config
 # A kernel would otherwise inherit `_nrt` from whichever caller compiled it first.
 _DEFAULTS: dict[str, Any] = {"_nrt": True, "no_cfunc_wrapper": True}
 
@@ -40,19 +43,25 @@ def vector_kernel(function: Function) -> Function:
 
 
 class _Compiling(event.Listener):
-    """Adds up the time under the compiler's lock, on the same clock as the time that it is taken from."""
+    """Adds up the time under the compiler's lock, on the same clock as the time that it is taken from.
 
-    seconds, _depth, _since = 0.0, 0, 0.0
+    The garbage collector rests meanwhile, as it would go through the compiler's many objects again and again.
+    """
+
+    seconds, _depth, _since, _collecting = 0.0, 0, 0.0, False
 
     def on_start(self, _: Any) -> None:
         if not self._depth:
-            self._since = time.monotonic()
+            self._since, self._collecting = time.monotonic(), gc.isenabled()
+            gc.disable()
         self._depth += 1
 
     def on_end(self, _: Any) -> None:
         self._depth -= 1
         if not self._depth:
             self.seconds += time.monotonic() - self._since
+            if self._collecting:
+                gc.enable()
 
 
 _compiling = _Compiling()
@@ -67,6 +76,15 @@ def working_clock() -> float:
 class _RepairingCache(FunctionCache):
     """A power cut can empty a file, and two processes can file different kernels under one name."""
 
+    def __init__(self, function: Any, folder: Path) -> None:
+        previous, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, str(folder)
+        try:
+            super().__init__(function)
+        finally:
+            _CONFIG.CACHE_DIR = previous
+        # The folder is named for the source's content, so where the file lies and when it was saved do not count.
+        self._cache_file = IndexDataCacheFile(str(folder), self._impl.filename_base, source_stamp=0)
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             found = super().load_overload(sig, target_context)
@@ -80,20 +98,46 @@ class _RepairingCache(FunctionCache):
         return found if intact else None
 
 
+class _Cached(CPUDispatcher):
+    """Opens its cache on first use, as most kernels are never used in any one run."""
+
+    folder: Path | None = None
+
+    def compile(self, sig: Any) -> Any:
+        if self.folder is not None:
+            self._cache, self.folder = _RepairingCache(self.py_func, self.folder), None
+        return super().compile(sig)
+
+
+class _Called(_Cached):
+    """A kernel as other kernels call it. It needs no wrapper for Python, which takes long to compile for a tuple."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """A constant argument would otherwise make a new signature, to be compiled all over again."""
+        plain = {name: types.unliteral(kind) for name, kind in kws.items()}
+        return super().get_call_template(tuple(map(types.unliteral, args)), plain)
+
+
+class _Kernel(_Cached):
+    """A kernel as Python calls it. In compiled code it stands for `called`."""
+
+    called: _Called
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self.called)
+
+
 def _compile(function: Function, **options: Any) -> Function:
-    root = _cache_root()
-    config: Any = numba.config
-    previous = config.CACHE_DIR
-    if root is not None:
-        config.CACHE_DIR = str(root / _fingerprint(function.__module__))
-    try:
-        njit: Any = numba.njit
-        compiled = njit(error_model="numpy", nogil=True, **(_DEFAULTS | options))(function)
-        if root is not None and is_jitted(compiled):
-            cast(Any, compiled)._cache = _RepairingCache(function)
-        return cast(Function, compiled)
-    finally:
-        config.CACHE_DIR = previous
+    if _CONFIG.DISABLE_JIT:
+        return function
+    options = {"nopython": True, "error_model": "numpy", "nogil": True} | _DEFAULTS | options
+    compiled = _Kernel(function, {}, options)
+    compiled.called = _Called(function, {}, options | {"no_cpython_wrapper": True})
+    if (root := _cache_root()) is not None:
+        folder = root / _fingerprint(function.__module__)
+        compiled.folder, compiled.called.folder = folder / "entry", folder / "called"
+    return cast(Function, compiled)
 
 
 @cache

@@ -8,6 +8,8 @@ import sys
 import pytest
 
 from analysis.common import ROOT
+from simhub.base import jit
+from simhub.simulate import timeline
 
 USE_A_KERNEL = """
 from simhub.disrupt.streams import branch, np
@@ -45,3 +47,9 @@ def test_an_emptied_cache_is_repaired(use_kernel, tmp_path, pattern):
     for path in (tmp_path / "cache").rglob(pattern):
         path.write_bytes(b"")
     assert [use_kernel(), use_kernel()] == [[FIRST_SPLITMIX64, "0"], [FIRST_SPLITMIX64, "1"]]
+
+
+def test_the_cache_follows_a_constant_from_a_file_without_kernels(monkeypatch):
+    before = jit._fingerprint.__wrapped__(timeline.__name__)
+    monkeypatch.setattr(timeline, "UNHARMED", 1e300)
+    assert jit._fingerprint.__wrapped__(timeline.__name__) != before

@@ -5,11 +5,13 @@ import os
 import socket
 import subprocess
 from contextlib import ExitStack
+from functools import partial
 
 import pytest
 
 import simhub
 from analysis.common import ROOT
+from simhub.base.errors import whole_number
 from simhub.campaign import cluster
 from tests.campaign.studies import SLOW, Listener, assert_same_tables, run, started, wait_until
 
@@ -66,6 +68,10 @@ def test_a_lost_worker_changes_nothing_and_a_lost_scheduler_is_explained(
     study, out, dask, undisturbed, tmp_path
 ):
     doomed, _ = dask.add_workers(2)
+    with cluster.cluster(dask.address, Listener()) as remote:
+        assert dict(remote.as_done(abs, range(-12, 0))) == {task: -task for task in range(-12, 0)}
+        with pytest.raises(simhub.InputError, match="must be a whole number"):
+            list(remote.as_done(partial(whole_number, place="task"), [-1]))
     run(study, out, SLOW, scheduler=dask.address, heard=Killer(doomed))
     assert doomed.poll() is not None
     assert_same_tables(out, undisturbed)

@@ -80,7 +80,7 @@ def test_an_interrupted_design_command_keeps_what_it_found(out, monkeypatch):
         return solve(world, settings, *more, **named)
 
     monkeypatch.setattr(designing, "solve", interrupted_once)
-    monkeypatch.setattr(designing, "core_count", lambda: 1)
+    monkeypatch.setattr("simhub.campaign.executors.core_count", lambda: 1)
     with pytest.raises(KeyboardInterrupt):
         simhub.design(study, out)
     assert len(simhub.read_design(out / "a.json").hubs) == 2
@@ -101,7 +101,7 @@ def test_a_closed_pipe_does_not_cost_the_report(study, out):
 def test_a_workers_full_disk_is_blamed_on_that_worker():
     """Writing to /dev/full fails as a full disk does."""
     job = pickle.dumps((Path("/dev/full").write_text, "kernel"))
-    _, (cause, place, _) = cluster._caller(build())(job)
+    cause, place, _ = pickle.loads(cluster._caller(build())(job)[1]).args
     assert cause == "No space left on device" and place.startswith("the Dask worker on")
 
 

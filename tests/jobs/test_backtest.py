@@ -73,5 +73,8 @@ def test_the_command_says_when_the_ranking_failed_and_overwrites_nothing(cli, tm
     shown = cli(*command, "--out", tmp_path / "out")
     assert "did not hold: via-K and via-H was predicted" in shown.out
     assert "Flow lost in the year" in (tmp_path / "out/backtest.svg").read_text()
+    assert cli(*command, "--out", tmp_path / "out").code == 0
+    (tmp_path / "out/backtest.csv").write_text("my notes")
     assert cli(*command, "--out", tmp_path / "out").code == 2
+    assert (tmp_path / "out/backtest.csv").read_text() == "my notes"
     assert list(json.loads(cli(*command, "--json").out)[0]) == KEYS

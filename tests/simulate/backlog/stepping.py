@@ -70,7 +70,7 @@ def states(simulator, replication):
     """(time, state) at each change. Time 0 is the warm-up's end."""
     world, router = simulator.world, simulator.router
     changes, element = (
-        simulator._history(range(replication, replication + 1)),
+        simulator.source.transitions(np.array([replication])),
         causes_of(simulator.processes).element,
     )
     sites, value = np.array(world.instance.network.sites), np.full(len(element), np.inf)
