@@ -132,7 +132,7 @@ def _compile(function: Function, **options: Any) -> Function:
     if _CONFIG.DISABLE_JIT:
         return function
     options = {"nopython": True, "error_model": "numpy", "nogil": True} | _DEFAULTS | options
-    compiled = _Kernel(function, {}, options)
+    compiled: Any = _Kernel(function, {}, options)
     compiled.called = _Called(function, {}, options | {"no_cpython_wrapper": True})
     if (root := _cache_root()) is not None:
         folder = root / _fingerprint(function.__module__)

@@ -76,7 +76,7 @@ class Cluster:
             while left and len(under_way) < 2 + 3 * self._count_threads():
                 under_way[self._submit(function, left[0])] = left[0]
                 left.popleft()
-            with suppress(TimeoutError):
+            with suppress(TimeoutError), self._client.as_current():
                 distributed.wait(list(under_way), POLL_SECONDS, "FIRST_COMPLETED")
             self._count_threads()
             for future in [future for future in under_way if future.done()]:
