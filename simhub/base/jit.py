@@ -23,8 +23,8 @@ from simhub.base.reporter import current_reporter
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _CONFIG: Any = numba.config
-# A kernel would otherwise inherit `_nrt` from whichever caller compiled it first.
-_DEFAULTS: dict[str, Any] = {"_nrt": True, "no_cfunc_wrapper": True}
+# A kernel would otherwise inherit `_nrt` and `fastmath` from whichever caller compiled it first.
+_DEFAULTS: dict[str, Any] = {"_nrt": True, "fastmath": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -148,6 +148,7 @@ def _fingerprint(module_name: str) -> str:
     """
     module = sys.modules[module_name]
     digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
+    digest.update(Path(__file__).read_bytes())  # which holds the options that it is compiled with
     used = set()
     for name, value in sorted(vars(module).items()):
         if is_jitted(value) or (isinstance(value, type) and issubclass(value, tuple)):
