@@ -10,10 +10,10 @@ from simhub.core.design.changes import changes_of
 from simhub.core.design.design import Design
 from simhub.core.regrets import Regrets, regrets_of
 from simhub.core.world.world import World
-from simhub.jobs.improve.record import Improvements, method_sentences, saving_sentence, saving_text
+from simhub.jobs.improve.record import Improvements, method_sentences, saving_sentence
 from simhub.stats.comparison import Comparison
 from simhub.stats.estimate import Estimate
-from simhub.stats.verdict import cautions, fortification_notes, history_notes, verdict_text
+from simhub.stats.verdict import amount_text, cautions, fortification_notes, history_notes, verdict_text
 from simhub.store.folder import RunFolder, comparisons
 
 
@@ -186,11 +186,11 @@ def show_improvements(changes: Improvements, world: World) -> None:
     units, rows = world.units, []
     for number, step in enumerate(changes.steps, 1):
         lost = step.unserved_flow.scaled(100 / (world.offered_flow or 1))
-        rows.append((str(number), saving_text(step.saving, units), lost.text("%"), step.change))
+        rows.append((str(number), amount_text(step.saving, world), lost.text("%"), step.change))
     if rows:
-        say_table(("Step", f"Saves {units.a_year}", "Flow lost", "Change"), rows, left=(3,))
+        say_table(("Step", f"Saves {world.told.per}", "Flow lost", "Change"), rows, left=(3,))
         say()
     for text in (*method_sentences(changes), world.instance.tariff.describe_penalty(units)):
         say(text)
     say()
-    say(saving_sentence(changes, units))
+    say(saving_sentence(changes, world))

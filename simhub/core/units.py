@@ -58,15 +58,5 @@ class Units:
         """The words for `told_over`."""
         return "a year" if self.time else self.per_time
 
-    def flow_rate_text(self, rate: float, margin: float | None = 0.0, signed: bool = False) -> str:
-        """'4.9 million parcels a year', from a rate per unit of time."""
-        over = self.told_over
-        return f"{self.flow_text(rate * over, margin and margin * over, signed)} {self.a_year}"
-
-    def money_rate_text(self, rate: float, margin: float | None = 0.0, signed: bool = False) -> str:
-        """'€1.2 million a year', from a rate per unit of time."""
-        over = self.told_over
-        return f"{self.money_text(rate * over, margin and margin * over, signed)} {self.a_year}"
-
 
 NO_UNITS = Units()

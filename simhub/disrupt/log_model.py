@@ -55,6 +55,10 @@ class Closed(NamedTuple):
     event: str | None = None
 
 
+def has_every_season(history: History) -> bool:
+    return history.length >= FULL_YEAR * history.year
+
+
 @lru_cache(maxsize=16)
 def learn(history: History, sites: tuple[str, ...]) -> Learned:
     position = {site: at for at, site in enumerate(sites)}
@@ -68,8 +72,7 @@ def learn(history: History, sites: tuple[str, ...]) -> Learned:
     dispersion = _dispersion(lengths[lone & ended], at[lone & ended])
     # Lengths that vary more than exponential ones do say less about their mean.
     worth = 1 / max(dispersion, 1.0)
-    seasonal = history.length >= FULL_YEAR * history.year
-    reach = history.year * (SEASON_DAYS / YEAR if seasonal else 0.5)
+    reach = history.year * (SEASON_DAYS / YEAR if has_every_season(history) else 0.5)
     return Learned(
         failure_rates(by_site(1.0 * lone), (history.length - by_site(lengths)).clip(0)),
         repair_rates(

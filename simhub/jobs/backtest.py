@@ -18,6 +18,7 @@ from simhub.core.world.calendar import date_text, day_number, years_after
 from simhub.core.world.world import History, World
 from simhub.simulate.scenario_simulator import simulator_for
 from simhub.stats.zero_variance import constant_metrics
+from simhub.study.calendar_input import calendar_warnings
 from simhub.study.case import Case
 from simhub.study.schema.base import iso_date
 from simhub.study.study import Study, cases_of, settings_of
@@ -97,23 +98,19 @@ def run_backtest(study: Study, split: Any, reporter: Reporter) -> Backtest:
     whole, log = _whole_log(study)
     day, first = whole.world.units.length_of("day"), day_number(str(log.since))
     date = _split_date(split, first, last := first + log.length / day)
-    changes = {
-        "history.to": date,
-        "history.replay": False,
-        "simulation.start": date,
-        "simulation.horizon": 365 * day,
-    }
-    (case,) = cases_of(study.set(changes))
-    designs, plan = design_cases([case], reporter)[0], case.settings.simulation
     years = list(_years(day_number(date), last))
+    learning = study.set({"history.to": date, "history.replay": False})
+    cases = [_in_year(learning, year.first, year.days, whole.world) for year in years]
+    case = _in_year(learning, years[0].first, 365, whole.world)
+    designs, plan = design_cases([case], reporter)[0], case.settings.simulation
     checks: dict[tuple[str, str], list[Check]] = {}
     reporter.begin("Simulating", len(designs) * len(years))
     mixed = False
     for name, design in designs.items():
         usual = _simulated(case.world, design, plan.engine, plan.replications)
-        for year in years:
-            world = replace(case.world, horizon=year.days * day, start=date_text(year.first))
-            predicted = usual if year.whole else _simulated(world, design, plan.engine, plan.replications)
+        for year, own in zip(years, cases, strict=True):
+            world, alike = own.world, year.whole and not own.world.profile
+            predicted = usual if alike else _simulated(world, design, plan.engine, plan.replications)
             world = replace(world, history=replace(log, replay=True, zero=(year.first - first) * day))
             mixed |= (random := "total_cost" not in constant_metrics(world, design))
             for metric, actual in _simulated(
@@ -123,9 +120,27 @@ def run_backtest(study: Study, split: Any, reporter: Reporter) -> Backtest:
                 check = Check(float(actual.mean()), float(predicted[metric].mean()), *band)
                 checks.setdefault((name, metric), []).append(check)
             reporter.advance(1)
-    warnings = [*whole.warnings, *case.warnings, *design_warnings(case, designs), *_warnings(case, mixed)]
+    # A backtest sets the horizon itself, so what is said of that does not apply.
+    warnings = [
+        text
+        for one in (whole, case, *cases)
+        for text in one.warnings
+        if text not in calendar_warnings(one.world)
+    ]
+    warnings += [*design_warnings(case, designs), *_warnings(whole, mixed)]
     return Backtest(
         case.world, designs, years, checks, f"{log.since} to {date}", list(dict.fromkeys(warnings))
+    )
+
+
+def _in_year(study: Study, first: float, days: float, whole: World) -> Case:
+    """A profile without dates keeps the place on the calendar that it has in the `whole` study."""
+    day = whole.units.length_of("day")
+    (case,) = cases_of(study.set({"simulation.start": date_text(first), "simulation.horizon": days * day}))
+    if (profile := case.world.profile) is None or profile.dated or whole.first_day is None:
+        return case
+    return replace(
+        case, world=replace(case.world, profile=profile.from_time((first - whole.first_day) * day))
     )
 
 
@@ -177,6 +192,12 @@ def _warnings(case: Case, mixed: bool) -> Iterator[str]:
         yield (
             "The log does not record the study's other disruptions or its scenarios. What is shown as having happened "
             "is the mean over those, while the band also spans their spread."
+        )
+    if (profile := case.world.profile) and not profile.dated and not case.world.start:
+        first = date_text(case.world.first_day or 0)
+        yield (
+            f"The profile has no dates, so its first factor is taken to fall on {first}. "
+            "Give simulation.start a date on which it does."
         )
     if plan.replications < FEWEST_REPLICATIONS:
         yield f"The band is rough with {count_of(plan.replications, 'replication')}. Raise simulation.replications."

@@ -55,10 +55,6 @@ def all_of(count: int) -> str:
     return "both" if count == 2 else f"all {count:,}"
 
 
-# 52 weeks pass for a year.
-_YEAR_WITHIN = 0.01
-
-
 @dataclass(frozen=True)
 class Amounts:
     """A rate is added up `over` a time, for which `per` has the words. `trial` is what a replication is called."""
@@ -70,12 +66,8 @@ class Amounts:
 
     @classmethod
     def of(cls, world: World) -> "Amounts":
-        units = world.units
-        yearly = units.time and abs(world.horizon / units.told_over - 1) <= _YEAR_WITHIN
-        trial = "moment" if world.snapshot else "year" if yearly else "run"
-        if world.outages:  # they happen once, however short the horizon is
-            return cls(units, world.horizon, "in all", trial)
-        return cls(units, units.told_over, units.a_year, trial)
+        yearly = world.units.time and world.whole_years == 1
+        return cls(world.units, *world.told, "moment" if world.snapshot else "year" if yearly else "run")
 
     @property
     def noun(self) -> str:

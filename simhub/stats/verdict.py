@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from simhub.base.text import count_of, listing
+from simhub.core.world.world import World
 from simhub.stats.comparison import Comparison
 from simhub.stats.estimate import Estimate
 from simhub.stats.rare_events import Doubt, doubt_about
@@ -90,12 +91,19 @@ def verdict_text(comparison: Comparison) -> str:
 
 
 def money(comparison: Comparison, rate: Estimate) -> str:
-    """A cost per unit of time, for a sentence: by the year, where the study names its units."""
-    units = comparison.world.units
-    if rate.lopsided and (units.time or units.money):
-        low, high = (units.money_text((end or 0) * units.told_over) for end in (rate.low, rate.high))
-        return f"{units.money_rate_text(rate.mean)} ({low} to {high})"
-    return units.money_rate_text(rate.mean, rate.margin) if units.time or units.money else str(rate)
+    """A cost per unit of time, for a sentence: as the world tells it, or bare where it has no units."""
+    world = comparison.world
+    if not (world.units.time or world.units.money or world.outages):
+        return str(rate)
+    return amount_text(rate, world, f" {world.told.per}")
+
+
+def amount_text(rate: Estimate, world: World, after: str = "") -> str:
+    """The money over `world.told`, and then `after`. A lopsided interval is given by its ends."""
+    amount, text = rate.scaled(world.told.over), world.units.money_text
+    if amount.lopsided:
+        return f"{text(amount.mean)}{after} ({text(amount.low or 0.0)} to {text(amount.high or 0.0)})"
+    return text(amount.mean, amount.margin) + after
 
 
 def doubts(comparison: Comparison) -> dict[str, Doubt]:
@@ -180,7 +188,9 @@ def fortification_notes(comparison: Comparison) -> list[str]:
         extra = cost - instance.fortification_cost(comparison.designs[baseline])
         if extra > 0:
             saving = comparison.cost_gaps[baseline, name]
-            if saving.mean > 0 and saving.excludes_zero:
+            if saving.mean > 0 and saving.excludes_zero and comparison.world.outages:
+                note += f" It saves {money(comparison, saving)} against {baseline}."
+            elif saving.mean > 0 and saving.excludes_zero:
                 payback = Estimate(extra / saving.mean, (saving.margin or 0) * extra / saving.mean**2)
                 note += f" It saves {money(comparison, saving)} against {baseline}, and pays back in "
                 note += f"{payback} {units.time or 'time unit'}s."

@@ -11,6 +11,7 @@ from simhub.core.world.calendar import date_text, day_number
 from simhub.core.world.profile import Profile
 from simhub.core.world.world import Backlog, World
 from simhub.disrupt.hazards import hazards_of
+from simhub.study.calendar_input import on_one_calendar
 from simhub.study.keys import Places
 from simhub.study.readers.series import Series, read_series
 from simhub.study.readers.source import Reading
@@ -39,7 +40,7 @@ def with_backlog_and_profile(
             world = replace(world, warmup=max(world.warmup, *map(_warmup, world.plain_worlds())))
         reading.notes.warnings.extend(_idle_settings(world, settings))
     if settings.profile:
-        profile = _profile(world, settings.profile, reading, places)
+        world, profile = _profile(world, settings.profile, reading, places)
         if (steps := (world.warmup + world.horizon) / profile.step) > MOST_STEPS:
             cause = (
                 f"one replication would have {steps:.1e} steps of the profile; the limit is {MOST_STEPS:,}"
@@ -98,7 +99,8 @@ def _idle_settings(world: World, settings: StudySettings) -> Iterator[str]:
         yield "Without a warm-up the queues start empty, so a short horizon understates the backlog and the losses."
 
 
-def _profile(world: World, table: ProfileSettings, reading: Reading, places: Places) -> Profile:
+def _profile(world: World, table: ProfileSettings, reading: Reading, places: Places) -> tuple[World, Profile]:
+    """With the world, whose time 0 a profile with dates may settle."""
     place = places("profile", "factors")
     if isinstance(table.factors, list):
         for key in ("column", "dates"):
@@ -112,14 +114,15 @@ def _profile(world: World, table: ProfileSettings, reading: Reading, places: Pla
     else:
         series = read_series(table.factors, place, reading, table.column, table.dates)
         if series.first is not None:
-            return _dated(world, series, table, reading, places)
+            world = on_one_calendar(world, series.first, str(table.factors), reading)
+            return world, replace(_dated(world, series, table, reading, places), dated=True)
         factors = series.values.tolist()
     if (mean := sum(factors) / len(factors)) > 10:
         reading.warn(
             place,
             f"the factors multiply the flow by {mean:,.0f} on average. If they are volumes, divide them by their mean.",
         )
-    return Profile(tuple(map(float, factors)), table.step or 1.0)
+    return world, Profile(tuple(map(float, factors)), table.step or 1.0)
 
 
 def _dated(world: World, series: Series, table: ProfileSettings, reading: Reading, places: Places) -> Profile:

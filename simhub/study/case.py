@@ -10,6 +10,7 @@ from simhub.core.design.design import Design
 from simhub.core.instance import Instance, Tariff
 from simhub.core.world.world import World
 from simhub.study.backlog_input import unplanned_for, with_backlog_and_profile
+from simhub.study.calendar_input import calendar_warnings
 from simhub.study.design_file import load_design
 from simhub.study.files import Inputs
 from simhub.study.history_input import read_history
@@ -96,6 +97,7 @@ def build_case(
     warnings += check_designs(world, designs, places)
     warnings += check_facility_designs(world, designs, settings, loaded.unused_demand, places)
     warnings += check_periods(world, designs, places)
+    warnings += calendar_warnings(world)
     warnings += unplanned_for(world, designs)
     noticed = tuple(dict.fromkeys([*loaded.warnings, *reading.notes.warnings, *warnings]))
     notes = (*loaded.notes, *reading.notes.by_file)

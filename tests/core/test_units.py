@@ -25,7 +25,7 @@ def test_a_number_keeps_the_digits_that_it_supports(value, margin, text):
 def test_amounts_carry_their_names():
     units = Units("day", "parcels", "€")
     assert units.flow_text(13_424) == "13,400 parcels"
-    assert units.money_rate_text(1.2e6 / 365) == "€1.2 million a year"
+    assert units.money_text(1.2e6) == "€1.2 million"
     assert units.money_text(-50) == "-€50"
     assert units.money_text(50, signed=True) == "+€50"
     assert Units(money="EUR").money_text(50) == "50 EUR"
@@ -37,6 +37,6 @@ def test_amounts_carry_their_names():
 
 
 def test_a_rate_is_not_told_by_the_year_unless_time_has_a_name():
-    assert Units(money="$").money_rate_text(10) == "$10 per unit of time"
-    assert Units("hour").flow_rate_text(1) == "8,760 a year"
+    assert (Units(money="$").told_over, Units(money="$").a_year) == (1, "per unit of time")
+    assert (Units("hour").told_over, Units("hour").a_year) == (8760, "a year")
     assert Units("week").length_of("month") == pytest.approx(365 / 12 / 7)

@@ -18,6 +18,9 @@ class Profile:
     factors: tuple[float, ...]
     step: float = 1.0
     offset: float = 0.0  # how far into the list time 0 lies, as a time
+    dated: bool = (
+        False  # it was lined up with the date of time 0. Any other starts at time 0, whenever that is
+    )
 
     def from_time(self, time: float) -> "Profile":
         """The same profile on a clock that starts at `time`."""

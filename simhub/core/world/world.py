@@ -3,17 +3,28 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from simhub.base.errors import InputError
 from simhub.base.text import count_of
 from simhub.core.instance import Instance
 from simhub.core.metrics import ALL_METRICS
 from simhub.core.units import NO_UNITS, Units
+from simhub.core.world.calendar import date_text, day_number
 from simhub.core.world.periods import Period, mean_flow
 from simhub.core.world.profile import Profile
 from simhub.core.world.risk_scores import RiskScores
 from simhub.core.world.scenario import Scenario, Uncertainty
+
+# 52 weeks pass for a year.
+YEAR_WITHIN = 0.01
+
+
+class Told(NamedTuple):
+    """A sentence adds a rate up `over` so much time, for which `per` has the words."""
+
+    over: float
+    per: str
 
 
 @dataclass(frozen=True)
@@ -170,6 +181,50 @@ class World:
         kept = [(one.probability, one.instance) for one in self.scenarios if one.outlook not in anew]
         centres = [(outlook.probability, outlook.centre(self.instance)) for outlook in anew.values()]
         return sum(weight * flow_of(instance) for weight, instance in kept + centres)
+
+    @property
+    def first_day(self) -> float | None:
+        """The date of time 0 in days since 1970, if the study or its log fixes one. All that has dates follows it."""
+        if self.start is not None:
+            return day_number(self.start)
+        if self.history and self.history.since:
+            return day_number(self.history.since) + self.history.zero / self.units.length_of("day")
+        return None
+
+    def starting(self, day: float) -> "World":
+        """With time 0 at this date, and the log in step. The profile and scripted outages stay as they are."""
+        history = self.history
+        if history and history.since:
+            history = replace(history, zero=(day - day_number(history.since)) * self.units.length_of("day"))
+        return replace(self, start=date_text(day), history=history)
+
+    @property
+    def whole_years(self) -> int:
+        """How many the horizon is, or 0 if it ends partway through one."""
+        years = self.horizon / self.units.length_of("year")
+        return round(years) if abs(years - round(years)) <= YEAR_WITHIN * years else 0
+
+    @property
+    def misses_seasons(self) -> bool:
+        """Whether the log or the profile has times of year that the horizon leaves out, or counts twice."""
+        short = self.horizon < self.units.length_of("year")
+        if self.whole_years:
+            return False
+        if self.history and (short or not self.history.replay):
+            return True
+        profile = self.profile
+        return bool(
+            short and profile and (profile.dated or profile.step * len(profile.factors) > self.horizon)
+        )
+
+    @property
+    def told(self) -> Told:
+        """By the year, unless that would repeat what happens once, or make a year of one season."""
+        if self.outages:
+            return Told(self.horizon, "in all")
+        if self.units.time and self.misses_seasons:
+            return Told(self.horizon, f"in {self.length_text(self.horizon)}")
+        return Told(self.units.told_over, self.units.a_year)
 
     @property
     def flow_waits(self) -> bool:

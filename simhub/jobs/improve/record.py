@@ -12,8 +12,9 @@ from pydantic import TypeAdapter
 from simhub.base.atomic import write_text
 from simhub.base.errors import InputError
 from simhub.base.text import count_of
-from simhub.core.units import Units
+from simhub.core.world.world import World
 from simhub.stats.estimate import Estimate
+from simhub.stats.verdict import amount_text
 
 FILE = "changes.json"
 
@@ -91,16 +92,7 @@ def read_changes(run: Path) -> Improvements | None:
         ) from None
 
 
-def saving_text(rate: Estimate, units: Units) -> str:
-    """Over `units.told_over`. A lopsided interval is given by its ends."""
-    saving = rate.scaled(units.told_over)
-    if saving.lopsided:
-        low, high = (units.money_text(end or 0.0) for end in (saving.low, saving.high))
-        return f"{units.money_text(saving.mean)} ({low} to {high})"
-    return units.money_text(saving.mean, saving.margin)
-
-
-def saving_sentence(changes: Improvements, units: Units) -> str:
+def saving_sentence(changes: Improvements, world: World) -> str:
     """'3 changes to today save €1.2 million a year, 4.1% of its total cost.'"""
     tried = "of the changes that were priced" if changes.screened else "single change"
     pays = "pays" if changes.replications is None else "could be shown to pay"
@@ -110,7 +102,7 @@ def saving_sentence(changes: Improvements, units: Units) -> str:
     saving = changes.saving
     text = (
         f"{count_of(count, 'change')} to {changes.before} save{'s' * (count == 1)} "
-        f"{saving_text(saving, units)} {units.a_year}, "
+        f"{amount_text(saving, world)} {world.told.per}, "
         f"{100 * saving.mean / (changes.total_cost.mean or 1):.2g}% of its total cost."
     )
     return f"{text} {none} after that." if changes.exhausted else f"{text} More steps may save more."

@@ -1,8 +1,8 @@
 """The whole study file, and its [simulation] table."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from simhub.study.schema.base import Amount, Count, Date, Positive, Seed, Table
 from simhub.study.schema.designs import DesignName, DesignSettings
@@ -65,3 +65,11 @@ class StudySettings(Table):
         if len({name.casefold() for name in designs}) < len(designs):
             raise ValueError("two names differ only in case, so their files would overwrite each other")
         return designs
+
+    @model_validator(mode="after")
+    def _a_year_of_a_log(self) -> Self:
+        """A log has seasons, so the default horizon is a year in any unit of time."""
+        if self.history and not self.history.replay and "horizon" not in self.simulation.model_fields_set:
+            year = self.simulation.model_copy(update={"horizon": self.units.units().length_of("year")})
+            object.__setattr__(self, "simulation", year)
+        return self
