@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from simhub.base.errors import SimhubWarning
-from simhub.base.highs import own_threads
+from simhub.base.highs import solving
 from simhub.optimize.common.budget import Budget
 
 
@@ -33,7 +33,7 @@ def solve_milp(model: Any, budget: Budget) -> MilpOutcome:
         solver.set_instance(model)
     if budget.seconds_left <= 0:
         return MilpOutcome(False, -math.inf)
-    with own_threads():
+    with solving():
         results = solver.solve(
             model,
             load_solutions=False,

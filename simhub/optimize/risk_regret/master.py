@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from simhub.base.arrays import Floats
-from simhub.base.highs import own_threads
+from simhub.base.highs import solving
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.highs import report_failure
 from simhub.optimize.risk_regret.cuts import cuts_at
@@ -96,6 +96,7 @@ class Master:
         highs = _solver()
         highs.passModel(self._highs.getLp())
         highs.changeColsIntegrality(self._hubs, np.arange(self._hubs), np.ones(self._hubs, np.uint8))
+        highs.cbMipInterrupt += lambda _: None  # Python hears Ctrl-C only while it runs
         highs.setOptionValue("mip_abs_gap", gap / self._unit)
         highs.setOptionValue("time_limit", max(budget.seconds_left, 0.01))
         _run(highs)
@@ -134,7 +135,7 @@ class Master:
 
 
 def _run(highs: Any) -> None:
-    with own_threads():
+    with solving():
         highs.run()
     status, kind = highs.getModelStatus(), highspy.HighsModelStatus
     if status not in (kind.kOptimal, kind.kTimeLimit, kind.kInfeasible):
