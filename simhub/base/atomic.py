@@ -1,14 +1,49 @@
-"""Writes files whole or not at all."""
+"""Writes files whole or not at all, and never into a folder that has taken another's name."""
 
 import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from simhub.base.errors import SimhubError
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+_pinned: ContextVar[tuple[tuple[Path, os.stat_result], ...]] = ContextVar("pinned folders", default=())
+
+
+@contextmanager
+def pinned(folder: Path) -> Iterator[None]:
+    """Within this, writing under `folder` fails once that name no longer leads to the folder that has it now."""
+    descriptor = None
+    with suppress(OSError):  # Windows opens no folders
+        descriptor = os.open(folder, os.O_RDONLY)  # so that a new folder cannot be given its number
+    try:
+        token = _pinned.set((*_pinned.get(), (folder, folder.stat())))
+    except OSError:
+        raise _moved(folder) from None
+    try:
+        yield
+    finally:
+        _pinned.reset(token)
+        if descriptor is not None:
+            os.close(descriptor)
+
+
+def require_unmoved(path: Path) -> None:
+    for folder, was in _pinned.get():
+        if path.is_relative_to(folder):
+            with suppress(OSError):
+                if os.path.samestat(was, folder.stat()):
+                    continue
+            raise _moved(folder)
+
+
+def _moved(folder: Path) -> SimhubError:
+    fix = "What was done is in that folder. Give its new name to the same command, which goes on from there."
+    return SimhubError("the folder was moved or removed while simhub was writing to it", str(folder), fix)
 
 
 def partial_path(path: Path) -> Path:
@@ -20,16 +55,19 @@ def writing(path: Path) -> Iterator[Path]:
     """A hidden path to write to, which takes the name `path` once the block has ended well."""
     partial = partial_path(path)
     try:
+        require_unmoved(path)
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield partial
             _sync(partial, os.O_RDWR)
+            require_unmoved(path)  # after a still later move, there is no `partial` here to rename
             os.replace(partial, path)
             with suppress(OSError):  # not every system can sync a folder
                 _sync(path.parent, os.O_RDONLY)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
+        require_unmoved(path)
         raise write_failure(error, path) from None
 
 

@@ -1,6 +1,5 @@
 """Finds the designs of every case, once for all the cases that share their inputs."""
 
-import hashlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -10,7 +9,7 @@ from typing import NamedTuple
 from simhub.base.atomic import write_text
 from simhub.base.errors import InputError, SimhubError
 from simhub.base.reporter import Reporter
-from simhub.base.version import build
+from simhub.campaign.design_store import current_store, search_key, settings_record
 from simhub.campaign.executors import Executor, OnDemand
 from simhub.core.design.design import Design
 from simhub.core.routing.access_router import router_class
@@ -21,7 +20,7 @@ from simhub.disrupt.model_checks import blind_spot_warnings, escape_warnings
 from simhub.optimize.common.rules import Rules
 from simhub.optimize.solve import solve
 from simhub.simulate.backlog.headroom import headroom_warnings
-from simhub.store.worlds import json_text, world_record
+from simhub.store.worlds import world_record
 from simhub.study.case import Case
 from simhub.study.design_file import design_text, read_design
 from simhub.study.rule_checks import starts_of
@@ -51,7 +50,7 @@ def design_cases(
     known: Mapping[tuple[int, str], Design] | None = None,
     on_found: Callable[[int, str, Design], None] = lambda case, name, design: None,
 ) -> CaseDesigns:
-    """`store` is a folder that keeps each design as it is found, for a later attempt. `known` ones stand.
+    """`store` is a folder that keeps each design as it is found: by default, the job's. `known` ones stand.
 
     `on_found` hears of every design of every case, as soon as it is known. A design waits for its `start`.
     """
@@ -114,9 +113,7 @@ def _problem(case: Case, name: str, settings: ModelSettings) -> DesignTask:
         seen = {part: seen.get(part) for part in (*_ALWAYS_SEEN, *timed)}
         if not settings.sees_failures:
             seen["hub"] = {key: value for key, value in seen["hub"].items() if key not in _FAILURE_VALUES}
-    start = settings.start_design if isinstance(settings, RuleSettings) else None
-    asked = [settings.model_dump(), start and design_text(replace(start, solve=None))]
-    key = hashlib.sha256(json_text([build(), seen, *asked]).encode()).hexdigest()[:24]
+    key = search_key(seen, *settings_record(settings))
     place = case.places("designs", name) + (f", case {case.number}" if case.values else "")
     return DesignTask(key, world, settings, place)
 
@@ -124,7 +121,7 @@ def _problem(case: Case, name: str, settings: ModelSettings) -> DesignTask:
 def _find(
     problems: list[DesignTask], reporter: Reporter, executor: Executor, store: Path | None
 ) -> Iterator[tuple[str, Design]]:
-    found = {}
+    found, store = {}, store or current_store()
     if store is not None:
         for problem in problems:
             with suppress(InputError):

@@ -16,6 +16,7 @@ from simhub.base.reporter import Reporter
 from simhub.base.text import count_of
 from simhub.campaign import resuming
 from simhub.campaign.cluster import cluster
+from simhub.campaign.design_store import DESIGN_STORE
 from simhub.campaign.designing import CaseDesigns, design_cases, name_cases, study_warnings
 from simhub.campaign.executors import Executor, OnDemand, ThisProcess, core_count, processes, usable_workers
 from simhub.campaign.resuming import Manifest
@@ -25,7 +26,14 @@ from simhub.core.design.design import Design
 from simhub.stats.precision import Precision
 from simhub.store.folder import RunFolder
 from simhub.store.ledger import Ledger
-from simhub.store.manifest import REPORT, design_digest, design_path, new_manifest, write_manifest
+from simhub.store.manifest import (
+    EARLIER_BUILDS,
+    REPORT,
+    design_digest,
+    design_path,
+    new_manifest,
+    write_manifest,
+)
 from simhub.store.out_folder import locked
 from simhub.store.tables import block_of, decode
 from simhub.store.worlds import write_worlds
@@ -61,12 +69,11 @@ class CaseRun:
         return count - sum(len(part) for part in parts if self._is_stored(part))
 
     def shards(self) -> Iterator[Shard]:
-        case, plan = self.case, self.plan
-        for part in self._cuts.ranges(plan.replications):
+        for part in self._cuts.ranges(self.plan.replications):
             if self.precise:
                 return
             if not self._is_stored(part):
-                yield Shard(case.number, part, case.world, self._designs, plan.engine, plan.log_replications)
+                yield _shard(self.case, self._designs, part)
 
     def accept(self, shard: Shard, files: Mapping[str, bytes]) -> int:
         """Store the shard, unless workers ran ahead of the stop. Returns by how much `left` fell."""
@@ -103,9 +110,11 @@ def run_study(
         stack.enter_context(locked(folder, reporter))
         earlier, ledger = resuming.earlier_manifest(folder), Ledger(folder)
         if earlier:
-            resuming.require_same_study(folder, earlier, manifest, ledger)
+            resuming.require_same_study(folder, earlier, manifest, ledger, resuming.stated_keys(study))
         designs = _designs(cases, folder, earlier, reporter, workers)
         loads = [Workload.of(case, designs[case.number]) for case in cases]
+        if earlier:
+            _take_over(folder, earlier, manifest, ledger, cases, designs, reporter)
         _record_plan(manifest, earlier, loads, designs)
         for warning in manifest["warnings"]:
             reporter.warn(warning)
@@ -125,10 +134,40 @@ def _designs(
     cases: Sequence[Case], folder: Path, earlier: Manifest | None, reporter: Reporter, workers: int | None
 ) -> CaseDesigns:
     known = resuming.stored_designs(folder, earlier) if earlier else {}
-    designs = design_cases(cases, reporter, OnDemand(workers), folder / resuming.DESIGN_STORE, known)
+    designs = design_cases(cases, reporter, OnDemand(workers), folder / DESIGN_STORE, known)
     if earlier:
         resuming.require_same_designs(folder, earlier, designs)
     return designs
+
+
+def _take_over(
+    folder: Path,
+    earlier: Manifest,
+    manifest: Manifest,
+    ledger: Ledger,
+    cases: Sequence[Case],
+    designs: CaseDesigns,
+    reporter: Reporter,
+) -> None:
+    """After an upgrade, each case's largest shard is done again, and must come out as it is stored."""
+    builds = earlier["versions"].get(EARLIER_BUILDS, "").split()
+    if resuming.is_upgraded(earlier, manifest):
+        builds.append(earlier["versions"]["simhub"])
+        reporter.begin("Checking the earlier version's results", len(cases))
+        for case in cases:
+            entries = sorted(ledger.entries(case.number), key=lambda entry: entry.start - entry.stop)
+            if entry := next(filter(ledger.is_intact, entries), None):
+                redone = simulate_shard(_shard(case, designs[case.number], range(entry.start, entry.stop)))
+                resuming.require_same_results(folder, earlier, manifest, ledger, entry, redone)
+            reporter.advance(1)
+        reporter.note(f"Version {builds[-1]} began this run. Its designs and results are kept.")
+    if builds:
+        manifest["versions"][EARLIER_BUILDS] = " ".join(dict.fromkeys(builds))
+
+
+def _shard(case: Case, designs: Mapping[str, Design], part: range) -> Shard:
+    plan = case.settings.simulation
+    return Shard(case.number, part, case.world, designs, plan.engine, plan.log_replications)
 
 
 def _record_plan(

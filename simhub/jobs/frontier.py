@@ -9,6 +9,7 @@ from typing import Any
 from simhub.base.errors import InputError, SimhubError
 from simhub.base.jit import working_clock
 from simhub.base.reporter import Reporter
+from simhub.campaign.design_store import KeptScenarioModel, kept_design
 from simhub.campaign.designing import with_start
 from simhub.campaign.runner import run_study
 from simhub.core.design.design import Design
@@ -23,6 +24,7 @@ from simhub.optimize.solve import FAMILIES, recorded, scenario_model, solve
 from simhub.stats.comparison import Comparison
 from simhub.stats.estimate import Estimate
 from simhub.store.folder import comparisons
+from simhub.store.manifest import INNER_RUN
 from simhub.study.case import Case
 from simhub.study.schema.designs import (
     ModelSettings,
@@ -43,7 +45,8 @@ def tighten(world: World, settings: Any, points: int) -> list[tuple[float | None
 
     kind = "minimax-cost" if settings.robust == "minimax-cost" else "expected"
     first = scenario_budget(scenario_model, world, settings, budget())
-    search = RobustSearch(scenario_model(world, settings), world.scenarios, first.part(OPTIMA_SHARE))
+    model = KeptScenarioModel(scenario_model(world, settings), world, settings)
+    search = RobustSearch(model, world.scenarios, first.part(OPTIMA_SHARE))
     search.search("minimax-regret", None, budget())
     cap: float | None = None
     searched = []
@@ -88,10 +91,14 @@ def walk(world: World, settings: ModelSettings, points: int) -> Iterator[Point]:
             f"the model {settings.model!r} has no key that trades cost against unserved flow",
             fix=f"Name a design of one of these models: {', '.join(models)}.",
         )
-    return steps(solve, world, settings, points)
+    return steps(_solve_once, world, settings, points)
 
 
-RUN, TABLE, FIGURE = "run", "frontier.csv", "frontier.svg"
+def _solve_once(world: World, settings: ModelSettings) -> Design:
+    return kept_design(world, settings, lambda: solve(world, settings))
+
+
+TABLE, FIGURE = "frontier.csv", "frontier.svg"
 
 
 @dataclass(frozen=True)
@@ -139,22 +146,23 @@ def regrets_along(steps: Sequence[Step]) -> list[Regrets]:
 def trace_frontier(
     study: Study, name: str, folder: Path, points: int, reporter: Reporter, workers: int | None = None
 ) -> tuple[list[Step], Comparison]:
-    """The run goes into `folder / RUN`."""
-    case, settings = _subject(study, name)
+    """The run goes into `folder / INNER_RUN`."""
+    case, settings = subject_of(study, name)
     settings = with_start(case, name, settings, reporter)
     found = {
         f"point-{number}": point
         for number, point in enumerate(_walk(case, name, settings, points, reporter), 1)
     }
     designs = {key: point.design for key, point in found.items()}
-    comparison = next(comparisons(run_study(with_designs(study, designs), folder / RUN, reporter, workers)))
+    run = run_study(with_designs(study, designs), folder / INNER_RUN, reporter, workers)
+    comparison = next(comparisons(run))
     steps = [_step(key, point, case, comparison) for key, point in found.items()]
     return [
         replace(step, efficient=not any(_beats(rival, step) for rival in steps)) for step in steps
     ], comparison
 
 
-def _subject(study: Study, name: str) -> tuple[Case, ModelSettings]:
+def subject_of(study: Study, name: str) -> tuple[Case, ModelSettings]:
     case = case_with_design(study, name, "a frontier is drawn")
     if not isinstance(settings := case.designs[name], ModelSettings):
         fix = "Name a design that has a model."

@@ -16,6 +16,7 @@ def init(folder: str | os.PathLike[str]) -> Path:
     folder, files = Path(folder), starter_files()
     # An earlier release kept no record, and its samples are known by their text.
     own = OwnFiles(folder, [name for name, text in files.items() if holds_text(folder / name, text)])
+    own.remove_leftovers()
     for name, text in files.items():
         own.write(folder / name, text)
     return folder / "study.toml"

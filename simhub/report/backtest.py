@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from simhub.base.reporter import Reporter
+from simhub.campaign.job_folder import job_folder
 from simhub.jobs.backtest import Backtest, run_backtest
 from simhub.report.export import csv_text
 from simhub.report.style import Chart, look, number_ticks, styled, svg_bytes
-from simhub.store.out_folder import OwnFiles
 from simhub.study.study import Study
 
 TABLE, FIGURE = "backtest.csv", "backtest.svg"
@@ -19,9 +19,10 @@ _MOST_LABELS = 8
 
 
 def backtest_into(study: Study, split: Any, folder: Path | None, reporter: Reporter) -> Backtest:
-    own = None if folder is None else OwnFiles(folder)
-    found = run_backtest(study, split, reporter)
-    if own and folder:
+    if folder is None:
+        return run_backtest(study, split, reporter)
+    with job_folder(folder, reporter) as own:
+        found = run_backtest(study, split, reporter)
         own.write(folder / TABLE, csv_text(found.rows()))
         own.write(folder / FIGURE, svg_bytes(backtest_chart(found).titled()))
     return found

@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from simhub.base.reporter import Reporter
-from simhub.campaign import resuming
+from simhub.campaign.job_folder import job_folder_with_run
 from simhub.core.regrets import Regrets
-from simhub.jobs.frontier import FIGURE, RUN, TABLE, Step, regrets_along, trace_frontier
+from simhub.jobs.frontier import FIGURE, TABLE, Step, regrets_along, subject_of, trace_frontier
 from simhub.report.export import csv_text
 from simhub.report.style import FAINT, Chart, look, number_ticks, styled, svg_bytes
 from simhub.stats.comparison import Comparison
-from simhub.store.out_folder import OwnFiles
 from simhub.study.study import Study
 
 
@@ -46,11 +45,11 @@ def frontier_into(
     study: Study, name: str, folder: Path, points: int, reporter: Reporter, workers: int | None = None
 ) -> tuple[list[Step], Comparison]:
     """A folder that holds the same frontier is taken up again, unless its table or figure has been edited."""
-    resuming.earlier_manifest(folder / RUN)
-    own = OwnFiles(folder, run=RUN)
-    steps, comparison = trace_frontier(study, name, folder, points, reporter, workers)
-    own.write(folder / TABLE, csv_text(step.row() for step in steps))
-    own.write(folder / FIGURE, svg_bytes(frontier_chart(steps).titled()))
+    subject_of(study, name)
+    with job_folder_with_run(folder, study, name, {"points": points}, reporter) as own:
+        steps, comparison = trace_frontier(study, name, folder, points, reporter, workers)
+        own.write(folder / TABLE, csv_text(step.row() for step in steps))
+        own.write(folder / FIGURE, svg_bytes(frontier_chart(steps).titled()))
     return steps, comparison
 
 

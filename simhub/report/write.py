@@ -3,7 +3,7 @@
 import shlex
 from pathlib import Path
 
-from simhub.base.atomic import write_text
+from simhub.base.atomic import pinned, write_text
 from simhub.base.errors import InputError, SimhubError
 from simhub.store.folder import RunFolder
 from simhub.store.manifest import REPORT
@@ -13,7 +13,8 @@ def write_report(run: RunFolder, case: int | None = None, baseline: str | None =
     try:
         from simhub.report.page import page
 
-        write_text(run.path / REPORT, page(run, case, baseline))
+        with pinned(run.path):
+            write_text(run.path / REPORT, page(run, case, baseline))
     except InputError:
         raise
     except Exception as error:

@@ -22,7 +22,7 @@ from simhub.stats.estimate import margins
 from simhub.stats.zero_variance import constant_metrics
 from simhub.store import ledger
 from simhub.store.ledger import Entry
-from simhub.store.manifest import design_path, read_manifest, require_unedited
+from simhub.store.manifest import design_path, read_manifest, require_unedited, run_within
 from simhub.store.tables import SCHEMAS, block_of, decode
 from simhub.store.worlds import read_world
 from simhub.study.design_file import read_design
@@ -35,7 +35,7 @@ class RunFolder:
     """The results in a run folder. Tables come back as DataFrames."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path).absolute()  # so that the run outlives a change of directory
+        self.path = run_within(Path(path)).absolute()  # so that the run outlives a change of directory
         self.manifest = read_manifest(self.path)
         self._ledger = ledger.Ledger(self.path)
         self._networks: dict[str, Network] = {}

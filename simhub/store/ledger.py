@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from simhub.base.atomic import write_bytes, write_failure, write_text
+from simhub.base.atomic import require_unmoved, write_bytes, write_failure, write_text
 from simhub.base.errors import InputError
 from simhub.store.tables import SCHEMAS
 
@@ -85,21 +85,25 @@ class Ledger:
         for table, content in files.items():
             write_bytes(self.folder / table / entry.file_name, content)
         try:
+            require_unmoved(self.folder)
             with (self.folder / FILE).open("a", encoding="utf-8") as file:
+                require_unmoved(self.folder)  # from here on, the open file goes where its folder goes
                 file.write(_line(entry))
                 file.flush()
                 os.fsync(file.fileno())
         except OSError as error:
+            require_unmoved(self.folder)
             raise write_failure(error, self.folder / FILE) from None
         self._note(entry)
 
     def discard_damaged(self) -> int:
         """Forget the shards that fail their checksums, and remove unrecorded files. Returns how many failed."""
         entries = [entry for case in self._cases for entry in self.entries(case)]
-        intact = [entry for entry in entries if self._is_intact(entry)]
+        intact = [entry for entry in entries if self.is_intact(entry)]
         self._cases = {}
         for entry in intact:
             self._note(entry)
+        require_unmoved(self.folder)
         kept = {(table, entry.file_name) for entry in intact for table in entry.checksums}
         for table in SCHEMAS:
             for path in list((self.folder / table).glob("*")):
@@ -108,7 +112,7 @@ class Ledger:
         write_text(self.folder / FILE, "".join(map(_line, intact)))
         return len(entries) - len(intact)
 
-    def _is_intact(self, entry: Entry) -> bool:
+    def is_intact(self, entry: Entry) -> bool:
         try:
             for table in entry.checksums:
                 self.read(entry, table)

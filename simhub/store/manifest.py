@@ -35,7 +35,9 @@ def require_unedited(design: Design, digest: str, path: Path) -> None:
 
 FORMAT = 1
 FILE, REPORT = "manifest.json", "report.html"
+INNER_RUN = "run"  # where `improve` and `frontier` keep their run
 COPY = ".simhub-manifest"  # without a manifest every shard would be stranded
+EARLIER_BUILDS = "earlier simhub"  # among the versions, those that a resumed run has results from
 _PACKAGES = ("numpy", "scipy", "numba", "simpy", "pyomo", "highspy", "pyarrow")
 
 
@@ -81,7 +83,9 @@ def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
 def read_manifest(folder: Path) -> dict[str, Any]:
     if not has_manifest(folder):
         raise InputError(
-            f"not a run folder: it has no {FILE}", str(folder), "Name the folder given to --out."
+            f"not a run folder: it has no {FILE}",
+            str(folder),
+            "Name the folder that run, improve or frontier wrote.",
         )
     try:
         return _read(folder / FILE)
@@ -92,6 +96,11 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     text = f"{folder / FILE} is missing or damaged, so its copy is used. `simhub run` restores it."
     warnings.warn(text, SimhubWarning, stacklevel=1)
     return manifest
+
+
+def run_within(folder: Path) -> Path:
+    """The folder itself, unless it is one that holds its run beside other results."""
+    return folder / INNER_RUN if not has_manifest(folder) and has_manifest(folder / INNER_RUN) else folder
 
 
 def has_manifest(folder: Path) -> bool:

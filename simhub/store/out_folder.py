@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from simhub.base.atomic import write_bytes, write_failure, write_text
+from simhub.base.atomic import partial_path, pinned, write_bytes, write_failure, write_text
 from simhub.base.errors import InputError
 from simhub.base.reporter import Reporter
 
@@ -16,6 +16,7 @@ from simhub.base.reporter import Reporter
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 # The hashes of the files written to a folder, so that a second run replaces those and nothing else.
 RECORD = ".simhub-designs"
+LOCK = ".simhub-lock"
 
 
 def require_writable(folder: Path) -> None:
@@ -52,17 +53,29 @@ class OwnFiles:
             self._record = dict(json.loads((folder / RECORD).read_text(encoding="utf-8")))
         except (OSError, ValueError, TypeError):
             self._record = {}
-        require_free(folder, {RECORD, *self._record, *others})
-        for name, digests in self._record.items():
-            if (path := folder / name).is_file() and _digest(path.read_bytes()) not in str(digests).split():
-                fix = "Nothing was changed. Move it away, or name another folder."
-                raise InputError("this file was edited after simhub wrote it", str(path), fix)
+        self._leftovers = [partial_path(Path(name)).as_posix() for name in (RECORD, *self._record)]
+        require_free(folder, {RECORD, LOCK, *self._record, *self._leftovers, *others})
+        for name in self._record:
+            self._require_unedited(name)
+
+    def remove_leftovers(self) -> None:
+        """The halves of files that a killed attempt was writing."""
+        for path in list(self._folder.rglob(".*.partial")):
+            if path.relative_to(self._folder).as_posix() in self._leftovers:
+                path.unlink()
+
+    def _require_unedited(self, name: str) -> None:
+        path = self._folder / name
+        if path.is_file() and _digest(path.read_bytes()) not in str(self._record.get(name, "")).split():
+            fix = "Nothing was changed. Move it away, or name another folder."
+            raise InputError("this file was edited after simhub wrote it", str(path), fix)
 
     def write(self, path: Path, content: str | bytes) -> None:
         """The record comes first, so that no file of ours is ever unrecorded."""
         data = content.encode() if isinstance(content, str) else content
         earlier = self._record.get(name := path.relative_to(self._folder).as_posix(), "")
-        self._record[name] = f"{earlier} {_digest(data)}".strip()
+        self._record[name] = " ".join(dict.fromkeys([*str(earlier).split(), _digest(data)]))
+        self._require_unedited(name)  # while the job was at work
         write_text(self._folder / RECORD, json.dumps(self._record))
         write_bytes(path, data)
 
@@ -71,14 +84,11 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-LOCK = ".simhub-lock"
-
-
 @contextmanager
 def locked(folder: Path, reporter: Reporter) -> Iterator[None]:
     """The system drops the lock when its holder dies, so a file that is left behind blocks nobody.
 
-    A folder that is made here and stays empty is removed again.
+    A folder that is made here and stays empty is removed again. One that is moved stops the writing.
     """
     path, made = folder / LOCK, not folder.exists()
     try:
@@ -87,10 +97,12 @@ def locked(folder: Path, reporter: Reporter) -> Iterator[None]:
     except OSError as error:
         raise write_failure(error, path) from None
     try:
-        yield
+        with pinned(folder):
+            yield
     finally:
         with suppress(OSError):
-            path.unlink()
+            if os.path.samestat(os.fstat(descriptor), path.stat()):  # or it is the lock of a newer folder
+                path.unlink()
         os.close(descriptor)
         if made:
             with suppress(OSError):

@@ -1,13 +1,15 @@
 import errno
 import json
 import shutil
+from contextvars import Context
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import simhub
-from simhub.campaign import designing
+from simhub.campaign import designing, runner
 from simhub.campaign.runner import run_study
 from simhub.store.out_folder import locked
 from tests.campaign.studies import Listener, assert_same_tables, contents, run, shard_files
@@ -109,11 +111,64 @@ def test_changed_python_objects_are_refused(out):
         attempt(1, "B")
 
 
-def test_another_version_does_not_resume(study, out, monkeypatch):
-    run(study, out)
+@pytest.fixture
+def upgraded(study, out, monkeypatch):
+    """An unfinished run of an earlier build, which had no key `network.load`."""
+    manifest = run(study, out).manifest
+    del manifest["study"]["network"]["load"]
+    (out / "manifest.json").write_text(json.dumps(manifest | {"complete": False}))
+    shard_files(out)[-1].unlink()
     monkeypatch.setattr("simhub.store.manifest.build", lambda: "99")
-    with pytest.raises(simhub.InputError, match="is now 99"):
+    return manifest["versions"]["simhub"]
+
+
+def test_a_later_build_with_the_same_results_resumes_without_a_search(study, out, tmp_path, upgraded):
+    versions = run(study, out, heard=(heard := Listener())).manifest["versions"]
+    assert (versions["simhub"], versions["earlier simhub"]) == ("99", upgraded)
+    assert "Designing" not in heard.stages and heard.stages["Simulating"] == 30
+    assert_same_tables(out, run(study, tmp_path / "fresh").path)
+    assert run(study, out).manifest["versions"] == versions
+
+
+def test_a_later_build_with_other_results_changes_nothing_and_says_how_to_go_on(
+    study, out, upgraded, monkeypatch
+):
+    def corrected(shard, simulate=runner.simulate_shard):
+        return simulate(replace(shard, world=replace(shard.world, horizon=shard.world.horizon * 1.000001)))
+
+    monkeypatch.setattr(runner, "simulate_shard", corrected)
+    before = contents(out)
+    with pytest.raises(simhub.InputError, match="is now 99, which gives other results") as refused:
         run(study, out)
+    assert f"simhub run {out} --out NEW" in refused.value.fix
+    assert contents(out) == before
+
+
+@pytest.mark.parametrize("change", [{"network.load": "inbound"}, {"simulation.seed": 1}])
+def test_an_upgrade_hides_no_change_of_the_study(study, out, upgraded, change):
+    with pytest.raises(simhub.InputError, match=f"another study: {next(iter(change))} was"):
+        run(study, out, change)
+
+
+@pytest.mark.parametrize("successor", [True, False])
+def test_a_run_whose_folder_is_moved_stops_and_resumes_there(study, out, tmp_path, successor):
+    moved, left = tmp_path / "moved", {}
+
+    class Mover(Listener):
+        def advance(self, steps):
+            if "Simulating" in self.stages and not moved.exists():
+                out.rename(moved)
+                if successor:  # as another process would, which knows nothing of this one
+                    Context().run(run, study, out, {"simulation.seed": 1})
+                    (out / ".simhub-lock").touch()
+                    left.update(contents(out))
+
+    with pytest.raises(simhub.SimhubError, match="the folder was moved"):
+        run(study, out, heard=Mover())
+    assert out.exists() == successor and contents(out) == left
+    run(study, moved, heard=(heard := Listener()))
+    assert heard.stages == {"Simulating": 180}
+    assert_same_tables(moved, run(study, tmp_path / "fresh").path)
 
 
 def test_an_edited_design_is_refused_and_a_lost_one_restored(study, out):

@@ -222,7 +222,7 @@ def test_repeating_is_safe_and_edits_are_kept(tmp_path):
     (tmp_path / "improved.csv").unlink()
     assert attempt(line_study().set({"simulation.replications": 300})).equals(first)
     held = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
-    with pytest.raises(InputError, match="the design 'improved' has changed"):
+    with pytest.raises(InputError, match=r"changes was ..backup.. and is now ..fortify"):
         attempt(changes=["fortify"])
     assert (
         all(path.read_bytes() == content for path, content in held.items())

@@ -40,10 +40,12 @@ def fit(
     json: Json = False,
 ) -> None:
     """Estimate failure probabilities and repair times, in days, from a list of outages."""
-    from simhub.jobs.fit.job import fit_log, write_fit
+    from simhub.jobs.fit.job import fit_log, require_table_path, write_fit
     from simhub.study.log_input import LogOptions
     from simhub.study.readers.source import AS_FLAGS, Reading, ReadOptions
 
+    if out:
+        require_table_path(out)
     reading = Reading(options=ReadOptions(dict(map(_named, column or [])), encoding, decimal, AS_FLAGS))
     fitted = fit_log(log, reading, LogOptions(start, end, dates, unit, "--from and --to"), estimates, sites)
     taken = write_fit(out, fitted, estimates) if out else []

@@ -5,6 +5,7 @@ import io
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -61,6 +62,7 @@ def _ids(grid: Grid, known: set[str], reading: Reading) -> list[str]:
 
 
 ESTIMATES = ("auto", "own", "pooled")
+_COLUMNS = ("site", "failure_probability", "repair_time", "outages", "estimates")
 ENOUGH_OUTAGES = 5  # from here on, `auto` trusts a site's own estimates
 
 
@@ -101,6 +103,8 @@ def fit(
     import pandas as pd
 
     reading = Reading(options=ReadOptions(columns or {}, encoding, decimal, IN_PYTHON))
+    if out is not None:
+        require_table_path(Path(out))
     fitted = fit_log(log, reading, LogOptions(start, end, dates, unit), estimates, sites)
     if out is not None:
         write_fit(Path(out), fitted, estimates)
@@ -141,11 +145,31 @@ def fit_log(
     return Fitted(rows, together, read.window, len(log.sites), unused, unlisted)
 
 
+def require_table_path(path: Path) -> None:
+    """All that can be refused before the log is read. Whether a table of `fit` is this very one shows only after."""
+    from simhub.store.out_folder import require_writable
+
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".parquet"):
+        raise InputError("the table is written as CSV", str(path), "Name a .csv file.")
+    require_writable(path.parent)
+    if os.path.lexists(path):
+        heading = ",".join(_COLUMNS).encode()
+        with suppress(OSError), path.open("rb") as file:
+            if file.read(len(heading)) == heading:
+                return
+        raise _exists_already(path)
+
+
+def _exists_already(path: Path) -> InputError:
+    fix = "Nothing was changed. Remove it, or choose another name."
+    return InputError("the file exists already", str(path), fix)
+
+
 def write_fit(path: Path, fitted: Fitted, estimates: str) -> list[str]:
     """Write the table that [site] or [hub] can name. Returns which estimates each site got."""
     text, taken = io.StringIO(), []
     table = csv.writer(text, lineterminator="\n")
-    table.writerow(["site", "failure_probability", "repair_time", "outages", "estimates"])
+    table.writerow(_COLUMNS)
     for row in fitted.rows:
         # A site that was never down would, by its own estimate, be unable to fail.
         enough = estimates == "own" or (estimates == "auto" and row["outages"] >= ENOUGH_OUTAGES)
@@ -157,11 +181,7 @@ def write_fit(path: Path, fitted: Fitted, estimates: str) -> list[str]:
         table.writerow([site, share, time, row["outages"], taken[-1]])
     if all(row["site"] != "default" for row in fitted.rows):
         table.writerow(["default", *fitted.unlisted, 0, "pooled"])
-    if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".parquet"):
-        raise InputError("the table is written as CSV", str(path), "Name a .csv file.")
     if os.path.lexists(path) and not holds_text(path, text.getvalue()):
-        raise InputError(
-            "the file exists already", str(path), "Nothing was changed. Remove it, or choose another name."
-        )
+        raise _exists_already(path)
     write_text(path, text.getvalue())
     return taken

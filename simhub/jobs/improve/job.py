@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from simhub.base.errors import InputError, suggest
 from simhub.base.reporter import Reporter
 from simhub.base.text import listing
-from simhub.campaign import resuming
 from simhub.campaign.designing import design_cases
 from simhub.campaign.executors import ThisProcess
 from simhub.campaign.runner import run_study
@@ -22,12 +21,13 @@ from simhub.jobs.improve.search import Trail, search
 from simhub.jobs.one_design import case_with_design, regular_cost
 from simhub.optimize.common.rules import Rules
 from simhub.store.folder import RunFolder, replication_count
+from simhub.store.manifest import INNER_RUN
 from simhub.study.case import Case
 from simhub.study.rule_checks import starts_of
 from simhub.study.schema.rules import RuleSettings, SiteRules
 from simhub.study.study import Study, with_designs
 
-RUN, IMPROVED = "run", "improved"
+IMPROVED = "improved"
 # A model's keys that bind its own search, and that no change is checked against.
 _UNCHECKED = ("capacitated", "max_unserved", "max_regret", "tail_weight")
 
@@ -50,11 +50,9 @@ def improve_design(
     reporter: Reporter,
     workers: int | None = None,
 ) -> Improved:
-    """The run goes into `folder / RUN`. The search is repeatable, so a second attempt finds the same run to resume."""
-    if type(steps) is not int or steps < 1:
-        raise InputError(f"must be a whole number from 1 up, but is {steps!r}", "steps")
-    asked, case = _checked_kinds(kinds), case_with_design(study, name, "a design is improved")
-    start, rules = _start(case, name, folder, reporter)
+    """The search is repeatable, so a second attempt finds the same run to resume, in `folder / INNER_RUN`."""
+    asked, case = checked_kinds(kinds), case_with_design(study, name, "a design is improved")
+    start, rules = _start(case, name, reporter)
     allowed = _possible_kinds(start, asked, case.places("designs", name), reporter)
     table, world = case.settings.designs.get(name), case.world
     if broken := rules.broken_by(start):
@@ -70,7 +68,9 @@ def improve_design(
 
     designs = [start, *(made.design for made in trail.made)]
     after = f"{IMPROVED}-2" if name.casefold() == IMPROVED else IMPROVED
-    run = run_study(with_designs(study, {name: start, after: designs[-1]}), folder / RUN, reporter, workers)
+    run = run_study(
+        with_designs(study, {name: start, after: designs[-1]}), folder / INNER_RUN, reporter, workers
+    )
     changes = _measured(trail, designs, world, (name, after), replication_count(run, 0), reporter)
     write_changes(run.path, changes)
     for caution in _cautions(world, designs, changes):
@@ -78,7 +78,7 @@ def improve_design(
     return Improved(changes, designs[-1], world, run)
 
 
-def _checked_kinds(kinds: Any) -> list[str] | None:
+def checked_kinds(kinds: Any) -> list[str] | None:
     if kinds is None:
         return None
     named = [kind.strip() for kind in kinds.split(",")] if isinstance(kinds, str) else kinds
@@ -90,11 +90,11 @@ def _checked_kinds(kinds: Any) -> list[str] | None:
     return named
 
 
-def _start(case: Case, name: str, folder: Path, reporter: Reporter) -> tuple[Design, Rules]:
-    """Only this design is optimised, with any that it starts from. The run keeps them for a second attempt."""
+def _start(case: Case, name: str, reporter: Reporter) -> tuple[Design, Rules]:
+    """Only this design is optimised, with any that it starts from."""
     needed, table = [name, *starts_of(case.designs, name)], case.settings.designs.get(name)
     few = replace(case, designs={key: design for key, design in case.designs.items() if key in needed})
-    designs = design_cases([few], reporter, ThisProcess(), folder / RUN / resuming.DESIGN_STORE)[case.number]
+    designs = design_cases([few], reporter, ThisProcess())[case.number]
     if isinstance(table, RuleSettings) and table.start:
         table = table.starting_from(designs[table.start])
     return designs[name], Rules(case.world.instance, table if isinstance(table, SiteRules) else SiteRules())
