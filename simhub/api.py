@@ -14,6 +14,7 @@ from simhub.base.errors import SimhubError, SimhubWarning, whole_number
 from simhub.base.reporter import Reporter
 from simhub.campaign.design_folder import design_into
 from simhub.campaign.executors import usable_workers
+from simhub.campaign.rerun import run_again
 from simhub.campaign.runner import run_study
 from simhub.core.design.design import Design
 from simhub.report.write import write_report
@@ -68,7 +69,7 @@ def design(study: Study | PathLike, out: PathLike | None = None) -> dict[str, De
 
 
 def run(
-    study: Study | PathLike,
+    study: Study | Run | PathLike,
     out: PathLike,
     *,
     workers: int | None = None,
@@ -77,11 +78,16 @@ def run(
 ) -> Run:
     """Design and simulate the study into the folder `out`. Called again, it resumes.
 
-    `study` is a `Study` or the path of a study file. `workers` is the number of processes; by default a long job
-    takes every core. `scheduler` is the address of a Dask scheduler to simulate on. `report` says whether to
-    write report.html.
+    `study` is a `Study` or the path of a study file. A `Run`, or its folder, is simulated again with its stored
+    designs. `workers` is the number of processes; by default a long job takes every core. `scheduler` is the address
+    of a Dask scheduler to simulate on. `report` says whether to write report.html.
     """
-    finished = Run(run_study(as_study(study), Path(out), Reporter(), workers, scheduler).path)
+    if isinstance(study, str | os.PathLike) and os.path.isdir(study):
+        study = Run(study)
+    if isinstance(study, Run):
+        finished = Run(run_again(study, Path(out), Reporter(), workers, scheduler).path)
+    else:
+        finished = Run(run_study(as_study(study), Path(out), Reporter(), workers, scheduler).path)
     if report:
         _try_report(finished)
     return finished

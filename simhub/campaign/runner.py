@@ -1,7 +1,7 @@
 """Designs, simulates and stores a whole study, or what an earlier attempt left undone."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
 from itertools import chain, islice
@@ -40,6 +40,8 @@ from simhub.store.worlds import write_worlds
 from simhub.study.case import Case
 from simhub.study.design_file import design_text
 from simhub.study.study import Study, cases_of
+
+RAN_OUT = "The replications ran out before simulation.precision was reached"
 
 
 class CaseRun:
@@ -102,7 +104,20 @@ def run_study(
     study: Study, folder: Path, reporter: Reporter, workers: int | None = None, scheduler: str | None = None
 ) -> RunFolder:
     """Designs are always found on this machine. With a `scheduler`, its workers do the simulating."""
-    cases, manifest = cases_of(study), new_manifest(study)
+    stated = resuming.stated_keys(study)
+    return run_cases(cases_of(study), new_manifest(study), folder, reporter, workers, scheduler, stated)
+
+
+def run_cases(
+    cases: Sequence[Case],
+    manifest: Manifest,
+    folder: Path,
+    reporter: Reporter,
+    workers: int | None,
+    scheduler: str | None,
+    stated: Collection[str] = (),
+) -> RunFolder:
+    """The `manifest` is a new one, or that of a stored run, which has its warnings and shard sizes already."""
     resuming.earlier_manifest(folder)  # so that not even a lock is written among other people's files
     workers = usable_workers(workers, reporter)
     with within_memory(), ExitStack() as stack:
@@ -110,7 +125,7 @@ def run_study(
         stack.enter_context(locked(folder, reporter))
         earlier, ledger = resuming.earlier_manifest(folder), Ledger(folder)
         if earlier:
-            resuming.require_same_study(folder, earlier, manifest, ledger, resuming.stated_keys(study))
+            resuming.require_same_study(folder, earlier, manifest, ledger, stated)
         designs = _designs(cases, folder, earlier, reporter, workers)
         loads = [Workload.of(case, designs[case.number]) for case in cases]
         if earlier:
@@ -173,10 +188,12 @@ def _shard(case: Case, designs: Mapping[str, Design], part: range) -> Shard:
 def _record_plan(
     manifest: Manifest, earlier: Manifest | None, loads: Sequence[Workload], designs: CaseDesigns
 ) -> None:
-    manifest["warnings"] = study_warnings([load.case for load in loads], designs)
+    if "shard_sizes" not in manifest["cases"][0]:
+        manifest["warnings"] = study_warnings([load.case for load in loads], designs)
     for number, (record, load) in enumerate(zip(manifest["cases"], loads, strict=True)):
         record["design_digests"] = {name: design_digest(design) for name, design in designs[number].items()}
-        record["shard_sizes"] = earlier["cases"][number]["shard_sizes"] if earlier else list(load.cuts())
+        planned = earlier["cases"][number] if earlier else record
+        record["shard_sizes"] = planned.get("shard_sizes") or list(load.cuts())
 
 
 def _lay_out(folder: Path, manifest: Manifest, cases: Sequence[Case], designs: CaseDesigns) -> None:
@@ -230,8 +247,7 @@ def _finish(folder: Path, manifest: Manifest, runs: Sequence[CaseRun], reporter:
     if short := [run.case.number for run in runs if run.plan.precision and not run.precise]:
         where = f" in {name_cases(short)}" if len(runs) > 1 else ""
         manifest["warnings"].append(
-            f"The replications ran out before simulation.precision was reached{where}. "
-            "Raise simulation.replications and run again to extend the run."
+            f"{RAN_OUT}{where}. Raise simulation.replications and run again to extend the run."
         )
         reporter.warn(manifest["warnings"][-1])
     write_manifest(folder, manifest | {"complete": True})

@@ -21,6 +21,7 @@ from simhub.base.memory import within_memory
 from simhub.base.reporter import Reporter, reporting_to
 from simhub.base.version import __version__
 from simhub.cli import commands
+from simhub.cli.clock import CLOCK
 from simhub.cli.terminal import say_aside, say_error, say_warning
 
 INTERRUPTED = 130
@@ -126,10 +127,11 @@ def _own_process() -> Iterator[None]:
         if issubclass(category, SimhubWarning):
             say_warning(str(message))
         else:
-            usual(message, category, *rest)
+            with CLOCK.hidden():
+                usual(message, category, *rest)
 
     usual, warnings.showwarning = warnings.showwarning, show  # type: ignore[assignment]
-    with reporting_to(_CompilingNotice()), prompt_interrupt():
+    with reporting_to(_CompilingNotice()), prompt_interrupt(), CLOCK.running():
         yield
 
 

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from simhub.cli.clock import CLOCK
+
 if TYPE_CHECKING:
     from simhub.study.study import Study
 
@@ -30,5 +32,6 @@ def load_study(path: Path, assignments: list[str] | None) -> "Study":
     from simhub.study.study import Study, cases_of
 
     study = Study.load(path, parse_assignments(assignments or []))
-    cases_of(study)
+    with CLOCK.stage("Reading the study's files"):
+        cases_of(study)
     return study

@@ -1,42 +1,68 @@
 """Shows a job's progress on standard error."""
 
 import math
+import os
+import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from datetime import timedelta
 from types import TracebackType
 from typing import Self
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    ProgressColumn,
+    Task,
+    TaskID,
+    TextColumn,
+    TimeRemainingColumn,
+)
+from rich.text import Text
 
 from simhub.base.reporter import Reporter, current_reporter, reporting_to
+from simhub.cli.clock import CLOCK
 from simhub.cli.terminal import say_aside, say_warning
 from simhub.core.design.design import excess_text
 
 LOG_SECONDS = 30.0
 
 
+class _Times(ProgressColumn):
+    """The time spent, which runs on until the next stage begins, so that one long step never looks like a stall."""
+
+    _left = TimeRemainingColumn()
+
+    def render(self, task: Task) -> Text:
+        spent = str(timedelta(seconds=int(task.elapsed or 0)))
+        return Text(f"{spent}, {self._left.render(task)} left" if task.time_remaining else spent)
+
+
 class TerminalReporter(Reporter):
     """A bar per stage on a terminal, and in a log a line per stage and another now and then."""
 
     def __init__(self) -> None:
+        self._outer, self._watching = current_reporter(), ExitStack()
         console = Console(stderr=True)
+        if console.is_terminal:
+            # A solver's interface takes over standard error during a solve, which would freeze the bars.
+            with suppress(OSError, ValueError):
+                own = os.fdopen(os.dup(sys.stderr.fileno()), "w", encoding=console.encoding, errors="replace")
+                console = Console(file=self._watching.enter_context(own))
         columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
-        last = TimeRemainingColumn(), TextColumn("{task.fields[gap]}", markup=False)
+        last = _Times(), TextColumn("{task.fields[gap]}", markup=False)
         self._bars = Progress(
             *columns, *last, console=console, transient=True, disable=not console.is_terminal
         )
-        self._outer, self._watching = current_reporter(), ExitStack()
 
     def __enter__(self) -> Self:
-        self._bars.start()
         self._watching.enter_context(reporting_to(self))
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         self._watching.close()
-        if not self._bars.disable:
-            self._bars.stop()
 
     def warn(self, message: str) -> None:
         say_warning(message)
@@ -45,7 +71,13 @@ class TerminalReporter(Reporter):
         say_aside(message)
 
     def begin(self, task: str, total: int) -> None:
-        self._task = self._bars.add_task(task, total=total, gap="")
+        if self._bars.tasks:
+            self._bars.stop_task(self._task)
+        elif not self._bars.disable:
+            if self._bars.console.is_interactive:  # or they are never redrawn
+                self._watching.enter_context(CLOCK.hidden())
+            self._watching.enter_context(self._bars)
+        self._task: TaskID = self._bars.add_task(task, total=total, gap="")
         self._logged = time.monotonic()
         if self._bars.disable:
             say_aside(f"{task} ({total:,})...")

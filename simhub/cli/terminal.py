@@ -9,6 +9,7 @@ from shutil import get_terminal_size
 from typing import Any, TextIO
 
 from simhub.base.text import printable
+from simhub.cli.clock import CLOCK
 
 
 def say(text: str = "") -> None:
@@ -29,14 +30,17 @@ def say_error(text: str) -> None:
 
 
 def say_json(content: Any) -> None:
-    print(json.dumps(content, indent=2, allow_nan=False))
+    text = json.dumps(content, indent=2, allow_nan=False)
+    with CLOCK.hidden():
+        print(text, flush=True)
 
 
 def say_file(text: str) -> None:
     """A file's whole content, in UTF-8 whatever the terminal's encoding, as it is meant to be redirected."""
-    sys.stdout.flush()
-    sys.stdout.buffer.write(text.encode())
-    sys.stdout.buffer.flush()
+    with CLOCK.hidden():
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode())
+        sys.stdout.buffer.flush()
 
 
 def say_table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: Collection[int] = (0,)) -> None:
@@ -69,6 +73,7 @@ def _write(text: str, stream: TextIO) -> None:
 def _print(text: str, stream: TextIO) -> None:
     """A reader that has had enough, as `head` has, must not stop the work that is still to be written to disk."""
     try:
-        print(text, file=stream, flush=True)
+        with CLOCK.hidden():
+            print(text, file=stream, flush=True)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

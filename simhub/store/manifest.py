@@ -13,6 +13,7 @@ from simhub.base.atomic import write_text
 from simhub.base.errors import InputError, SimhubWarning
 from simhub.base.version import build
 from simhub.core.design.design import Design
+from simhub.core.world.world import World
 from simhub.store.worlds import json_text, text_digest, world_record
 from simhub.study.design_file import design_text
 from simhub.study.study import Study, cases_of, input_hashes, settings_of
@@ -56,7 +57,7 @@ def new_manifest(study: Study) -> dict[str, Any]:
                 "designs": list(case.designs),
                 "engine": case.settings.simulation.engine,
                 "replications": case.settings.simulation.replications,
-                "world_digest": text_digest(json_text(world_record(case.world))),
+                "world_digest": world_digest(case.world),
                 "design_digests": {
                     name: design_digest(given)
                     for name, given in case.designs.items()
@@ -66,13 +67,18 @@ def new_manifest(study: Study) -> dict[str, Any]:
             for case in cases
         ],
         "warnings": [],
-        "versions": {
-            "simhub": build(),
-            "python": platform.python_version(),
-            **{package: version(package) for package in _PACKAGES},
-        },
+        "versions": versions(),
     }
     return dict(json.loads(json_text(manifest)))
+
+
+def world_digest(world: World) -> str:
+    return text_digest(json_text(world_record(world)))
+
+
+def versions() -> dict[str, str]:
+    packages = {package: version(package) for package in _PACKAGES}
+    return {"simhub": build(), "python": platform.python_version(), **packages}
 
 
 def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:

@@ -5,6 +5,7 @@ import typer
 
 from simhub.base.errors import InputError
 from simhub.base.text import count_of
+from simhub.cli.clock import CLOCK
 from simhub.cli.options import Json
 from simhub.cli.terminal import say, say_aside, say_json, say_table, say_warning
 
@@ -47,7 +48,10 @@ def fit(
     if out:
         require_table_path(out)
     reading = Reading(options=ReadOptions(dict(map(_named, column or [])), encoding, decimal, AS_FLAGS))
-    fitted = fit_log(log, reading, LogOptions(start, end, dates, unit, "--from and --to"), estimates, sites)
+    with CLOCK.stage("Reading and fitting the log"):
+        fitted = fit_log(
+            log, reading, LogOptions(start, end, dates, unit, "--from and --to"), estimates, sites
+        )
     taken = write_fit(out, fitted, estimates) if out else []
     for name, notes in reading.notes.by_file:
         say_aside(f"{name}: {'; '.join(notes)}")

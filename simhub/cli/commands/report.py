@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from simhub.cli.clock import CLOCK
 from simhub.cli.options import RunPath
 
 
@@ -26,4 +27,5 @@ def report(
     opened = Run(run)
     if not opened.complete:
         say_warning("The run is unfinished, so the report shows the results so far.")
-    say(str(opened.report(case=case, baseline=baseline)))
+    with CLOCK.stage("Drawing the report"):
+        say(str(opened.report(case=case, baseline=baseline)))

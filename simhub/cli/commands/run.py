@@ -1,12 +1,16 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from simhub.cli.options import Assignments, Out, StudyPath, Workers, load_study
+from simhub.cli.clock import CLOCK
+from simhub.cli.options import Assignments, Out, Workers, load_study
 
 
 def run(
-    study: StudyPath,
+    study: Annotated[
+        Path, typer.Argument(metavar="STUDY", help="The study file, or a run folder to run again.")
+    ],
     out: Out,
     workers: Workers = None,
     scheduler: Annotated[
@@ -17,17 +21,24 @@ def run(
     no_report: Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")] = False,
 ) -> None:
     """Design, simulate, compare and report. Run again, it resumes."""
-    loaded = load_study(study, assignments)
+    loaded = None if study.is_dir() else load_study(study, assignments)
 
     from simhub.api import Run
+    from simhub.campaign.rerun import run_again
     from simhub.campaign.runner import run_study
     from simhub.cli.progress import TerminalReporter
     from simhub.cli.results import show_run
     from simhub.cli.terminal import say_aside
+    from simhub.study.keys import parse_assignments
 
     with TerminalReporter() as reporter:
-        finished = run_study(loaded, out, reporter, workers, scheduler)
+        if loaded is None:
+            stored, changes = Run(study), parse_assignments(assignments or [])
+            finished = run_again(stored, out, reporter, workers, scheduler, changes)
+        else:
+            finished = run_study(loaded, out, reporter, workers, scheduler)
     show_run(finished)
     say_aside(f"The results are in {out}")
     if not no_report:
-        say_aside(f"The report is {Run(out).report()}")
+        with CLOCK.stage("Drawing the report"):
+            say_aside(f"The report is {Run(out).report()}")

@@ -1,0 +1,82 @@
+"""Runs a stored run again from its folder alone: the same worlds and designs, with no input file and no search."""
+
+import copy
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from simhub.base.errors import InputError
+from simhub.base.reporter import Reporter
+from simhub.base.text import listing
+from simhub.campaign.resuming import MAY_CHANGE, is_upgraded
+from simhub.campaign.runner import RAN_OUT, run_cases
+from simhub.store.folder import RunFolder, case_record, world_of
+from simhub.store.manifest import EARLIER_BUILDS, versions, world_digest
+from simhub.study.case import Case
+from simhub.study.keys import Places, assign, split_key
+from simhub.study.network_input import LoadedNetwork
+from simhub.study.schema.explain import validate_settings
+
+# The keys of [simulation] that no stored world holds.
+_PLAN = ("engine", "replications", "log_replications", "precision", "fresh_scenarios")
+
+
+def run_again(
+    stored: RunFolder,
+    folder: Path,
+    reporter: Reporter,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    changes: Mapping[str, Any] | None = None,
+) -> RunFolder:
+    """Into the run's own folder, this resumes it. `changes` maps dotted keys to values, as `--set` does."""
+    manifest = copy.deepcopy(stored.manifest) | {"complete": False, "versions": versions()}
+    manifest["warnings"] = [text for text in manifest["warnings"] if not text.startswith(RAN_OUT)]
+    _change(manifest["study"], changes or {})
+    cases = [_case(stored, manifest["study"], number) for number in range(len(manifest["cases"]))]
+    for case, record in zip(cases, manifest["cases"], strict=True):
+        record |= {"replications": case.settings.simulation.replications}
+        record |= {"world_digest": world_digest(case.world)}
+    if folder.resolve() != stored.path.resolve() and (
+        is_upgraded(stored.manifest, manifest) or EARLIER_BUILDS in stored.manifest["versions"]
+    ):
+        reporter.note(
+            "Another version of simhub read this run's inputs and found its designs. Both are taken as stored, "
+            "and the results may differ where the simulator has been corrected since."
+        )
+    return run_cases(cases, manifest, folder, reporter, workers, scheduler)
+
+
+def _change(study: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    for key, value in changes.items():
+        if key not in MAY_CHANGE:
+            fix = "For other changes, run the study file."
+            cause = (
+                f"a stored run keeps its worlds and designs, so only {listing(sorted(MAY_CHANGE))} can be set"
+            )
+            raise InputError(cause, f"--set {key}", fix)
+        if {key, "simulation"} & set(study.get("sweep", ())):
+            raise InputError("the stored run sweeps this key", f"--set {key}", "Run the study file.")
+        assign(study, key, value, f"--set {key}")
+
+
+def _case(stored: RunFolder, study: Mapping[str, Any], number: int) -> Case:
+    """Its settings are only those that say how much to simulate."""
+    values, raw = case_record(stored, number)["values"], {"simulation": copy.deepcopy(study["simulation"])}
+    for key, value in values.items():
+        if split_key(key)[0] == "simulation":
+            assign(raw, key, value, key)
+    places, world = Places(str(stored.path)), world_of(stored, number)
+    plan = {key: value for key, value in raw["simulation"].items() if key in _PLAN}
+    network = world.instance.network
+    return Case(
+        number,
+        values,
+        validate_settings({"simulation": plan}, places),
+        places,
+        LoadedNetwork(network, network.sites, network.sites),
+        world.instance,
+        world,
+        dict(stored.designs(number)),
+        (),
+    )
