@@ -16,7 +16,7 @@ from simhub.study.schema.base import plain
 from simhub.study.schema.designs import check_design_name
 from simhub.study.schema.explain import validate_settings
 from simhub.study.schema.study import StudySettings
-from simhub.study.sweep import points, require_few_cases, sweep_axes
+from simhub.study.sweep import left_unswept, points, require_few_cases, sweep_axes
 
 if TYPE_CHECKING:
     from simhub.core.design.design import Design
@@ -151,7 +151,10 @@ def _build_cases(study: Study) -> "list[Case]":
             build_case(number, values, settings, places, networks[key], study._inputs, study._designs)
         )
     worlds = with_one_warmup([case.world for case in cases], [case.settings for case in cases])
-    return [replace(case, world=world) for case, world in zip(cases, worlds, strict=True)]
+    return [
+        replace(case, world=world, warnings=(*case.warnings, *left_unswept(sweep, case.designs)))
+        for case, world in zip(cases, worlds, strict=True)
+    ]
 
 
 def _override(

@@ -1,12 +1,14 @@
 """The axes of a [sweep], and what happens where they meet one another or a key set by hand."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations, product
 from typing import Any
 
 from simhub.base.errors import InputError
+from simhub.base.text import count_of, listing
 from simhub.study.keys import EVERY, split_key
+from simhub.study.schema.designs import ModelSettings
 from simhub.study.schema.study import StudySettings
 
 MOST_CASES = 50_000
@@ -51,6 +53,17 @@ def _overlap(one: str, other: str) -> bool:
 def _covers(outer: str, inner: str) -> bool:
     wide, narrow = split_key(outer), split_key(inner)
     return len(wide) <= len(narrow) and all(a in (b, EVERY) for a, b in zip(wide, narrow, strict=False))
+
+
+def left_unswept(axes: Iterable[str], designs: Mapping[str, Any]) -> Iterator[str]:
+    """A warning for each design without a model, as `designs.*` passes it by but every table lists it by case."""
+    keys = [key for key in axes if split_key(key)[:2] == ("designs", EVERY)]
+    for name, design in designs.items() if keys else ():
+        if not isinstance(design, ModelSettings):
+            yield (
+                f"The sweep of {listing(keys)} leaves the design {name} as it is given, "
+                f"with its own {count_of(len(design.hubs), 'hub')}."
+            )
 
 
 def points(settings: StudySettings) -> Iterator[dict[str, Any]]:

@@ -125,3 +125,15 @@ def test_the_terminal_says_what_cvar_is_the_tail_of(study, out, cli, engine, tai
     shown = cli("compare", out).out
     assert f"worst 5% of {tail}" in shown
     assert ("horizon" in shown) == (engine != "snapshot")
+
+
+@pytest.mark.parametrize("key", ["designs.*.hubs", "designs.classical.hubs"])
+def test_a_sweep_of_every_design_says_which_it_leaves_as_given(study, out, key):
+    hubs = ["ATL", "BOS", "CLT", "ORD"]
+    simhub.write_design(simhub.Design(hubs, allocation="multiple"), study.with_name("today.json"))
+    values = {"designs.today.file": "today.json", "sweep": {key: [2, 3]}, "simulation.replications": 5}
+    stored = run(study, out, values)
+    told = ["The sweep of designs.*.hubs leaves the design today as it is given, with its own 4 hubs."]
+    for warnings in (stored.manifest["warnings"], simhub.check(simhub.Study.load(study, values))["warnings"]):
+        assert [text for text in warnings if "sweep" in text] == told * ("*" in key)
+    assert [len(stored.designs(1)[name].hubs) for name in ("classical", "today")] == [3, 4]

@@ -45,7 +45,7 @@ class DesignDiff(NamedTuple):
 
 
 def changes_between(name: str, start: Design, design: Design) -> DesignDiff:
-    both_have_chains = start.allocation == design.allocation == "single"
+    both_have_chains = all(one.kind == "hubs" and one.allocation == "single" for one in (start, design))
     return DesignDiff(
         name,
         [hub for hub in design.hubs if hub not in start.hubs],

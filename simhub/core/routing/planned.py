@@ -42,6 +42,8 @@ def follow_plan(
     return layout._replace(
         flow=flow,
         penalty=layout.penalty[both] * share,
+        collect=layout.collect[both],
+        deliver=layout.deliver[both],
         to_hub=to_hub,
         from_hub=from_hub,
         regular_bundle=bundle,

@@ -39,6 +39,8 @@ MOST_LABELLED, BUSIEST_LABELLED, MOST_BACKUPS = 30, 10, 40
 # A flat map of more sites than this takes a whole page's width, in inches.
 MOST_NARROW, WIDE = 60, 10.0
 MOST_DARK_LINKS = 50  # more would hide the labels
+# On the map itself, which is often passed on alone.
+CREDIT = "Coasts and borders: GSHHG (Wessel and Smith 1996), under the LGPL"
 
 
 @dataclass(frozen=True)
@@ -144,7 +146,7 @@ def design_map(
     note = " ".join([_note(router), *_differences(router, baseline, labels), *_beyond(plan, frame, network)])
     width = WIDE if len(network) > MOST_NARROW and tall < 0.65 else WIDTH
     chart = Chart(
-        finding, (width - 0.1) * tall if plan.geographic else 0.6 + (width - 0.8) * tall, width, note
+        finding, 0.12 + (width - 0.1) * tall if plan.geographic else 0.6 + (width - 0.8) * tall, width, note
     )
     axes = chart.subplots()
     drawn = [_draw(axes, plan, network, lines) for lines in _lines(router, colour, baseline) if lines.pairs]
@@ -202,6 +204,7 @@ def _frame(axes: Axes, plan: Plan, frame: Frame) -> None:
     if plan.geographic:
         ground = land_in(frame)
         axes.set(facecolor=SEA, xticks=[], yticks=[])
+        axes.set_xlabel(CREDIT, loc="right", size=6, color=MUTED, labelpad=2)
         for shapes, style in (
             (ground.shores, {"facecolor": LAND, "linewidth": 0}),
             (ground.lakes, {"facecolor": SEA, "linewidth": 0}),
