@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from simhub.jobs.validate.job import validate as validate
     from simhub.report.export import design_geojson as design_geojson
     from simhub.report.export import design_table as design_table
+    from simhub.simulate.evaluator import Evaluator as Evaluator
     from simhub.study.design_file import read_design as read_design
     from simhub.study.design_file import write_design as write_design
     from simhub.study.network_builder import build_network as build_network
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Design": "core.design.design",
+    "Evaluator": "simulate.evaluator",
     "FormulaInputs": "exact.formulas",
     "InfeasibleError": "base.errors",
     "InputError": "base.errors",

@@ -12,8 +12,8 @@ from simhub.core.network import Network, site_labels
 from simhub.core.units import Units
 from simhub.core.world.world import World, metrics_of
 from simhub.jobs.stress.closures import Closure
-from simhub.jobs.stress.episodes import Down
 from simhub.jobs.stress.job import Stressed
+from simhub.study.closure_names import Down
 
 
 def closure_name(down: Down, design: Design, network: Network) -> str:

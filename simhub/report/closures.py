@@ -6,9 +6,9 @@ from itertools import zip_longest
 
 from simhub.core.world.parts import specimen
 from simhub.jobs.stress.closures import MOST_WORK, Closure, price_closures, stress_design
-from simhub.jobs.stress.episodes import Down
 from simhub.report.labels import minus
 from simhub.report.results import Results
+from simhub.study.closure_names import Down
 
 MOST_SHOWN = 8
 WORK = MOST_WORK / 60  # for each design

@@ -11,13 +11,12 @@ import numpy as np
 
 from simhub.base.arrays import Floats
 from simhub.core.design.design import Design
-from simhub.core.metrics import metrics_among
 from simhub.core.world.parts import parts, specimen
 from simhub.core.world.scenario import keyed_seed
-from simhub.core.world.world import World
+from simhub.core.world.world import World, metrics_of
 from simhub.disrupt.processes import router_for
 from simhub.exact.expectation import NoValue, expectation_work
-from simhub.jobs.evaluator import Evaluator
+from simhub.simulate.evaluator import WorldEvaluator
 from simhub.stats.comparison import compare_case
 from simhub.stats.estimate import Estimate, Sample
 from simhub.stats.rare_events import RareEvents
@@ -65,7 +64,7 @@ class ExactSelector:
     """Raises `NoValue` at the first design that has no exact value."""
 
     def __init__(self, world: World) -> None:
-        self._world, self._means = world, Evaluator(world).expected
+        self._world, self._means = world, WorldEvaluator(world).expected
 
     def room(self, design: Design) -> int:
         work = sum(expectation_work(part.world, part.design) for part in parts(self._world, design))
@@ -109,7 +108,7 @@ class SimulatedSelector:
     """
 
     def __init__(self, world: World) -> None:
-        self._world, self._sets, self._evaluator = world, 0, Evaluator(world)
+        self._world, self._sets, self._evaluator = world, 0, WorldEvaluator(world)
 
     def room(self, design: Design) -> int:
         return max(FEWEST_RACED, self._affordable(design) // (4 * USUAL_REPLICATIONS))
@@ -140,9 +139,9 @@ class SimulatedSelector:
         self, designs: Sequence[Design], replications: int, advance: Callable[[int], None]
     ) -> list[Reached]:
         named, block = {str(number): design for number, design in enumerate(designs)}, {}
+        metrics = metrics_of(self._world)
         for name, design in named.items():
             columns = self._evaluator.simulate(design, range(replications)).replications
-            metrics = metrics_among(columns)
             block[name] = np.column_stack([columns[metric] for metric in metrics])
             advance(1)
         found = compare_case(0, self._world, named, "0", [block], replications, metrics)
@@ -175,10 +174,10 @@ class SimulatedSelector:
         finalists = dict.fromkeys([*leaders[:2], max(floors, key=floors.__getitem__)])
         return [at for at in finalists if savings[at].mean() > LEAST_SAVING * abs(now.mean())]
 
-    def _fresh(self) -> Evaluator:
+    def _fresh(self) -> WorldEvaluator:
         """With replications that nothing has used."""
         self._sets += 1
-        return Evaluator(replace(self._world, seed=keyed_seed("improve", self._world.seed, self._sets)))
+        return WorldEvaluator(replace(self._world, seed=keyed_seed("improve", self._world.seed, self._sets)))
 
     def _affordable(self, design: Design, work: float = SIMULATED_STEP) -> int:
         """How many replications that much work buys."""
@@ -188,7 +187,7 @@ class SimulatedSelector:
         return int(work / (1e-5 + changes * (each + 5e-6 * (self._evaluator.engine == "simpy"))))
 
 
-def _costs(evaluator: Evaluator, design: Design, numbers: range) -> Floats:
+def _costs(evaluator: WorldEvaluator, design: Design, numbers: range) -> Floats:
     return evaluator.simulate(design, numbers).replications["total_cost"]
 
 

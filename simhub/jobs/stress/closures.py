@@ -14,7 +14,8 @@ from simhub.core.design.design import Design
 from simhub.core.routing.access_router import router_class
 from simhub.core.world.parts import Part, parts
 from simhub.core.world.world import World
-from simhub.jobs.stress.episodes import SETTLING, Down, Episodes, Link, survival_times
+from simhub.jobs.stress.episodes import SETTLING, Episodes, survival_times
+from simhub.study.closure_names import Down, Link
 
 WORST_SETS = 20  # of each size
 # Work is counted in pairs of groups that are priced. This much takes about a minute.

@@ -16,9 +16,7 @@ from simhub.disrupt.processes import DOWN, UNHARMED, processes_of
 from simhub.simulate.simulator import Simulator
 from simhub.simulate.sources import Source, expected_changes, with_waits
 from simhub.simulate.timeline import Transitions
-
-Link = tuple[str, str]
-Down = tuple[str | Link, ...]  # the sites and links that close together
+from simhub.study.closure_names import Down
 
 # In multiples of `max_wait`. The simulator goes from event to event, so a long quiet stretch costs nothing.
 SETTLING, ENDLESS = 1e3, 1e5

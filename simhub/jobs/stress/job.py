@@ -10,11 +10,10 @@ from simhub.base.reporter import Reporter
 from simhub.base.text import count_of
 from simhub.campaign.designing import design_cases, study_warnings
 from simhub.core.design.design import Design
-from simhub.core.network import Network
 from simhub.jobs.stress.closures import Stress, counted_for, links_of, price_closures, stress_design
-from simhub.jobs.stress.episodes import Down, Link
 from simhub.study.case import Case
-from simhub.study.schema.base import is_number, plain, site_id
+from simhub.study.closure_names import Down, named_closure
+from simhub.study.schema.base import is_number, plain
 from simhub.study.study import Study, as_study, cases_of
 
 if TYPE_CHECKING:
@@ -60,7 +59,7 @@ def stress_study(study: Study, duration: float, depth: int, down: Any, reporter:
             "'down' names one set, so there are no others to search", "depth", "Give one of them."
         )
     cases = cases_of(study)
-    asked = [None if down is None else _closure(down, case.instance.network) for case in cases]
+    asked = [None if down is None else named_closure(down, case.instance.network) for case in cases]
     designs, found = design_cases(cases, reporter), []
     warnings = study_warnings(cases, designs)
     for case, closure in zip(cases, asked, strict=True):
@@ -84,34 +83,6 @@ def rows_of(stressed: Sequence[Stressed]) -> list[dict[str, Any]]:
         for case, name, _, found in stressed
         for closure in found.closures
     ]
-
-
-def _closure(down: Any, network: Network) -> Down:
-    if isinstance(down, str):
-        down = [down]
-    if not isinstance(down, list) or not down:
-        raise InputError(f"expected a list of sites and links, not {down!r}", "down")
-    items = [_item(site_id(item), network) for item in down]
-    return tuple(dict.fromkeys(items))
-
-
-def _item(item: Any, network: Network) -> str | Link:
-    """A site, or a link as its two ends or as "A-B"."""
-    if isinstance(item, str) and item not in network.sites:
-        cuts = ([item[:at].strip(), item[at + 1 :].strip()] for at, sign in enumerate(item) if sign in "-–")
-        links = [ends for ends in cuts if set(ends) <= set(network.sites)]
-        if len(links) > 1:
-            raise InputError(
-                f"{item!r} could be {count_of(len(links), 'link')}", "down", "From Python, list its ends."
-            )
-        item = links[0] if links else item
-    if isinstance(item, str):
-        network.position(item, "down")
-        return item
-    if not isinstance(item, list) or len(ends := {str(end) for end in item}) != 2 or len(item) != 2:
-        raise InputError(f"expected a site, or a link as its two ends, not {item!r}", "down")
-    first, last = (network.sites[at] for at in sorted(network.positions(sorted(ends), "down")))
-    return first, last
 
 
 def _missing_links(closure: Down, case: Case, designs: dict[str, Design]) -> Iterator[str]:

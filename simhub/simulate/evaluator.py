@@ -1,0 +1,216 @@
+"""Prices many designs in one world, without a run folder."""
+
+import math
+import os
+import pickle
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import fields
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from simhub.base.errors import InputError, SimhubWarning, suggest, whole_number
+from simhub.core.design.design import Design
+from simhub.core.instance import HUB_DEFAULTS
+from simhub.core.metrics import metrics_among
+from simhub.core.network import Network
+from simhub.core.routing.router import Router
+from simhub.core.world.parts import parts
+from simhub.core.world.world import LinkValues, Outage, World
+from simhub.disrupt.processes import router_for
+from simhub.exact.chain_form import ChainForm
+from simhub.exact.expectation import NoValue, expectation
+from simhub.simulate.scenario_simulator import simulator_for
+from simhub.simulate.simulator import DesignSimulator, Outcome
+from simhub.study.closure_names import Down, named_closure
+from simhub.study.schema.base import is_number, plain
+from simhub.study.study import Study, as_study, cases_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Kept = TypeVar("Kept")
+
+# A simulator may hold a full cache of routed states, and a router several numbers for each pair of sites.
+MOST_SIMULATORS, MOST_ROUTERS, MOST_VALUES = 8, 8, 4096
+_COMPARED = tuple(field.name for field in fields(Design) if field.compare)
+
+
+class _Latest(Generic[Kept]):
+    """Keeps what was made for the keys that were asked for most lately."""
+
+    def __init__(self, most: int) -> None:
+        self._most, self._kept = most, dict[Hashable, Kept]()
+
+    def get(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        kept = self._kept
+        found = kept[key] = kept.pop(key) if key in kept else make()
+        if len(kept) > self._most:
+            del kept[next(iter(kept))]
+        return found
+
+
+def _key(design: Design) -> bytes:
+    """By value, as a search may change a design's chains in place."""
+    return pickle.dumps([getattr(design, name) for name in _COMPARED])
+
+
+class WorldEvaluator:
+    """Keeps the latest designs' exact values, routers, and simulators with the states that they have routed."""
+
+    def __init__(self, world: World) -> None:
+        self.world, self.engine = world, world.fastest_engine
+        self._expected = _Latest[dict[str, float]](MOST_VALUES)
+        self._simulators = _Latest[DesignSimulator](MOST_SIMULATORS)
+        self._routers = _Latest[list[tuple[float, Router]]](MOST_ROUTERS)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return WorldEvaluator, (self.world,)
+
+    def expected(self, design: Design) -> dict[str, float]:
+        """Every metric's exact mean. Raises `NoValue` if there is none."""
+        return self._chain_form.expected(design) or self._expected.get(
+            _key(design), lambda: expectation(self.world, design)
+        )
+
+    def simulate(self, design: Design, replications: range) -> Outcome:
+        """Replication r is the one that a run of this world has under that number."""
+        return self.simulator(design).run(replications)
+
+    def simulator(self, design: Design) -> DesignSimulator:
+        return self._simulators.get(_key(design), lambda: simulator_for(self.world, design, self.engine))
+
+    def state(self, design: Design, down: Down, capacity: Mapping[str, float]) -> dict[str, float]:
+        """The mean over the scenarios and periods. What a period does not have closes to no effect in it."""
+        sites = [item for item in down if isinstance(item, str)]
+        links = {frozenset(item) for item in down if not isinstance(item, str)}
+        exposed = sorted(site for site in sites if site not in design.hubs or design.periods)
+        routers = self._routers.get(
+            (_key(design), *exposed, bool(links)), lambda: self._routers_of(design, exposed, bool(links))
+        )
+        means, unused = dict[str, float](), {*links, *capacity}
+        for weight, router in routers:
+            cut = [link for link in router.links if frozenset(link) in links] if links else []
+            limits = {hub: room for hub, room in capacity.items() if hub in router.hubs}
+            unused -= {*map(frozenset, cut), *limits}
+            for metric, value in router.cost(router.state(sites, limits, cut)).metrics.items():
+                means[metric] = means.get(metric, 0.0) + weight * value
+        for item in sorted(unused, key=sorted):
+            if isinstance(item, str):
+                raise InputError(
+                    f"{item!r} is not a hub", "capacity", suggest(item, design.hubs, "The hubs are")
+                )
+            raise InputError("the design has no link between {!r} and {!r}".format(*sorted(item)), "down")
+        return means
+
+    def _routers_of(self, design: Design, exposed: list[str], links: bool) -> list[tuple[float, Router]]:
+        """For worlds in which just these can be down, as the fewer that can, the faster a state is priced."""
+        outages, link = tuple(Outage(site, 0.0, 1.0) for site in exposed), LinkValues(0.5 * links)
+        found = []
+        for weight, own, running in parts(self.world, design):
+            calm = World(own.instance, outages=outages, link=link, response=own.response)
+            found.append((weight, router_for(calm, running)))
+        return found
+
+    @cached_property
+    def _chain_form(self) -> ChainForm:
+        return ChainForm(self.world)
+
+
+class Evaluator:
+    """Prices any design in the world that a study simulates. It optimises nothing and writes nothing.
+
+    `study` is a `Study` or the path of a study file, and needs no designs. `case` picks one case of a sweep.
+    """
+
+    def __init__(self, study: Study | str | os.PathLike[str], case: int = 0) -> None:
+        cases = cases_of(as_study(study))
+        if whole_number(case, "case", 0) >= len(cases):
+            raise InputError(f"there is no case {case}", "case", f"The last is {len(cases) - 1}.")
+        found = cases[case]
+        for warning in found.warnings:
+            warnings.warn(warning, SimhubWarning, stacklevel=2)
+        given = {name: design for name, design in found.designs.items() if isinstance(design, Design)}
+        self._start(found.world, found.settings.simulation.replications, found.number, given)
+
+    @property
+    def network(self) -> Network:
+        """The sites, the flows and the unit costs."""
+        return self._evaluator.world.instance.network
+
+    @property
+    def hub(self) -> "pd.DataFrame":
+        """The [hub] values, with a row for each site. It is a copy."""
+        import pandas as pd
+
+        values = self._evaluator.world.instance.hub
+        index = pd.Index(self.network.sites, name="site")
+        return pd.DataFrame({name: getattr(values, name) for name in HUB_DEFAULTS}, index, copy=True)
+
+    def state(
+        self,
+        design: Design,
+        down: Iterable[str | Sequence[str]] = (),
+        capacity: Mapping[str, float] | None = None,
+    ) -> Mapping[str, float]:
+        """The metrics of `design` in one state, as rates, at the usual flow and with none of it waiting.
+
+        `down` lists sites, and links as their two ends. `capacity` gives hubs other capacities than their own.
+        With scenarios or periods, each metric is the mean over them.
+        """
+        named = plain(down if isinstance(down, str) or not isinstance(down, Iterable) else list(down))
+        closure = () if named in (None, []) else named_closure(named, self.network)
+        return MappingProxyType(self._evaluator.state(_design(design), closure, _capacities(capacity)))
+
+    def expected(self, design: Design) -> Mapping[str, float]:
+        """The exact means of the metrics of `design`. Where there are none, an `InputError` gives the reason."""
+        try:
+            return MappingProxyType(self._evaluator.expected(_design(design)))
+        except NoValue as reason:
+            raise InputError(f"there is no exact value, as {reason.cause}", fix="Use simulate.") from None
+
+    def simulate(self, design: Design, replications: int | None = None) -> "pd.DataFrame":
+        """The rows that `run` would give `design`, so that every design meets the same disruptions.
+
+        `replications` is the study's number by default. The column `design` has the name under which the study
+        was given this design, or else "design".
+        """
+        import pandas as pd
+
+        count = self._replications if replications is None else whole_number(replications, "replications")
+        rows = self._evaluator.simulate(_design(design), range(count)).replications
+        name = next((name for name, given in self._given.items() if given == design), "design")
+        order = dict.fromkeys(["replication", *metrics_among(rows), *rows])
+        return pd.DataFrame({"case": self._case, "design": name, **{key: rows[key] for key in order}})
+
+    def __repr__(self) -> str:
+        return f"Evaluator({self.network!r})"
+
+    def _start(self, world: World, replications: int, case: int, given: dict[str, Design]) -> None:
+        self._evaluator, self._replications = WorldEvaluator(world), replications
+        self._case, self._given = case, given
+
+
+def evaluator_of(world: World, replications: int) -> Evaluator:
+    """For a world that no study simulates as it is."""
+    evaluator = Evaluator.__new__(Evaluator)
+    evaluator._start(world, replications, 0, {})
+    return evaluator
+
+
+def _design(design: object) -> Design:
+    if not isinstance(design, Design):
+        fix = "Build one with simhub.Design, or take one from simhub.design(study)."
+        raise InputError(f"expected a Design, not {type(design).__name__}", "design", fix)
+    return design
+
+
+def _capacities(capacity: object) -> dict[str, float]:
+    given = {} if capacity is None else plain(capacity)
+    if not isinstance(given, dict):
+        raise InputError(f"expected a capacity by hub, not {capacity!r}", "capacity")
+    for hub, room in given.items():
+        if not is_number(room) or not 0 <= room <= math.inf:
+            raise InputError(f"that of {hub!r} must be a number, 0 or more, but is {room!r}", "capacity")
+    return given
