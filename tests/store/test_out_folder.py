@@ -8,6 +8,7 @@ import simhub
 from simhub.base.reporter import Reporter
 from simhub.campaign import designing
 from simhub.jobs import frontier
+from simhub.jobs.improve.selection import SimulatedSelector
 from simhub.store.out_folder import OwnFiles, locked
 from simhub.study.study import cases_of
 from tests.campaign.studies import contents
@@ -156,3 +157,25 @@ def test_fit_refuses_its_file_before_it_reads_the_log(tmp_path, name):
     (tmp_path / "notes.csv").write_text("mine")
     with pytest.raises(simhub.InputError, match=r"exists already|written as CSV|not a folder"):
         simhub.fit(tmp_path / "no such log.csv", out=tmp_path / name)
+
+
+@pytest.mark.filterwarnings("ignore::simhub.SimhubWarning")
+def test_improve_goes_on_from_its_last_step_as_if_it_had_never_stopped(tmp_path, monkeypatch):
+    """A rerouting delay leaves no exact values, so each step draws replications of its own."""
+    study, best, draws, stop_at = simhub.Study(SMALL), SimulatedSelector.best, [], []
+    study = study.set({"designs.it.model": "classical", "response.reroute_delay": 0.1})
+
+    def watched(selector, *designs):
+        draws.append(selector._sets)
+        if len(draws) in stop_at:
+            raise KeyboardInterrupt
+        return best(selector, *designs)
+
+    monkeypatch.setattr(SimulatedSelector, "best", watched)
+    whole = JOBS["improve"](study, tmp_path / "whole", 3)
+    stop_at.append(len(draws) + 3)
+    with pytest.raises(KeyboardInterrupt):
+        JOBS["improve"](study, tmp_path / "cut", 3)
+    assert JOBS["improve"](study, tmp_path / "cut", 3).equals(whole)
+    first = draws[: stop_at[0] - 3]
+    assert len(whole) == 3 and draws == [*first, *first, first[-1]]

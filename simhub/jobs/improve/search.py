@@ -1,5 +1,6 @@
 """Makes the change that pays most, again and again."""
 
+import json
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simhub.base.reporter import Reporter
+from simhub.campaign.design_store import current_store, kept, search_key
 from simhub.core.design.design import Design
 from simhub.core.world.parts import specimen
 from simhub.core.world.world import World
@@ -17,6 +19,8 @@ from simhub.jobs.improve.changes import Change, Draft, Neighbourhood, describe
 from simhub.jobs.improve.screen import Screen
 from simhub.jobs.improve.selection import ExactSelector, Selector, SimulatedSelector
 from simhub.optimize.common.rules import Rules
+from simhub.store.manifest import design_digest
+from simhub.store.worlds import world_record
 
 # Where not every change can be judged, the screen seldom ranks the best below this many others.
 SHORTLIST = 40
@@ -70,7 +74,7 @@ def walk(
             savings = Screen(specimen(world, design)[0], draft).savings(draft, changes)
             changes, trail.screened = _shortlist(changes, savings.tolist(), room), True
         rivals = list(islice(_allowed(changes, draft, design, rules), room if start.kind == "hubs" else None))
-        best = selector.best(design, [rival for _, rival in rivals]) if rivals else None
+        best = _best(trail, world, design, [rival for _, rival in rivals]) if rivals else None
         trail.exhausted = best is None
         if best is not None:
             change, design = rivals[best]
@@ -79,6 +83,22 @@ def walk(
             draft, room = change.applied_to(draft), selector.room(design)
         reporter.advance(1)
     return trail
+
+
+def _best(trail: Trail, world: World, design: Design, rivals: list[Design]) -> int | None:
+    """Each choice is kept as it is made, so a search that was stopped goes on from its last step."""
+    selector = trail.selector
+    if current_store() is None:
+        return selector.best(design, rivals)
+
+    def recalled(text: str) -> int | None:
+        best: int | None = json.loads(text)
+        selector.skip()
+        return best
+
+    designs = [design_digest(one) for one in (design, *rivals)]
+    key = search_key(world_record(world), type(selector).__name__, len(trail.made), designs)
+    return kept(key, lambda: selector.best(design, rivals), json.dumps, recalled)
 
 
 def _shortlist(changes: list[Change], savings: list[float], room: int) -> list[Change]:

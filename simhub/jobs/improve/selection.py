@@ -51,6 +51,9 @@ class Selector(Protocol):
     def best(self, current: Design, rivals: Sequence[Design]) -> int | None:
         """The place of the rival that saves most, or None if none is known to save."""
 
+    def skip(self) -> None:
+        """Stands for a call of `best` that an earlier attempt made, so that later steps go as they would have."""
+
     def replications(self, designs: Sequence[Design], most: int) -> int | None:
         """How many it can afford to measure these designs on. None if it needs none."""
 
@@ -81,6 +84,9 @@ class ExactSelector:
             if least < now - 2 * noise
             else None
         )
+
+    def skip(self) -> None:
+        pass
 
     def replications(self, designs: Sequence[Design], most: int) -> None:
         return None
@@ -130,6 +136,9 @@ class SimulatedSelector:
             if saving.mean - doubt > LEAST_SAVING * abs(now.mean()):
                 return at
         return None
+
+    def skip(self) -> None:
+        self._sets += 2  # the race's, and the leader's
 
     def replications(self, designs: Sequence[Design], most: int) -> int:
         """All of `most` where that is quick, and otherwise never under a tenth, so that asking for more gives more."""
