@@ -3,7 +3,7 @@ BIN := .venv/bin
 # A test process for each core, so more threads in its libraries would only compete.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test quick lint figure
+.PHONY: demo test quick lint figure floors
 
 demo: .venv/.installed
 	rm -rf runs/demo
@@ -20,6 +20,13 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The tests on the oldest release of each dependency that pyproject.toml allows. TESTS picks some.
+floors:
+	$(PYTHON) -m venv --clear .venv-floors
+	sed -nE 's/.*"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+).*/\1==\3/p' pyproject.toml > .venv-floors/floors.txt
+	.venv-floors/bin/python -m pip install --quiet --disable-pip-version-check --constraint .venv-floors/floors.txt --editable '.[dev]'
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-floors/kernels $(subst $(BIN),.venv-floors/bin,$(PYTEST)) $(TESTS)
 
 figure: .venv/.installed
 	$(BIN)/python -m analysis.readme_figure
