@@ -10,6 +10,7 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simhub.base.arguments import as_path, require
 from simhub.base.errors import SimhubError, SimhubWarning, whole_number
 from simhub.base.reporter import Reporter
 from simhub.campaign.design_folder import design_into
@@ -60,7 +61,7 @@ def design(study: Study | PathLike, out: PathLike | None = None) -> dict[str, De
     """
     cases = cases_of(as_study(study))
     swept = bool(cases[0].values)
-    designs = design_into(None if out is None else Path(out), cases, Reporter())
+    designs = design_into(None if out is None else as_path(out, "out"), cases, Reporter())
     return _Designs(
         (f"{case}/{name}" if swept else name, found)
         for case, named in designs.items()
@@ -82,12 +83,13 @@ def run(
     designs. `workers` is the number of processes; by default a long job takes every core. `scheduler` is the address
     of a Dask scheduler to simulate on. `report` says whether to write report.html.
     """
+    require(scheduler, str | None, "an address such as tcp://HOST:PORT", "scheduler")
     if isinstance(study, str | os.PathLike) and os.path.isdir(study):
         study = Run(study)
     if isinstance(study, Run):
-        finished = Run(run_again(study, Path(out), Reporter(), workers, scheduler).path)
+        finished = Run(run_again(study, as_path(out, "out"), Reporter(), workers, scheduler).path)
     else:
-        finished = Run(run_study(as_study(study), Path(out), Reporter(), workers, scheduler).path)
+        finished = Run(run_study(as_study(study), as_path(out, "out"), Reporter(), workers, scheduler).path)
     if report:
         _try_report(finished)
     return finished
@@ -108,7 +110,7 @@ def backtest(study: Study | PathLike, split: Any, *, out: PathLike | None = None
 
     from simhub.report.backtest import backtest_into
 
-    found = backtest_into(as_study(study), split, None if out is None else Path(out), Reporter())
+    found = backtest_into(as_study(study), split, None if out is None else as_path(out, "out"), Reporter())
     for warning in found.warnings:
         warnings.warn(warning, SimhubWarning, stacklevel=2)
     return pd.DataFrame(found.rows())
@@ -132,7 +134,7 @@ def frontier(
     from simhub.report.frontier import frontier_into
 
     points, workers = whole_number(points, "points", 2), usable_workers(workers, Reporter())
-    steps, _ = frontier_into(as_study(study), design, Path(out), points, Reporter(), workers)
+    steps, _ = frontier_into(as_study(study), design, as_path(out, "out"), points, Reporter(), workers)
     return pd.DataFrame([step.row() for step in steps])
 
 
@@ -156,7 +158,9 @@ def improve(
     from simhub.jobs.improve.record import COLUMNS
     from simhub.report.improve import improve_into
 
-    found = improve_into(as_study(study), design, Path(out), plain(steps), plain(changes), Reporter())
+    found = improve_into(
+        as_study(study), design, as_path(out, "out"), plain(steps), plain(changes), Reporter()
+    )
     if report:
         _try_report(found.run)
     table = pd.DataFrame(found.changes.rows(), columns=list(COLUMNS))

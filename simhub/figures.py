@@ -8,12 +8,13 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from simhub.api import Run
+from simhub.base.arguments import as_items, require
 from simhub.base.errors import InputError, suggest
 from simhub.report.charts import backlog as backlogs
 from simhub.report.charts import costs, history, maps, risk, sweeps, weak_points
 from simhub.report.closures import worst_closures
 from simhub.report.labels import METRIC_NAMES
-from simhub.report.results import results_of, swept_levels
+from simhub.report.results import require_run, results_of, swept_levels
 from simhub.report.sweep import Sweep
 
 __all__ = [
@@ -38,6 +39,7 @@ def design_map(run: Run, design: str, *, case: int | None = None) -> Figure:
     `design` is its name. `run` is an open run, and `case` the case of a sweep to draw.
     """
     results = results_of(run, case)
+    require(design, str, "a design's name", "design")
     if design not in results.names:
         raise InputError(f"the run has no design {design!r}", "design", suggest(design, results.names))
     return maps.map_of(results, design).titled()
@@ -122,10 +124,12 @@ def sweep(
 
     `run` is an open run, `key` a dotted key that it sweeps, and `metrics` one name or several.
     """
+    require(key, str, "a dotted key", "key")
     if key not in (levels := _levels(run)):
         raise InputError(f"the run does not sweep {key!r}", "key", suggest(key, levels))
-    metrics = [metrics] if isinstance(metrics, str) else list(metrics)
+    metrics = [metrics] if isinstance(metrics, str) else as_items(metrics, "names of metrics", "metrics")
     for metric in metrics or [""]:
+        require(metric, str, "names of metrics", "metrics")
         if metric not in METRIC_NAMES:
             raise InputError(f"there is no metric {metric!r}", "metrics", suggest(metric, METRIC_NAMES))
     centre = results_of(run, case).record["values"]
@@ -143,6 +147,7 @@ def best_design(run: Run, *, case: int | None = None) -> Figure:
 
 
 def _levels(run: Run) -> list[str]:
+    require_run(run)
     if not (levels := swept_levels(run)):
         raise InputError("the run has no sweep", str(run.path), "Add a [sweep] table to the study.")
     return list(levels)

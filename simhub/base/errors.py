@@ -5,6 +5,10 @@ import unicodedata
 from collections.abc import Iterable
 from numbers import Integral
 
+from simhub.base.text import shorten
+
+LONGEST_CAUSE = 700  # in letters, as it may quote a value of any size
+
 
 class SimhubError(Exception):
     """An expected failure. The command line prints it without a traceback.
@@ -15,6 +19,7 @@ class SimhubError(Exception):
     exit_code = 1
 
     def __init__(self, cause: str, place: str | None = None, fix: str | None = None) -> None:
+        cause, place = shorten(cause, LONGEST_CAUSE), place and shorten(place, LONGEST_CAUSE)
         super().__init__(cause, place, fix)
         self.cause, self.place, self.fix = cause, place, fix
 
@@ -72,4 +77,6 @@ def whole_number(value: object, place: str, least: int = 1, most: int | None = N
     ):
         return int(value)
     span = f"from {least} up" if most is None else f"from {least} to {most:,}"
-    raise InputError(f"must be a whole number {span}, but is {value!r}", place)
+    raise InputError(
+        f"must be a whole number {span}, but is {shorten(' '.join(repr(value).split()), 60)}", place
+    )

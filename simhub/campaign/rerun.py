@@ -30,7 +30,8 @@ def run_again(
     changes: Mapping[str, Any] | None = None,
 ) -> RunFolder:
     """Into the run's own folder, this resumes it. `changes` maps dotted keys to values, as `--set` does."""
-    manifest = copy.deepcopy(stored.manifest) | {"complete": False, "versions": versions()}
+    manifest = copy.deepcopy(stored.manifest)
+    manifest.update(complete=False, versions=versions())
     manifest["warnings"] = [text for text in manifest["warnings"] if not text.startswith(RAN_OUT)]
     _change(manifest["study"], changes or {})
     cases = [_case(stored, manifest["study"], number) for number in range(len(manifest["cases"]))]

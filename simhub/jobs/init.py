@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from simhub.base.arguments import as_path
 from simhub.examples.starter import starter_files
 from simhub.store.out_folder import OwnFiles
 from simhub.study.files import holds_text
@@ -13,7 +14,7 @@ def init(folder: str | os.PathLike[str]) -> Path:
 
     Returns the path of study.toml, which designs networks from nothing. today.toml starts from one that exists.
     """
-    folder, files = Path(folder), starter_files()
+    folder, files = as_path(folder, "folder"), starter_files()
     # An earlier release kept no record, and its samples are known by their text.
     own = OwnFiles(folder, [name for name, text in files.items() if holds_text(folder / name, text)])
     own.remove_leftovers()

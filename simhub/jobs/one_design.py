@@ -1,5 +1,6 @@
 """What the jobs that vary one design of a study share."""
 
+from simhub.base.arguments import require
 from simhub.base.errors import InputError, suggest
 from simhub.core.design.design import Design
 from simhub.core.world.parts import mean_over
@@ -15,8 +16,9 @@ def case_with_design(study: Study, name: str, job: str) -> Case:
     if others:
         fix = "Fix each swept key with --set, or remove the sweep."
         raise InputError(f"{job} for one case, but the study has more", case.places("sweep"), fix)
-    if not isinstance(name, str) or name not in case.designs:
-        raise InputError(f"the study has no design {name!r}", "--design", suggest(str(name), case.designs))
+    require(name, str, "a design's name", "design")
+    if name not in case.designs:
+        raise InputError(f"the study has no design {name!r}", "--design", suggest(name, case.designs))
     return case
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from simhub.base.arguments import brief, require
 from simhub.base.errors import InputError, SimhubWarning, suggest
 from simhub.core.metrics import metrics_among
 from simhub.core.world.world import World
@@ -65,12 +66,13 @@ def replay_of(run: RunFolder, design: str, replication: int, case: int = 0) -> R
     import pandas as pd
 
     record = case_record(run, case)
+    require(design, str, "a design's name", "design")
     if design not in record["designs"]:
         raise InputError(f"the run has no design {design!r}", "--design", suggest(design, record["designs"]))
     count = replication_count(run, case)
     if not isinstance(replication, int | np.integer) or not 0 <= replication < count:
         fix = f"They are numbered from 0 to {count - 1}." if count else "This case has no results yet."
-        raise InputError(f"the run has no replication {replication!r}", "--replication", fix)
+        raise InputError(f"the run has no replication {brief(replication)}", "--replication", fix)
     world, only = world_of(run, case), range(replication, replication + 1)
     running, scenario = run.designs(case)[design], None
     if world.uncertainty:

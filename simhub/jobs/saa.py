@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from simhub.base.arguments import require
 from simhub.base.errors import InfeasibleError, InputError, SimhubError, suggest, whole_number
 from simhub.base.moments import Moments
 from simhub.base.reporter import Reporter
@@ -224,6 +225,7 @@ def approximate_design(
         raise InputError(
             "this works on one case, but the study has a sweep", case.places("sweep"), "Leave it out."
         )
+    require(name, str, "a design's name", "design")
     if name not in case.designs:
         raise InputError(f"the study has no design {name!r}", "--design", suggest(name, case.designs))
     settings, place, world = case.designs[name], case.places("designs", name), case.assumed_world

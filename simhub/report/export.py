@@ -6,10 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
+from simhub.base.arguments import require
 from simhub.base.errors import InputError
 from simhub.base.text import listing, printable
 from simhub.core.design.design import Design
 from simhub.core.network import Network
+from simhub.study.site_names import design_by_id, ids_by_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +25,11 @@ def design_table(design: Design, network: Network) -> "pd.DataFrame":
 
 
 def site_rows(design: Design, network: Network) -> list[dict[str, Any]]:
+    require(design, Design, "a Design", "design")
+    require(
+        network, Network, "a Network", "network", "A study's is study.network, and a run's run.network()."
+    )
+    design = design_by_id(design, ids_by_name(network), "design")
     design.check_against(network)
     levels, chains = _next_sites(design)
     remarks = _remarks(design)
@@ -77,11 +84,12 @@ def design_geojson(design: Design, network: Network) -> dict[str, Any]:
 
     Sites of the `design` are placed by the coordinates of `network`.
     """
+    rows, design = site_rows(design, network), design_by_id(design, ids_by_name(network), "design")
     if network.coordinates is None or not network.geographic:
         fix = "Give the sites table latitude and longitude columns, or export a table."
         raise InputError("GeoJSON needs each site's latitude and longitude", "network", fix)
     features, spots = [], {}
-    for row in site_rows(design, network):
+    for row in rows:
         longitude = row.pop("longitude")
         spots[row["site"]] = [longitude - 360 * (longitude > 180), row.pop("latitude")]
         point = {"type": "Point", "coordinates": spots[row["site"]]}

@@ -58,7 +58,7 @@ def summary(run: RunFolder) -> str:
 
 
 def _context(run: RunFolder, case: int | None, baseline: str | None) -> dict[str, Any]:
-    baseline_of(run, case or 0, baseline)
+    baseline_of(run, 0 if case is None else case, baseline)
     case = central_case(run) if case is None else case
     context: dict[str, Any] = {"run": run, "unfinished": _unfinished(run), "results": None, "sweep": None}
     if case is None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow.compute as pc
 
+from simhub.base.arguments import require
 from simhub.base.errors import InputError, suggest
 from simhub.core.metrics import REPLICATION_METRICS
 from simhub.core.network import site_labels
@@ -203,6 +204,7 @@ class Results:
 
 
 def baseline_of(run: RunFolder, case: int, baseline: str | None) -> str:
+    require(baseline, str | None, "a design's name", "baseline")
     names = case_record(run, case)["designs"]
     if baseline is not None and baseline not in names:
         raise InputError(f"the run has no design {baseline!r}", "baseline", suggest(baseline, names))
@@ -234,5 +236,10 @@ def swept_levels(run: RunFolder) -> dict[str, list[Any]]:
     return levels
 
 
+def require_run(run: object) -> None:
+    require(run, RunFolder, "a Run", "run", "simhub.open_run opens a folder.")
+
+
 def results_of(run: RunFolder, case: int | None = None, baseline: str | None = None) -> Results:
+    require_run(run)
     return Results(run, (central_case(run) or 0) if case is None else case, baseline)

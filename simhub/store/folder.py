@@ -4,12 +4,13 @@ import os
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
+from simhub.base.arguments import as_path, require
 from simhub.base.errors import InputError, SimhubWarning, suggest
 from simhub.base.moments import Moments
 from simhub.core.design.design import Design
@@ -35,7 +36,8 @@ class RunFolder:
     """The results in a run folder. Tables come back as DataFrames."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = run_within(Path(path)).absolute()  # so that the run outlives a change of directory
+        # Absolute, so that the run outlives a change of directory.
+        self.path = run_within(as_path(path, "run", "a run's folder")).absolute()
         self.manifest = read_manifest(self.path)
         self._ledger = ledger.Ledger(self.path)
         self._networks: dict[str, Network] = {}
@@ -114,6 +116,7 @@ class RunFolder:
 
 
 def case_record(run: RunFolder, case: int) -> dict[str, Any]:
+    require(case, Integral, "the number of a case, from 0", "case")
     records = run.manifest["cases"]
     if not 0 <= case < len(records):
         raise InputError(f"there is no case {case}", str(run.path), f"The last is {len(records) - 1}.")
@@ -126,6 +129,7 @@ def world_of(run: RunFolder, case: int) -> World:
 
 def comparisons(run: RunFolder, baseline: str | None = None, case: int | None = None) -> Iterator[Comparison]:
     """One for each case that has results, or for the one `case`."""
+    require(baseline, str | None, "a design's name", "baseline")
     for number in _numbers(run, case):
         record = case_record(run, number)
         names = record["designs"]

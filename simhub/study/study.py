@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simhub.base.arguments import as_path, as_table, require
 from simhub.base.errors import InputError
 from simhub.base.memory import require_memory, within_memory
 from simhub.study.files import Inputs, decode, read_bytes
@@ -42,12 +43,29 @@ class Study:
         designs: "Mapping[str, Design] | None" = None,
         folder: str | os.PathLike[str] = ".",
     ) -> None:
-        self._start(plain(settings), Places(), Path(folder), network, dict(designs or {}), {}, "")
+        from simhub.core.design.design import Design
+        from simhub.core.network import Network
+
+        raw = as_table(settings, "a dictionary of tables", "settings", "For a file, use Study.load(path).")
+        require(network, Network | None, "a Network", "network", "simhub.build_network makes one.")
+        given = (
+            {} if designs is None else as_table(designs, 'a dictionary such as {"today": design}', "designs")
+        )
+        for name, design in given.items():
+            require(name, str, "text for each name", "designs")
+            require(
+                design,
+                Design,
+                "a Design",
+                f"designs[{name!r}]",
+                "A model goes under 'designs' in the settings.",
+            )
+        self._start(plain(raw), Places(), as_path(folder, "folder"), network, given, {}, "")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], set: Mapping[str, Any] | None = None) -> "Study":
         """Read the study file at `path`. `set` maps dotted keys to values that replace the file's, as `--set` does."""
-        path = Path(path)
+        path = as_path(path, "path", "the path of a study file", "For a dictionary, use Study(settings).")
         text = decode(read_bytes(path), str(path))
         try:
             raw = tomllib.loads(text)
@@ -55,7 +73,9 @@ class Study:
             hint = "Write paths with / or in 'single quotes'." if "\\" in text else None
             raise InputError(f"not valid TOML: {error}", str(path), hint) from None
         study = cls.__new__(cls)
-        study._start(plain(raw), Places(str(path), text), path.parent, None, {}, set or {}, "--set")
+        study._start(
+            plain(raw), Places(str(path), text), path.parent, None, {}, {} if set is None else set, "--set"
+        )
         return study
 
     def set(self, values: Mapping[str, Any]) -> "Study":
@@ -84,6 +104,9 @@ class Study:
         values: Mapping[str, Any],
         origin: str,
     ) -> None:
+        values = as_table(values, 'a dictionary such as {"hub.repair_time": 2}', "set")
+        for key in values:
+            require(key, str, "text for each key", "set")
         self._raw, self._places = _override(raw, places, values, origin)
         if isinstance(sweep := self._raw.get("sweep"), dict):
             self._raw["sweep"] = sweep_axes(sweep, values, self._places("sweep"))
@@ -103,7 +126,10 @@ class Study:
 
 
 def as_study(study: Study | str | os.PathLike[str]) -> Study:
-    return study if isinstance(study, Study) else Study.load(study)
+    if isinstance(study, Study):
+        return study
+    fix = "For a dictionary, use Study(settings)." if isinstance(study, Mapping) else None
+    return Study.load(as_path(study, "study", "a Study or the path of a study file", fix))
 
 
 def with_designs(study: Study, designs: "dict[str, Design]") -> Study:
@@ -135,6 +161,7 @@ def _build_cases(study: Study) -> "list[Case]":
     from simhub.study.backlog_input import with_one_warmup
     from simhub.study.case import build_case
     from simhub.study.network_input import load_network
+    from simhub.study.site_names import design_by_id, ids_by_name, settings_by_id
 
     sweep, networks, cases = study._settings.sweep, {}, []
     # Copying and checking the sweep again for every case would take time in the square of its length.
@@ -147,9 +174,11 @@ def _build_cases(study: Study) -> "list[Case]":
             networks[key] = load_network(settings, study._inputs, places, study._network)
             sites, fix = len(networks[key].network), "Keep fewer with network.first, or merge small sites."
             require_memory(PAIR_BYTES * sites**2, f"{sites:,} sites", places("network"), fix)
-        cases.append(
-            build_case(number, values, settings, places, networks[key], study._inputs, study._designs)
-        )
+        ids = ids_by_name(networks[key].network, networks[key].listed)
+        if ids and (by_id := settings_by_id(raw, ids, places)) != raw:
+            settings = validate_settings(by_id, places).model_copy(update={"sweep": sweep})
+        given = {name: design_by_id(own, ids, f"design {name!r}") for name, own in study._designs.items()}
+        cases.append(build_case(number, values, settings, places, networks[key], study._inputs, given))
     worlds = with_one_warmup([case.world for case in cases], [case.settings for case in cases])
     return [
         replace(case, world=world, warnings=(*case.warnings, *left_unswept(sweep, case.designs)))

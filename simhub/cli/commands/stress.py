@@ -26,10 +26,11 @@ def stress(
     from simhub.cli.stress_table import show_stress
     from simhub.cli.terminal import say_json
     from simhub.jobs.stress.job import rows_of, stress_study
+    from simhub.study.site_names import ids_by_name
 
     named = None
     if down is not None:
-        sites = loaded.network.sites
+        sites = {*loaded.network.sites, *ids_by_name(loaded.network)}
         named = [name for text in down for name in ([text] if text in sites else _names(text))]
     with TerminalReporter() as reporter:
         stressed = stress_study(loaded, duration, depth, named, reporter)

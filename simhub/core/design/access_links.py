@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from simhub.base.arguments import as_items, brief
 from simhub.base.arrays import Floats, Ints
 from simhub.base.errors import InputError
 from simhub.core.network import Network
@@ -66,10 +67,12 @@ def checked_access_links(built: Iterable[Iterable[object]], others: Mapping[str,
             cause = f"demand takes the cheapest way over access_links, so the design cannot give {key} too"
             raise InputError(cause, key, "Leave out one of the two.")
     pairs = []
-    for link in built:
+    for link in as_items(built, "a list of pairs of sites", "access_links"):
         pair = tuple(map(str, link)) if isinstance(link, Iterable) and not isinstance(link, str) else ()
         if len(pair) != 2 or pair[0] == pair[1]:
-            raise InputError(f"a link leads from one site to another, but one is {link!r}", "access_links")
+            raise InputError(
+                f"a link leads from one site to another, but one is {brief(link)}", "access_links"
+            )
         pairs.append(pair)
     for (origin, destination), count in Counter(pairs).items():
         if count > 1:

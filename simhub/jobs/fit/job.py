@@ -4,12 +4,13 @@ import csv
 import io
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simhub.base.arguments import as_items, as_path, as_table, require
 from simhub.base.atomic import write_text
 from simhub.base.errors import InputError, SimhubWarning, suggest
 from simhub.base.text import count_of
@@ -35,10 +36,11 @@ def quiet_sites(watched: Any, logged: Sequence[str], reading: Reading) -> list[s
         from simhub.study.readers.arrow_columns import frame_grid
 
         sites = _ids(frame_grid(watched, place), known, reading)
-    elif isinstance(watched, Iterable):
-        sites = [label(str(site)) for site in watched]
     else:
-        raise InputError("expected a list of ids, a DataFrame or a path", place)
+        ids = as_items(watched, expected := "a list of ids, a DataFrame or a path", place)
+        for site in ids:
+            require(site, Hashable, expected, place)
+        sites = [label(str(site)) for site in ids]
     if known.isdisjoint(sites):
         raise InputError(
             f"it names none of the log's sites, such as {logged[0]!r}", place, nearest(logged[0], sites)
@@ -102,9 +104,15 @@ def fit(
     """
     import pandas as pd
 
-    reading = Reading(options=ReadOptions(columns or {}, encoding, decimal, IN_PYTHON))
+    named = {} if columns is None else as_table(columns, 'a dictionary such as {"site": "Depot"}', "columns")
+    for heading in named.values():
+        require(heading, str, "a heading for each role", "columns")
+    texts = {"estimates": estimates, "dates": dates, "unit": unit, "encoding": encoding, "decimal": decimal}
+    for place, text in texts.items():
+        require(text, str | None, "text", place)
+    reading = Reading(options=ReadOptions(named, encoding, decimal, IN_PYTHON))
     if out is not None:
-        require_table_path(Path(out))
+        require_table_path(as_path(out, "out"))
     fitted = fit_log(log, reading, LogOptions(start, end, dates, unit), estimates, sites)
     if out is not None:
         write_fit(Path(out), fitted, estimates)

@@ -1,12 +1,14 @@
 """One bad replication, as each design went through it."""
 
 from collections.abc import Iterator
+from numbers import Integral
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from simhub.base.arguments import require
 from simhub.base.arrays import Floats
 from simhub.base.errors import InputError
 from simhub.base.text import count_of
@@ -83,6 +85,7 @@ def _choose(results: Results, replication: int | None) -> int:
     place = str(results.run.path)
     if (worst := results.traces.worst_logged) is None:
         raise InputError(f"there is no timeline: {why_no_timeline(results)}", place)
+    require(replication, Integral | None, "a replication's number", "replication")
     if replication is not None and replication not in range(results.logged):
         fix = f"The logged ones are 0 to {results.logged - 1}."
         raise InputError(f"replication {replication} was not logged", place, fix)

@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from simhub.base.arguments import brief
+
 
 class Table(BaseModel):
     """Strict, so that a misspelt key, `true` for a number or "3" for 3 is refused and never guessed at."""
@@ -41,7 +43,7 @@ def iso_date(value: Any) -> str:
     try:
         moment = datetime.fromisoformat(plain(value))
     except (TypeError, ValueError):
-        raise ValueError(f"must be a date such as 2024-03-31, but is {value!r}") from None
+        raise ValueError(f"must be a date such as 2024-03-31, but is {brief(value)}") from None
     return moment.isoformat().removesuffix("T00:00:00")
 
 
@@ -50,9 +52,11 @@ def _number_or_date(value: Any) -> float | str:
         try:
             return iso_date(value)
         except ValueError:
-            raise ValueError(f"must be a number or a date such as 2024-03-31, but is {value!r}") from None
+            raise ValueError(
+                f"must be a number or a date such as 2024-03-31, but is {brief(value)}"
+            ) from None
     if not 0 <= value < math.inf:
-        raise ValueError(f"must be {'0 or more' if value < 0 else 'a finite number'}, but is {value!r}")
+        raise ValueError(f"must be {'0 or more' if value < 0 else 'a finite number'}, but is {brief(value)}")
     return float(value)
 
 

@@ -6,6 +6,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from simhub.base.arguments import brief
 from simhub.base.errors import InputError, suggest
 from simhub.study.keys import Key, Places, dotted
 from simhub.study.schema.designs import DESIGN_TABLES, unknown_model
@@ -50,14 +51,14 @@ def _explain(error: ErrorDetails, places: Places) -> InputError:
         return InputError(unknown_model(value), place)
     if kind == "literal_error":
         choices = str(context["expected"]).replace(" or ", ", ").replace("'", "").split(", ")
-        return InputError(f"{value!r} is not a choice here", place, suggest(str(value), choices))
+        return InputError(f"{brief(value)} is not a choice here", place, suggest(str(value), choices))
     if kind == "value_error":
         return InputError(str(context["error"]), place)
     if kind == "list_type" and isinstance(value, dict) and len(key) == 1:
         return InputError("must be a list of tables", place, f"Head each with [[{key[0]}]].")
     if kind in _EXPECTED:
-        return InputError(f"must be {_EXPECTED[kind].format(**context)}, but is {value!r}", place)
-    return InputError(f"{error['msg']}, but it is {value!r}", place)
+        return InputError(f"must be {_EXPECTED[kind].format(**context)}, but is {brief(value)}", place)
+    return InputError(f"{error['msg']}, but it is {brief(value)}", place)
 
 
 def _suggest_key(key: Key) -> str:
