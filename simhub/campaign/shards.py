@@ -10,7 +10,7 @@ from simhub.base.moments import Moments
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
 from simhub.simulate.scenario_simulator import simulator_for
-from simhub.store.tables import encode
+from simhub.store.tables import LANE_KEYS, encode
 
 # Where a run may stop early, its shards start this small and grow, so that it overshoots by a fifth at most.
 FIRST_CHECK = 100
@@ -46,22 +46,30 @@ class Cuts(NamedTuple):
 
 def simulate_shard(shard: Shard) -> dict[str, bytes]:
     """The shard's Parquet file for each table, with `replications` last. It touches no disk."""
-    parts: dict[str, list[Any]] = {"events": [], "sites": [], "hubs": [], "replications": []}
+    parts: dict[str, list[Any]] = {"events": [], "sites": [], "hubs": [], "lanes": [], "replications": []}
     for name, design in shard.designs.items():
         simulator = simulator_for(shard.world, design, shard.engine)
         outcome = simulator.run(shard.replications, shard.log_below)
         parts["replications"].append((name, outcome.replications))
-        parts["sites"].append((name, _moment_columns(shard.world.instance.network.sites, outcome.sites)))
-        parts["hubs"].append((name, _moment_columns(simulator.hubs, outcome.hubs)))
+        parts["sites"].append(
+            (name, _moment_columns({"site": shard.world.instance.network.sites}, outcome.sites))
+        )
+        parts["hubs"].append((name, _moment_columns({"site": simulator.hubs}, outcome.hubs)))
+        if design.lanes:
+            lanes = {key: [getattr(lane, key) for lane in design.lanes.each] for key in LANE_KEYS}
+            parts["lanes"].append((name, _moment_columns(lanes, outcome.lanes)))
         if outcome.events is not None:
             parts["events"].append((name, outcome.events))
-    first = shard.replications.start == 0
-    return {table: encode(table, shard.case, rows) for table, rows in parts.items() if rows or first}
+    # An empty first file keeps the table's types for those who query the folder.
+    always = set(parts) - {"lanes"} if shard.replications.start == 0 else ()
+    return {
+        table: encode(table, shard.case, rows) for table, rows in parts.items() if rows or table in always
+    }
 
 
-def _moment_columns(sites: Sequence[str], measures: Mapping[str, Moments]) -> dict[str, Any]:
-    columns: dict[str, Any] = {"site": list(sites)}
+def _moment_columns(keys: Mapping[str, Sequence[str]], measures: Mapping[str, Moments]) -> dict[str, Any]:
+    columns: dict[str, Any] = {key: list(values) for key, values in keys.items()}
     for name, moments in measures.items():
-        columns["replications"] = np.full(len(sites), moments.count)
+        columns["replications"] = np.full(len(moments.mean), moments.count)
         columns[name], columns[f"{name}_squares"] = moments.mean, moments.squares
     return columns

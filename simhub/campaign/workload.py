@@ -14,9 +14,10 @@ from simhub.base.text import count_of, size_text
 from simhub.campaign.shards import FIRST_CHECK, Cuts
 from simhub.core.design.design import Design
 from simhub.core.routing.router import Router
+from simhub.core.routing.state import Routing
 from simhub.core.world.parts import specimen
 from simhub.core.world.world import World
-from simhub.disrupt.processes import DOWN, Process, processes_of, router_for
+from simhub.disrupt.processes import DOWN, Process, closes_partly, processes_of, router_for
 from simhub.simulate.incremental import entry_bytes, suits
 from simhub.simulate.scenario_simulator import simulator_for
 from simhub.simulate.state_cache import slot_count
@@ -33,7 +34,10 @@ def routing_seconds(world: World, design: Design) -> float:
     span = 0.0 if world.snapshot else world.warmup + world.horizon
     world, design = specimen(world, design)
     router = router_for(world, design)
-    layout, hubs, processes = router.layout, len(router.hubs), processes_of(world, router)
+    processes = processes_of(world, router)
+    if not isinstance(router, Router) or closes_partly(router, processes):
+        return _asking_seconds(world, router, processes, span)
+    layout, hubs = router.layout, len(router.hubs)
     closing = [process for process in processes if process.effects[0].low == DOWN]
     limiting = [process for process in processes if process.effects[0].low != DOWN]
     rationed = bool(limiting or np.isfinite(router.capacity).any())
@@ -62,6 +66,14 @@ def routing_seconds(world: World, design: Design) -> float:
         steps = span / world.profile.step if world.profile else 0.0
         seconds += changes * bend + steps * (bend if rationed else 1e-6)
     return float(seconds + changes * limited * rationing)
+
+
+def _asking_seconds(world: World, router: Routing, processes: list[Process], span: float) -> float:
+    """Where the routing is asked for each new state. Those with one cause on, or none, soon come again."""
+    on = sum(process.probability for process in processes if process.start is None)
+    steps = _changes(processes, span) + (span / world.profile.step if world.profile else 0.0)
+    queues = 2e-5 + 1e-7 * len(router.demand.flow) if world.backlog or world.profile else 0.0
+    return steps * (1e-5 + queues + router.state_seconds * (1 - math.exp(-on)) ** 2)
 
 
 def _changes(processes: list[Process], span: float) -> float:

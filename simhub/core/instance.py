@@ -27,6 +27,7 @@ class Tariff:
     penalty_factor: float = 0.0
     penalty_per_unit: float = 0.0
     amortize_over: float | None = None
+    penalty_by_pair: float = 0.0  # this multiple of each pair's own price, which the network holds
 
     def default_penalty(self, network: Network) -> float:
         """A price per lost unit that no route on a complete backbone exceeds."""
@@ -36,6 +37,9 @@ class Tariff:
         terms = []
         if self.penalty_factor:
             terms.append(f"{self.penalty_factor:g} × its direct unit cost")
+        if self.penalty_by_pair:
+            times = "" if self.penalty_by_pair == 1 else f"{self.penalty_by_pair:g} × "
+            terms.append(f"{times}its pair's own penalty")
         if self.penalty_per_unit or not terms:
             terms.append(units.with_money(f"{self.penalty_per_unit:,.6g}"))
         return f"Each unserved unit is charged {' plus '.join(terms)}."
@@ -60,6 +64,7 @@ class HubValues:
     fortify_cost: Floats = _default(0.0)
     fortify_rate: Floats = _default(0.0)
     candidate: Flags = _default(True)
+    handling_cost: Floats = _default(0.0)
 
     @classmethod
     def of(cls, size: int, **given: ArrayLike) -> "HubValues":
@@ -90,11 +95,14 @@ class Instance:
     hub: HubValues
     load: Load = "throughput"
     candidate_links: CandidateLinks = NO_LINKS
+    lane_scale: float = 1.0  # brings a lane's capacity to the unit of the flows
 
     @cached_property
     def penalty(self) -> Floats:
         """What losing each pair's whole flow costs."""
         per_unit = self.tariff.penalty_factor * self.network.cost + self.tariff.penalty_per_unit
+        if self.network.penalty is not None:
+            per_unit = per_unit + self.tariff.penalty_by_pair * self.network.penalty
         return self.network.flow * per_unit
 
     def fortification_cost(self, design: Design) -> float:

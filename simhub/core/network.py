@@ -18,6 +18,7 @@ class Network:
 
     Sites are numbered "1" to "n" unless they are named. `coordinates` has a row of (x, y) per site, which is
     (longitude, latitude) where `geographic` is set. `names` are labels for people; files refer to `sites`.
+    `penalty` is a matrix of each pair's own price for a lost unit, which replaces a study's two penalty keys.
     """
 
     def __init__(
@@ -29,9 +30,11 @@ class Network:
         coordinates: ArrayLike | None = None,
         geographic: bool = False,
         names: Iterable[str] | None = None,
+        penalty: ArrayLike | None = None,
     ) -> None:
         self.flow, self.cost = _numbers(flow, "flow"), _numbers(cost, "cost")
-        _check_alignment(sites, flow, cost)
+        self.penalty = None if penalty is None else _numbers(penalty, "penalty")
+        _check_alignment(sites, flow, cost, penalty)
         sites = getattr(flow, "index", None) if sites is None and hasattr(flow, "columns") else sites
         size = len(self.flow) if self.flow.ndim else 0
         self.sites = tuple(map(str, range(1, size + 1) if sites is None else sites))
@@ -58,6 +61,8 @@ class Network:
         for array in (self.flow, self.cost, self.coordinates):
             if array is not None:
                 digest.update(array.data)
+        if self.penalty is not None:
+            digest.update(b"penalty" + self.penalty.tobytes())
         return digest.hexdigest()
 
     def position(self, site: str, place: str | None = None) -> int:
@@ -78,6 +83,8 @@ class Network:
             raise InputError(f"site {Counter(self.sites).most_common(1)[0][0]!r} is listed twice", "sites")
         _check_matrix(self.flow, "flow", self.sites)
         _check_matrix(self.cost, "cost", self.sites)
+        if self.penalty is not None:
+            _check_matrix(self.penalty, "penalty", self.sites)
         if len(self.names) != size:
             raise InputError(f"there are {len(self.names)} names for {size} sites", "names")
         if self.coordinates is not None and (

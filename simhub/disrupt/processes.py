@@ -1,7 +1,7 @@
 """The hazards as they meet one design: on/off processes that act on its routing elements."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,8 @@ import numpy as np
 from simhub.base.errors import InputError
 from simhub.core.design.design import Design
 from simhub.core.routing.access_router import router_class
-from simhub.core.routing.router import Router
+from simhub.core.routing.lane_router import LaneRouter
+from simhub.core.routing.state import Routing
 from simhub.core.world.world import EXPONENTIAL, SpellShape, World
 from simhub.disrupt.hazards import Hazard, exposed_sites, hazards_of
 from simhub.disrupt.streams import name_key
@@ -58,7 +59,9 @@ class Process:
         return 2.0 if self.start is not None else 1 + 2 * horizon * self.probability / self.on_time
 
 
-def router_for(world: World, design: Design) -> Router:
+def router_for(world: World, design: Design) -> Routing:
+    if design.lanes:
+        return LaneRouter(world.instance, design)
     return router_class(design)(
         world.instance,
         design,
@@ -69,14 +72,18 @@ def router_for(world: World, design: Design) -> Router:
     )
 
 
-def processes_of(world: World, router: Router) -> list[Process]:
+def closes_partly(router: Routing, processes: Iterable[Process]) -> bool:
+    return any(effect.element >= router.elements for process in processes for effect in process.effects)
+
+
+def processes_of(world: World, router: Routing) -> list[Process]:
     """Every process that can change the state of the router's design."""
     links = router.links if world.link.failure_probability else ()
     found = (process_of(world, router, hazard) for hazard in hazards_of(world, router.hub_sites, links))
     return [process for process in found if process.effects]
 
 
-def process_of(world: World, router: Router, hazard: Hazard) -> Process:
+def process_of(world: World, router: Routing, hazard: Hazard) -> Process:
     return Process(
         hazard.events,
         name_key(world.seed, *hazard.stream) if hazard.stream else np.uint64(0),
@@ -91,7 +98,7 @@ def process_of(world: World, router: Router, hazard: Hazard) -> Process:
     )
 
 
-def _effects(router: Router, hazard: Hazard) -> Iterator[Effect]:
+def _effects(router: Routing, hazard: Hazard) -> Iterator[Effect]:
     if hazard.is_link:
         yield Effect(router.link_element(hazard.sites), hazard.sites[0], detail=hazard.sites[1])
         return
@@ -106,7 +113,7 @@ def _effects(router: Router, hazard: Hazard) -> Iterator[Effect]:
             yield Effect(element, site, low, high, hazard.chance, hazard.cause)
 
 
-def _finite_capacity(router: Router, hub: int, cause: str) -> float:
+def _finite_capacity(router: Routing, hub: int, cause: str) -> float:
     if math.isinf(router.capacity[hub]):
         raise InputError(
             f"{cause} leaves hub {router.hubs[hub]!r} a share of an infinite capacity, which changes nothing",

@@ -1,6 +1,7 @@
 """The expected totals of independent elements, by pricing every state."""
 
 import math
+from itertools import product
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from simhub.core.routing.layout import PENALTY, TOTALS, UNSERVED, Layout, Routes
 from simhub.core.routing.ration import Rationing, empty_rationing
 from simhub.core.routing.router import Router
 from simhub.core.routing.share_out import may_overflow, total_within
+from simhub.core.routing.state import Routing
 from simhub.disrupt.processes import DOWN, UNHARMED
 from simhub.disrupt.states.stationary import Marginals
 
@@ -46,6 +48,21 @@ def thinned_totals(router: Router, marginals: Marginals) -> Floats:
     )
     totals = enumerate_totals(thin, router.capacity, router.elements, listed)
     totals[[UNSERVED, PENALTY]] += np.vdot(lost, layout.flow), np.vdot(lost, layout.penalty)
+    return totals
+
+
+def asked_totals(router: Routing, factor: float, marginals: Marginals) -> Floats:
+    """For states that no kernel prices."""
+    totals = np.zeros(TOTALS)
+    for outcome in product(*(values.items() for values in marginals.values())):
+        harm = {
+            element: value
+            for element, (value, _) in zip(marginals, outcome, strict=True)
+            if value != UNHARMED
+        }
+        totals += (
+            math.prod(chance for _, chance in outcome) * router.totals([router.state_of(harm)], factor)[0]
+        )
     return totals
 
 

@@ -1,7 +1,8 @@
 """The exact expectation of every metric, over a replication of any length."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -11,17 +12,19 @@ from simhub.base.errors import SimhubError
 from simhub.core.design.design import Design
 from simhub.core.routing.layout import REPAIR, TOTALS
 from simhub.core.routing.router import Router
+from simhub.core.routing.state import Routing
 from simhub.core.world.parts import parts, period_count
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import drawn_history
-from simhub.disrupt.processes import DOWN, Process, router_for
+from simhub.disrupt.processes import DOWN, Process, closes_partly, router_for
 from simhub.disrupt.states.stationary import Marginals, Mixture, greatest_loads, harmful_processes
 from simhub.exact.closed_form import closed_form_totals, planned_totals
-from simhub.exact.enumeration import enumerate_totals, relaying, state_count, thinned_totals
+from simhub.exact.enumeration import asked_totals, enumerate_totals, relaying, state_count, thinned_totals
 
 MOST_PARTS = 2048
 # Work counts the numbers that are touched. The first allows some seconds, and the second a fraction of one.
 MOST_WORK, CHEAP_WORK = 2e9, 4e7
+WORK_PER_SECOND = 1e8
 # What it costs to set up a world, a part of its mixture, and one step of the closed form.
 _WORLD_WORK, _PART_WORK, _STEP_WORK = 3e5, 3e4, 2e4
 
@@ -69,6 +72,30 @@ def _expectation(
     mixture = Mixture(world, processes)
     if mixture.size > MOST_PARTS:
         raise NoValue(f"its shocks and outages combine in more than {MOST_PARTS:,} ways")
+    if isinstance(router, Router) and not closes_partly(router, processes):
+        loads, totals_at = _by_kernels(world, router, processes, mixture, method, repeats, allowed)
+    else:
+        loads, totals_at = flow_factors(world, True), partial(asked_totals, router)
+        states = repeats * len(loads) * sum(state_count(own) for _, own in mixture)
+        _require_few_states(states, WORK_PER_SECOND * router.state_seconds, None, allowed or MOST_WORK)
+    totals = np.zeros(TOTALS)
+    for weight, marginals in mixture:
+        for factor, share in loads:
+            totals += weight * share * totals_at(factor, marginals)
+    found = {metric: float(value) for metric, value in router.metrics(totals).items()}
+    return found | {"offered_flow": world.offered_flow}
+
+
+def _by_kernels(
+    world: World,
+    router: Router,
+    processes: Sequence[Process],
+    mixture: Mixture,
+    method: str,
+    repeats: int,
+    allowed: float | None,
+) -> tuple[list[tuple[float, float]], Callable[[float, Marginals], Floats]]:
+    """The `flow_factors`, and what gives the mean totals at one of them in a part of the mixture."""
     binding = capacity_can_bind(world, router, processes)
     obstacle = _closed_form_obstacle(router, binding)
     closed = obstacle is None and method == "auto"
@@ -78,7 +105,9 @@ def _expectation(
     loads = flow_factors(world, binding)
     if not closed:
         states = sum(state_count(relaying(router, own) if thinned else own) for _, own in mixture)
-        _require_few_states(router, repeats * len(loads) * states, obstacle, allowed or MOST_WORK)
+        _require_few_states(
+            repeats * len(loads) * states, _state_work(router), obstacle, allowed or MOST_WORK
+        )
 
     def totals_at(factor: float, marginals: Marginals) -> Floats:
         """Flow that is `factor` times as large fares as the usual flow does in that much less capacity."""
@@ -94,12 +123,7 @@ def _expectation(
             )
         return found * np.where(np.arange(TOTALS) == REPAIR, 1.0, factor)
 
-    totals = np.zeros(TOTALS)
-    for weight, marginals in mixture:
-        for factor, share in loads:
-            totals += weight * share * totals_at(factor, marginals)
-    found = {metric: float(value) for metric, value in router.metrics(totals).items()}
-    return found | {"offered_flow": world.offered_flow}
+    return loads, totals_at
 
 
 def flow_factors(world: World, binding: bool) -> list[tuple[float, float]]:
@@ -122,20 +146,22 @@ def hubs_can_queue(world: World, processes: Sequence[Process]) -> bool:
     return crews is not None and crews < sum(process.needs_crew for process in processes)
 
 
-def sites_can_wait(world: World, router: Router, processes: Sequence[Process]) -> bool:
+def sites_can_wait(world: World, router: Routing, processes: Sequence[Process]) -> bool:
     """Whether a hub can fail that some site has a backup for."""
+    if not isinstance(router, Router):
+        return False
     chain = router.layout.chain
     backed_up = set(chain[:, :-1][chain[:, 1:] >= 0].tolist())
     falling = {effect.element for process in processes for effect in process.effects if effect.low == DOWN}
     return bool(world.response.reroute_delay and (router.layout.multiple or backed_up & falling))
 
 
-def capacity_can_bind(world: World, router: Router, processes: Sequence[Process]) -> bool:
+def capacity_can_bind(world: World, router: Routing, processes: Sequence[Process]) -> bool:
     limited = any(effect.low != DOWN for process in processes for effect in process.effects)
     return limited or bool((router.capacity < greatest_loads(world, router, processes)).any())
 
 
-def _require_independent_states(world: World, router: Router, processes: Sequence[Process]) -> None:
+def _require_independent_states(world: World, router: Routing, processes: Sequence[Process]) -> None:
     if world.flow_waits:
         raise NoValue("what a state costs depends on the flow that is waiting ([backlog])")
     if hubs_can_queue(world, processes):
@@ -163,11 +189,14 @@ def _closed_form_obstacle(router: Router, binding: bool) -> str | None:
     return " and ".join(need for need, unmet in obstacles.items() if unmet) or None
 
 
-def _require_few_states(router: Router, states: int, obstacle: str | None, allowed: float) -> None:
+def _state_work(router: Router) -> float:
     layout, hubs = router.layout, len(router.hubs)
     pairs = layout.flow.size * (hubs if layout.multiple else 1)
-    paths = hubs**2 * layout.regular_path.shape[1]
-    if states > allowed / (pairs + paths + 100):
+    return pairs + hubs**2 * layout.regular_path.shape[1] + 100
+
+
+def _require_few_states(states: int, work: float, obstacle: str | None, allowed: float) -> None:
+    if states > allowed / work:
         count = f"{states:,}" if states < 10**12 else f"over 10^{int(math.log10(states))}"
         needs = f", and the closed form needs {obstacle}" if obstacle else ""
         raise NoValue(f"its {count} states are too many to list{needs}")
@@ -176,7 +205,13 @@ def _require_few_states(router: Router, states: int, obstacle: str | None, allow
 def expectation_work(world: World, design: Design) -> float:
     """Roughly the seconds that `expectation` takes in a plain world, from sizes and not from a clock."""
     router = router_for(world, design)
-    processes, layout = harmful_processes(world, router), router.layout
+    processes = harmful_processes(world, router)
+    if not isinstance(router, Router) or closes_partly(router, processes):
+        harmed = {effect.element for process in processes for effect in process.effects}
+        return (
+            min(Mixture(world, processes).size, 10**9) * 2.0 ** min(len(harmed), 100) * router.state_seconds
+        )
+    layout = router.layout
     groups, laying_out = len(layout.flow), 1e-3 + 5e-8 * len(world.instance.network) ** 2
     plain = layout.complete and not layout.multiple and router.elements == groups
     binding = capacity_can_bind(world, router, processes)

@@ -9,9 +9,10 @@ from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
 from simhub.base.errors import InputError
 from simhub.core.design.design import Design
+from simhub.core.routing.router import Router
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import closed_share
-from simhub.disrupt.processes import router_for
+from simhub.disrupt.processes import closes_partly, router_for
 from simhub.disrupt.states.stationary import harmful_processes
 from simhub.exact.expectation import (
     NoValue,
@@ -56,9 +57,8 @@ class FormulaInputs:
                 raise InputError(f"{hub!r} is not a hub of this design", "cost(down)", fix)
         router, total = self._router, 0.0
         for factor, share in flow_factors(self._world, bool(np.isfinite(router.capacity).any())):
-            room = dict(zip(router.hubs, (router.capacity / (factor or 1)).tolist(), strict=True))
-            state = router.price(hubs, room)
-            total += share * factor * (state["transport_cost"] + state["penalty_cost"])
+            state = router.metrics(router.totals([router.state(hubs)], factor)[0])
+            total += share * float(state["transport_cost"] + state["penalty_cost"])
         return total
 
 
@@ -87,6 +87,8 @@ def independent_levels(given: FormulaInputs) -> float:
     router, network = given._router, given.network
     if given.design.access_links is not None:
         raise NoValue("it follows each site's chain, and a facility network has none")
+    if not isinstance(router, Router):
+        raise NoValue("it follows each site's chain, and here flow is planned at the least cost")
     if router.layout.multiple:
         raise NoValue("it follows each site's chain, and multiple allocation has none")
     using, cut_off = np.zeros((len(network), len(router.hubs))), np.ones(len(network))
@@ -157,6 +159,8 @@ def left_out(given: FormulaInputs) -> list[str]:
         found.append("the closures of sites that are not hubs")
     if any(len(process.effects) > 1 for process in closing):
         found.append("the events that strike several sites at once")
+    if closes_partly(router, processes):
+        found.append("partial closures")
     if world.flow_waits:
         found.append("the flow that waits")
     if hubs_can_queue(world, processes):
@@ -167,7 +171,8 @@ def left_out(given: FormulaInputs) -> list[str]:
 
 
 def _level_assumptions(given: FormulaInputs) -> Iterator[str]:
-    router = given._router
+    if not isinstance(router := given._router, Router):
+        return
     layout, failing = router.layout, np.array(list(given.failure_probability.values())) > 0
     if failing.any():
         yield "assumes that sites lose their hubs independently, though they share them"

@@ -10,7 +10,7 @@ from simhub.base.arrays import Floats
 from simhub.base.text import count_of, listing, shorten
 from simhub.core.regrets import regrets_of
 from simhub.core.routing.access_router import AccessRouter
-from simhub.core.routing.router import Router
+from simhub.core.routing.state import Routing
 from simhub.disrupt.wording import closure_facts
 from simhub.jobs.improve.record import method_sentences
 from simhub.report.charts.history import why_no_timeline
@@ -257,7 +257,7 @@ def hub_rows(results: Results) -> Iterator[tuple[int, str, str, str, str]]:
             )
 
 
-def _users(router: Router, hub: str) -> tuple[str, str]:
+def _users(router: Routing, hub: str) -> tuple[str, str]:
     if router.design.allocation == "multiple":
         return "any", "any"
     chains = (router.chains if isinstance(router, AccessRouter) else router.design.chains).values()

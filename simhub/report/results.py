@@ -12,7 +12,7 @@ from simhub.base.arguments import require
 from simhub.base.errors import InputError, suggest
 from simhub.core.metrics import REPLICATION_METRICS
 from simhub.core.network import site_labels
-from simhub.core.routing.router import Router
+from simhub.core.routing.state import Routing
 from simhub.core.world.parts import specimen
 from simhub.core.world.world import metrics_of
 from simhub.disrupt.processes import router_for
@@ -85,7 +85,7 @@ class Results:
         return 100 * flow / (next(iter(self.routers.values())).instance.network.total_flow or 1)
 
     @cached_property
-    def routers(self) -> dict[str, Router]:
+    def routers(self) -> dict[str, Routing]:
         """With scenarios, each design on its own `chains`, with every number at its mean. With periods, the first."""
         return {name: router_for(*specimen(self.world, design)) for name, design in self.designs.items()}
 

@@ -15,7 +15,7 @@ from simhub.core.design.design import Design
 from simhub.core.instance import HUB_DEFAULTS
 from simhub.core.metrics import metrics_among
 from simhub.core.network import Network
-from simhub.core.routing.router import Router
+from simhub.core.routing.state import Routing
 from simhub.core.world.parts import parts
 from simhub.core.world.world import LinkValues, Outage, World
 from simhub.disrupt.processes import router_for
@@ -63,7 +63,7 @@ class WorldEvaluator:
         self.world, self.engine = world, world.fastest_engine
         self._expected = _Latest[dict[str, float]](MOST_VALUES)
         self._simulators = _Latest[DesignSimulator](MOST_SIMULATORS)
-        self._routers = _Latest[list[tuple[float, Router]]](MOST_ROUTERS)
+        self._routers = _Latest[list[tuple[float, Routing]]](MOST_ROUTERS)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return WorldEvaluator, (self.world,)
@@ -104,7 +104,7 @@ class WorldEvaluator:
             raise InputError("the design has no link between {!r} and {!r}".format(*sorted(item)), "down")
         return means
 
-    def _routers_of(self, design: Design, exposed: list[str], links: bool) -> list[tuple[float, Router]]:
+    def _routers_of(self, design: Design, exposed: list[str], links: bool) -> list[tuple[float, Routing]]:
         """For worlds in which just these can be down, as the fewer that can, the faster a state is priced."""
         outages, link = tuple(Outage(site, 0.0, 1.0) for site in exposed), LinkValues(0.5 * links)
         found = []

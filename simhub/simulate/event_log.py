@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 
 from simhub.base.arrays import Floats, Ints
-from simhub.core.routing.router import Router
+from simhub.core.routing.state import Routing
 from simhub.disrupt.processes import UNHARMED, Process
 from simhub.simulate.pricing import LIMIT
 from simhub.simulate.timeline import Transitions
 
 Columns = dict[str, Any]
+PARTIAL = "partial_"  # stands before the name of an event that closes or reopens something only in part
 
 
 def event_columns(
-    router: Router,
+    router: Routing,
     processes: Sequence[Process],
     changes: Transitions,
     log: Floats,
@@ -24,7 +25,7 @@ def event_columns(
 ) -> Columns:
     """Changes at one moment get a row each. All show the state that results, and the last has the duration."""
     labels = [
-        (event, effect.site, effect.detail)
+        (PARTIAL * (effect.element >= router.elements) + event, effect.site, effect.detail)
         for process in processes
         for effect in process.effects
         for event in process.events

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, partial, reduce
-from operator import add
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,7 +16,15 @@ from simhub.core.world.world import World
 from simhub.disrupt.processes import Process
 from simhub.simulate.event_log import Columns, in_order
 from simhub.simulate.period_histories import PeriodHistories, window
-from simhub.simulate.simulator import Outcome, Replications, Simulator, numbers_of, outcome_of
+from simhub.simulate.simulator import (
+    Measures,
+    Outcome,
+    Replications,
+    Simulator,
+    moments_of,
+    numbers_of,
+    outcome_of,
+)
 from simhub.simulate.sources import drawn_source, expected_changes
 from simhub.simulate.timeline import Transitions
 from simhub.simulate.trace import TraceStep
@@ -80,14 +87,14 @@ class PeriodSimulator:
         if self._count == 1:
             return self._simulator(0).run(replications, log_below)
         numbers, sites = numbers_of(replications), len(self.world.instance.network)
-        size = BLOCK_NUMBERS // (2 * sites + 2 * len(self.hubs))
+        lanes = len(self.design.lanes.each) if self.design.lanes else 0
+        size = BLOCK_NUMBERS // (2 * sites + 4 * len(self.hubs) + 3 * lanes)
         if self._joined:
             size = min(size, int(BLOCK_CHANGES / (self.expected_changes + 1)) + 1)
         blocks = [self._run(numbers[at : at + size], log_below) for at in range(0, len(numbers), size)]
         events = [table for _, tables, _ in blocks for table in tables]
-        exposure = reduce(add, (moments for _, _, moments in blocks))
         rows = in_order([rows for rows, _, _ in blocks])
-        return outcome_of(rows, in_order(events) if events else None, exposure, sites)
+        return outcome_of(rows, in_order(events) if events else None, [moments for _, _, moments in blocks])
 
     def trace(self, replication: int) -> list[TraceStep]:
         return [
@@ -96,19 +103,26 @@ class PeriodSimulator:
             for moment in self._simulator(period).trace(replication)
         ]
 
-    def _run(self, numbers: Ints, log_below: int) -> tuple[Columns, list[Columns], Moments]:
-        sites, visits = len(self.world.instance.network), self._count if self._joined else 1
-        exposure, events = np.zeros((len(numbers), 2 * sites + 2 * len(self.hubs))), []
+    def _run(
+        self, numbers: Ints, log_below: int
+    ) -> tuple[Columns, list[Columns], dict[tuple[str, str], Moments]]:
+        visits, measures, events = self._count if self._joined else 1, Measures(), []
         rows: Columns = {"replication": numbers}
         losing_for, longest = np.zeros((2, len(numbers)))
         for period, met in self._visits(numbers):
-            simulator, kept = self._simulator(period), list[Floats]()
+            simulator, kept = self._simulator(period), list[Measures]()
             # A spell of loss can cross a boundary, and only the log shows where it begins and ends.
             outcome = simulator.run(numbers[met], numbers[-1] + 1 if self._joined else log_below, kept)
             simulator.forget_states()  # or memory would grow with the periods
-            own = 2 * sites + np.array([self.hubs.index(hub) for hub in simulator.hubs])
-            columns = np.concatenate([np.arange(2 * sites), own, own + len(self.hubs)])
-            exposure[np.ix_(met, columns)] += np.concatenate(kept) / visits
+            own = [self.hubs.index(hub) for hub in simulator.hubs]
+            for table, name in kept[0]:
+                values = np.concatenate([block[table, name] for block in kept])
+                width = len(self.hubs) if table == "hubs" else values.shape[1]
+                whole = measures.setdefault((table, name), np.zeros((len(numbers), width)))
+                at = np.ix_(met, np.array(own) if table == "hubs" else np.arange(width))
+                whole[at] = (
+                    np.maximum(whole[at], values) if name == "peak_load" else whole[at] + values / visits
+                )
             for name, values in outcome.replications.items():
                 if name != "replication":
                     total = rows.setdefault(name, np.zeros(len(numbers), values.dtype))
@@ -123,7 +137,7 @@ class PeriodSimulator:
             if logged := int(np.searchsorted(log["replication"], log_below)):
                 events.append(self._placed({name: log[name][:logged].copy() for name in log}, period))
         rows["longest_unserved_spell"] = longest
-        return rows, events, Moments.of(exposure)
+        return rows, events, moments_of(measures)
 
     def _visits(self, numbers: Ints) -> Iterator[tuple[int, Ints]]:
         """Each period, ready to run, with the places among `numbers` of the replications that meet it."""

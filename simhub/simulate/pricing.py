@@ -30,6 +30,8 @@ from simhub.simulate.timeline import Transitions
 FAILURES, PEAK, LONGEST, COLUMNS = range(TOTALS, TOTALS + 4)
 # A log's row has the routing totals that hold once its moment's changes are all made, and then this.
 LIMIT = TOTALS
+# What a replication has for each gauge: its load on average and at its highest, and its share of time strained.
+MEAN_LOAD, PEAK_LOAD, FULL_SHARE, LOADS = range(4)
 
 
 class CauseIndex(NamedTuple):
@@ -90,10 +92,12 @@ class Pricer:
             empty_closures(layout, elements, len(self._cache.state), cause_index.rationed) if apart else None
         )
 
-    def price(self, changes: Transitions, horizon: float, out: Priced) -> None:
+    def price(self, changes: Transitions, horizon: float, out: Priced) -> Floats | None:
+        """Returns [replication, LOADS, gauge], if it has them."""
         price_changes(
             self._layout, self._cause_index, self._cache, self._work, changes, horizon, out, self._closures
         )
+        return None
 
 
 def price_changes(

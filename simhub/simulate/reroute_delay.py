@@ -9,6 +9,7 @@ from simhub.base.errors import InputError
 from simhub.base.jit import kernel
 from simhub.core.routing.attach import next_level
 from simhub.core.routing.router import Router
+from simhub.core.routing.state import Routing
 from simhub.disrupt.processes import DOWN, UNHARMED, Effect, Process
 from simhub.simulate.timeline import Transitions
 
@@ -16,8 +17,8 @@ from simhub.simulate.timeline import Transitions
 class RerouteDelay:
     """`process` has an effect for each group of sites with a backup. Its causes follow those of `drawn`."""
 
-    def __init__(self, router: Router, drawn: Sequence[Process], delay: float) -> None:
-        if router.design.allocation == "multiple":
+    def __init__(self, router: Routing, drawn: Sequence[Process], delay: float) -> None:
+        if router.design.allocation == "multiple" or not isinstance(router, Router):
             raise InputError(
                 "a site waits for the next hub in its chain, but multiple allocation has no chains",
                 "response.reroute_delay",

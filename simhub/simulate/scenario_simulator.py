@@ -1,8 +1,7 @@
 """Simulates a design in a world with scenarios: each replication draws one, and stays in it."""
 
 from collections.abc import Iterator
-from functools import reduce
-from operator import add
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +12,14 @@ from simhub.core.world.scenario import Scenario, pick, replication_uniforms
 from simhub.core.world.world import World
 from simhub.simulate.event_log import in_order
 from simhub.simulate.period_simulator import PeriodSimulator
-from simhub.simulate.simulator import DesignSimulator, Outcome, Replications, Simulator, numbers_of
+from simhub.simulate.simulator import (
+    DesignSimulator,
+    Outcome,
+    Replications,
+    Simulator,
+    numbers_of,
+    outcome_of,
+)
 from simhub.simulate.trace import TraceStep
 
 
@@ -61,20 +67,15 @@ class ScenarioSimulator:
         )
 
     def run(self, replications: Replications, log_below: int = 0) -> Outcome:
-        rows, events, sites, hubs, bends = [], [], [], [], []
+        rows, events, moments, bends = [], [], [], []
         for scenario, part, met in draws(self.world, self.design, numbers_of(replications)):
             outcome = simulator_for(part.world, part.design, self.engine).run(met, log_below)
             rows.append({**outcome.replications, "scenario": np.full(len(met), scenario.name, dtype=object)})
             events += [outcome.events] if outcome.events else []
             bends += [outcome.bends] if outcome.bends else []
-            sites.append(outcome.sites)
-            hubs.append(outcome.hubs)
-        by_site, by_hub = (
-            {name: reduce(add, (one[name] for one in moments)) for name in moments[0]}
-            for moments in (sites, hubs)
-        )
+            moments.append(outcome.moments)
         log, bent = (in_order(tables) if tables else None for tables in (events, bends))
-        return Outcome(in_order(rows), log, by_site, by_hub, bent)
+        return replace(outcome_of(in_order(rows), log, moments), bends=bent)
 
     def trace(self, replication: int) -> list[TraceStep]:
         _, part, _ = next(draws(self.world, self.design, np.array([replication])))

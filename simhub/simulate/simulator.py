@@ -1,10 +1,9 @@
 """Simulates one design: draw the spells, schedule them, price the timeline."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
-from operator import add
-from typing import Protocol
+from functools import partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,12 +11,28 @@ from simhub.base.arrays import Floats, Ints
 from simhub.base.moments import Moments
 from simhub.core.design.design import Design
 from simhub.core.routing.router import Router
+from simhub.core.routing.state import Routing
 from simhub.core.world.parts import has_periods
 from simhub.core.world.world import World
-from simhub.disrupt.processes import router_for
-from simhub.simulate.backlog.recorder import QueueRecorder
+from simhub.disrupt.processes import closes_partly, router_for
+from simhub.simulate.backlog.by_pair import PairQueues
+from simhub.simulate.backlog.recorder import Follower, QueueRecorder
+from simhub.simulate.backlog.walk import GroupQueues
+from simhub.simulate.by_state import StatePricer
 from simhub.simulate.event_log import Columns, event_columns, joined
-from simhub.simulate.pricing import COLUMNS, FAILURES, LIMIT, LONGEST, PEAK, Priced, Pricer, cause_index_of
+from simhub.simulate.pricing import (
+    COLUMNS,
+    FAILURES,
+    FULL_SHARE,
+    LIMIT,
+    LONGEST,
+    MEAN_LOAD,
+    PEAK,
+    PEAK_LOAD,
+    Priced,
+    Pricer,
+    cause_index_of,
+)
 from simhub.simulate.sources import Source, drawn_source
 from simhub.simulate.timeline import Transitions, after_warmup, causes_of
 from simhub.simulate.trace import TraceStep, trace_of
@@ -26,6 +41,8 @@ from simhub.simulate.trace import TraceStep, trace_of
 BLOCK_CHANGES = 30_000
 
 Replications = range | Ints  # their numbers, in rising order
+# By an `Outcome`'s table and measure: a row per replication, and a column per site, hub or lane.
+Measures = dict[tuple[str, str], Floats]
 
 
 @dataclass(frozen=True)
@@ -35,15 +52,29 @@ class Outcome:
     replications: Columns  # a row per replication
     events: Columns | None  # None if none of them is logged
     sites: dict[str, Moments]  # `unserved_from` and `unserved_to`, in site order
-    hubs: dict[str, Moments]  # `down_share` and `overloaded_share`, in the order of `Simulator.hubs`
+    hubs: dict[str, Moments]  # `down_share`, `overloaded_share`, `mean_load` and `peak_load`, in site order
+    lanes: dict[str, Moments]  # `mean_load`, `peak_load` and `full_share`, if the design has lanes
     # Of the logged replications, with a backlog or a profile: a row at every bend, and at the horizon. It has the
     # `replication`, the `time`, the `duration` until the next row, the `unserved_flow` in it, and any `backlog`.
     bends: Columns | None = None
 
     @property
+    def moments(self) -> dict[tuple[str, str], Moments]:
+        """By table and measure."""
+        tables = {"sites": self.sites, "hubs": self.hubs, "lanes": self.lanes}
+        return {(table, name): one for table, measures in tables.items() for name, one in measures.items()}
+
+    @property
     def curve(self) -> Columns | None:
         """The bends, if flow can wait. The backlog is linear between them."""
         return self.bends if self.bends and "backlog" in self.bends else None
+
+
+class _Pricing(NamedTuple):
+    """What a simulator keeps from one run to the next, with the states that they have routed."""
+
+    pricer: Pricer | StatePricer
+    queues: QueueRecorder | None
 
 
 class DesignSimulator(Protocol):
@@ -70,7 +101,7 @@ class Simulator:
         world: World,
         design: Design,
         engine: str = "simpy",
-        source: Callable[[Router], Source] | None = None,
+        source: Callable[[Routing], Source] | None = None,
     ) -> None:
         """`source` makes what stands in for the world's own disruptions."""
         if world.uncertainty is not None or has_periods(world, design):
@@ -79,22 +110,18 @@ class Simulator:
         self.hubs, self._snapshot = self.router.hubs, engine == "snapshot"
         self.source = source(self.router) if source else drawn_source(world, self.router, engine)
         self.processes, self.expected_changes = self.source.processes, self.source.expected_changes
-        self._pricing: tuple[Pricer, QueueRecorder | None] | None = None
+        self._pricing: _Pricing | None = None
         self._causes = causes_of(self.processes)
-        rationed = bool(np.isfinite(self.router.capacity).any() or (self._causes.low >= 0).any())
-        self._cause_index = cause_index_of(
-            self._causes.element, self.router.elements, self.router.capacity, rationed
-        )
 
     def run(
-        self, replications: Replications, log_below: int = 0, kept: list[Floats] | None = None
+        self, replications: Replications, log_below: int = 0, kept: list[Measures] | None = None
     ) -> Outcome:
-        """`kept` gathers the replications' rows of `Priced.exposure`."""
+        """`kept` gathers each block's measures."""
         world, router, horizon = self.world, self.router, float(self.world.horizon)
         sites, hubs = len(router.group_of), len(router.hubs)
         # A run that is interrupted leaves them midway, so they are kept only once it has ended.
         (pricer, queues), self._pricing = self._pricing or self._new_pricing(), None
-        rows, exposures, events, bends = [], [], [], []
+        rows, moments, events, bends = [], [], [], []
         for block in self._blocks(numbers_of(replications), log_below, queues.stretches if queues else 0):
             history = self.source.transitions(block)
             changes = self._measured(history)
@@ -104,7 +131,7 @@ class Simulator:
                 np.empty((len(block), 2 * sites + 2 * hubs)),
                 np.empty((logged, LIMIT + 1)),
             )
-            pricer.price(changes, horizon, out)
+            loads = pricer.price(changes, horizon, out)
             rows.append(self._columns(block, out.rows))
             if logged:
                 events.append(event_columns(router, self.processes, changes, out.log, block, horizon))
@@ -112,15 +139,15 @@ class Simulator:
                 recorded = queues.record(history if world.backlog else changes, block, bool(logged))
                 rows[-1] |= recorded.columns
                 out.exposure[:, : 2 * sites] = recorded.site_loss
-                out.exposure[:, -hubs:] = recorded.overloaded_share
+                out.exposure[:, 2 * sites + hubs :], loads = recorded.overloaded_share, recorded.loads
                 if logged:
                     events[-1] |= queues.interval_means(recorded.pieces, events[-1])
                     bends.append(queues.bends(recorded.pieces))
-            exposures.append(Moments.of(out.exposure))
+            moments.append(moments_of(measures := self._measures(out.exposure, loads)))
             if kept is not None:
-                kept.append(out.exposure)
-        self._pricing = pricer, queues
-        outcome = outcome_of(joined(rows), joined(events) if events else None, reduce(add, exposures), sites)
+                kept.append(measures)
+        self._pricing = _Pricing(pricer, queues)
+        outcome = outcome_of(joined(rows), joined(events) if events else None, moments)
         return replace(outcome, bends=joined(bends) if bends else None)
 
     def changes(self, replications: Replications) -> Transitions:
@@ -135,15 +162,40 @@ class Simulator:
         """Free the routed states, which are otherwise kept from one run to the next."""
         self._pricing = None
 
-    def _new_pricing(self) -> tuple[Pricer, QueueRecorder | None]:
-        world, index, queues = self.world, self._cause_index, None
-        if world.backlog or world.profile:
+    def _new_pricing(self) -> _Pricing:
+        """Kernels price a hub design's own routes. Any other routing, or a partial closure, is asked state by state."""
+        world, router, element = self.world, self.router, self._causes.element
+        queued, pricer = bool(world.backlog or world.profile), None
+        follower: Callable[[float], Follower] = partial(PairQueues, router, element)
+        if isinstance(router, Router) and not closes_partly(router, self.processes):
+            rationed = bool(np.isfinite(router.capacity).any() or (self._causes.low >= 0).any())
+            index = cause_index_of(element, router.elements, router.capacity, rationed)
             # The queues' recorder does its own rationing.
-            queues, index = (
-                QueueRecorder(world, self.router, index, self._snapshot),
-                index._replace(rationed=False),
-            )
-        return Pricer(self.router.layout, index, [one for one in self.processes if not one.is_wait]), queues
+            drawn = [one for one in self.processes if not one.is_wait]
+            pricer = Pricer(router.layout, index._replace(rationed=rationed and not queued), drawn)
+            follower = partial(GroupQueues, router, index)
+        queues = QueueRecorder(world, router, follower, self._snapshot) if queued else None
+        return _Pricing(pricer or StatePricer(router, element), queues)
+
+    def _measures(self, exposure: Floats, loads: Floats | None) -> Measures:
+        sites, hubs = len(self.router.group_of), len(self.hubs)
+        keys = [
+            ("sites", "unserved_from"),
+            ("sites", "unserved_to"),
+            ("hubs", "down_share"),
+            ("hubs", "overloaded_share"),
+        ]
+        measures = dict(
+            zip(keys, np.split(exposure, [sites, 2 * sites, 2 * sites + hubs], axis=1), strict=True)
+        )
+        if loads is None:
+            return measures
+        for name, row in (("mean_load", MEAN_LOAD), ("peak_load", PEAK_LOAD), ("full_share", FULL_SHARE)):
+            if row != FULL_SHARE:
+                measures["hubs", name] = loads[:, row, :hubs]
+            if self.router.gauges > hubs:
+                measures["lanes", name] = loads[:, row, hubs:]
+        return measures
 
     def _measured(self, history: Transitions) -> Transitions:
         if self.world.warmup and not self._snapshot:
@@ -174,12 +226,14 @@ def numbers_of(replications: Replications) -> Ints:
     return replications
 
 
-def outcome_of(rows: Columns, events: Columns | None, exposure: Moments, sites: int) -> Outcome:
-    sent, received, down, overloaded = _split(exposure, [sites, 2 * sites, sites + len(exposure.mean) // 2])
-    by_hub = {"down_share": down, "overloaded_share": overloaded}
-    return Outcome(rows, events, {"unserved_from": sent, "unserved_to": received}, by_hub)
+def moments_of(measures: Measures) -> dict[tuple[str, str], Moments]:
+    return {key: Moments.of(values) for key, values in measures.items()}
 
 
-def _split(moments: Moments, edges: list[int]) -> list[Moments]:
-    parts = zip(np.split(moments.mean, edges), np.split(moments.squares, edges), strict=True)
-    return [Moments(moments.count, mean, squares) for mean, squares in parts]
+def outcome_of(
+    rows: Columns, events: Columns | None, blocks: Sequence[dict[tuple[str, str], Moments]]
+) -> Outcome:
+    tables: dict[str, dict[str, Moments]] = {"sites": {}, "hubs": {}, "lanes": {}}
+    for table, name in blocks[0]:
+        tables[table][name] = sum((block[table, name] for block in blocks[1:]), blocks[0][table, name])
+    return Outcome(rows, events, tables["sites"], tables["hubs"], tables["lanes"])

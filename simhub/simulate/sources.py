@@ -7,7 +7,7 @@ import numpy as np
 
 from simhub.base.arrays import Ints
 from simhub.base.errors import InputError
-from simhub.core.routing.router import Router
+from simhub.core.routing.state import Routing
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import logged_hazard
 from simhub.disrupt.log_model import Closed, mean_closures
@@ -32,12 +32,12 @@ class Source(Protocol):
         """On a clock that starts with the warm-up."""
 
 
-def drawn_source(world: World, router: Router, engine: str, given: list[Process] | None = None) -> Source:
+def drawn_source(world: World, router: Routing, engine: str, given: list[Process] | None = None) -> Source:
     """The usual source: what strikes, and what then waits to be rerouted."""
     return with_waits(Drawn(world, router, engine, given), world, router)
 
 
-def with_waits(source: Source, world: World, router: Router) -> Source:
+def with_waits(source: Source, world: World, router: Routing) -> Source:
     return _Delayed(source, world, router) if world.response.reroute_delay else source
 
 
@@ -48,7 +48,9 @@ def expected_changes(processes: Iterable[Process], span: float) -> float:
 class Drawn:
     """The processes with laws of their own, and then a log's fresh outages, put in order by an engine."""
 
-    def __init__(self, world: World, router: Router, engine: str, given: list[Process] | None = None) -> None:
+    def __init__(
+        self, world: World, router: Routing, engine: str, given: list[Process] | None = None
+    ) -> None:
         """`given` processes stand in for the world's own."""
         world.require_engine(engine)
         own = processes_of(world, router) if given is None else given
@@ -89,7 +91,7 @@ class Drawn:
             return logged
         return _joined(draw_spells(self._laws, numbers, span, expected), logged, len(numbers))
 
-    def _logged(self, world: World, router: Router) -> Iterator[tuple[Track, Process]]:
+    def _logged(self, world: World, router: Routing) -> Iterator[tuple[Track, Process]]:
         """A process for each track, whose share and length are means that only size the work."""
         history, sites, learned = world.history, world.instance.network.sites, self._log.learned
         assert history is not None
@@ -106,7 +108,7 @@ class Drawn:
 class _Delayed:
     """Another source, with the start and the end of every wait for a backup."""
 
-    def __init__(self, source: Source, world: World, router: Router) -> None:
+    def __init__(self, source: Source, world: World, router: Routing) -> None:
         self._source, self._end = source, float(world.warmup + world.horizon)
         self._delay = RerouteDelay(router, source.processes, world.response.reroute_delay)
         self.processes = [*source.processes, self._delay.process]

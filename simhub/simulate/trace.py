@@ -1,13 +1,13 @@
 """Follows one replication by name: which sites are down, moved or cut off after each change."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from simhub.base.arrays import Floats
 from simhub.core.routing.layout import ROUNDING
-from simhub.core.routing.state import Routing, State
+from simhub.core.routing.state import Routing
 from simhub.core.world.world import World
 from simhub.disrupt.processes import UNHARMED, Process
 from simhub.simulate.backlog.clock import highest_factors
@@ -24,6 +24,8 @@ class TraceStep:
     cut_off: tuple[str, ...]  # up, but without a working hub
     moved: dict[str, str]  # the backup that each displaced site is using
     overloaded: tuple[str, ...]  # with a profile, at any time until the next change
+    closed: tuple[str, ...] = ()  # the lanes and passages that are
+    partly: dict[str, float] = field(default_factory=dict)  # the severity of whatever is closed in part
 
 
 def trace_of(
@@ -32,22 +34,29 @@ def trace_of(
     """A step for time 0, and one for each later time at which anything changes in that replication's `changes`."""
     element = causes_of(processes).element
     waits = np.array([p.is_wait for p in processes for _ in p.effects], dtype=np.bool_)
+    # A closed link of a hub design is told by the flow that it moves.
+    first = len(router.group_of) if router.design.lanes else router.elements
+    names = {
+        effect.element: effect.site for p in processes for effect in p.effects if effect.element >= first
+    }
     value, moments, done = np.full(len(element), UNHARMED), [], 0
     times = np.unique(np.append(np.maximum(changes.time, 0.0), 0.0))
     for time, factor in zip(times.tolist(), highest_factors(world, replication, times), strict=True):
         while done < len(changes.time) and changes.time[done] <= time:
             value[changes.cause[done]] = changes.value[done]
             done += 1
-        struck, held = np.full((2, router.elements), UNHARMED)
+        struck, held = np.full((2, 2 * router.elements), UNHARMED)
         np.minimum.at(struck, element[~waits], value[~waits])
         np.minimum.at(held, element, value)
-        moments.append(_moment(router, time, factor, struck, held))
+        moments.append(_moment(router, time, factor, struck, held, names))
     return moments
 
 
-def _moment(router: Routing, time: float, factor: float, struck: Floats, held: Floats) -> TraceStep:
+def _moment(
+    router: Routing, time: float, factor: float, struck: Floats, held: Floats, names: dict[int, str]
+) -> TraceStep:
     """`struck` is each element's value from disruptions, and `held` its value with the waits too."""
-    hubs, state = router.hubs, State(held < 0, np.clip(held[: len(router.capacity)], 0, router.capacity))
+    hubs, state = router.hubs, router.state_of({int(at): held[at] for at in np.flatnonzero(held != UNHARMED)})
     in_use, regular = router.hubs_in_use(state), router.hubs_in_use(router.state())
     down, waiting, cut_off, moved = [], [], [], {}
     for at, (site, group) in enumerate(zip(router.instance.network.sites, router.group_of, strict=True)):
@@ -55,14 +64,13 @@ def _moment(router: Routing, time: float, factor: float, struck: Floats, held: F
             down.append(site)
         elif held[group] < 0:
             waiting.append(site)
-        elif state.down[: len(hubs)].all() if in_use is None else in_use[at] < 0:
+        elif state.down[: len(hubs)].all() and not router.design.lanes if in_use is None else in_use[at] < 0:
             cut_off.append(site)
         elif in_use is not None and regular is not None and in_use[at] != regular[at]:
             moved[site] = hubs[in_use[at]]
-    loads = router.cost(state).routed_load.items()
-    overloaded = tuple(
-        hub
-        for (hub, load), room in zip(loads, state.capacity, strict=False)
-        if factor * load > room * (1 + ROUNDING)
-    )
-    return TraceStep(time, tuple(down), tuple(waiting), tuple(cut_off), moved, overloaded)
+    _, _, load, capacity, _ = router.priced(state, factor)
+    overloaded = tuple(hubs[hub] for hub in np.flatnonzero((load > capacity * (1 + ROUNDING))[: len(hubs)]))
+    closed = tuple(name for element, name in names.items() if held[element] < 0)
+    shares = ((name, held[element]) for element, name in names.items() if element >= router.elements)
+    partly = {name: 1 - float(share) for name, share in shares if share < 1 and name not in (*down, *closed)}
+    return TraceStep(time, tuple(down), tuple(waiting), tuple(cut_off), moved, overloaded, closed, partly)

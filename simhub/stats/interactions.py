@@ -16,7 +16,8 @@ from simhub.base.arrays import Floats
 from simhub.base.text import listing
 from simhub.core.design.design import Design
 from simhub.core.metrics import ALL_METRICS
-from simhub.core.routing.state import State
+from simhub.core.routing.layout import REPAIR
+from simhub.core.routing.router import Router
 from simhub.core.world.world import World
 from simhub.disrupt.processes import DOWN, Effect, Process, router_for
 from simhub.disrupt.states.stationary import harmful_processes
@@ -26,6 +27,8 @@ from simhub.exact.expectation import hubs_can_queue
 FEWEST_SPELLS = 8
 # Sets of up to this many causes are looked at. Of each size, a sample stands for any beyond the most.
 LARGEST_SET, MOST_SETS = 3, 70
+# Where a linear programme prices each state, the sets of one size are as many as take about these seconds.
+SET_SECONDS, FEWEST_SETS = 0.5, 10
 # Besides those, the hubs of the chains that carry most are looked at together.
 LONGEST_CHAIN, MOST_CHAINS = 6, 16
 
@@ -114,11 +117,13 @@ class Interactions:
         core = [n for n, c in enumerate(self._causes) if any(e.element not in spokes for e in c.effects)]
         sets = dict.fromkeys([*((number,) for number in range(len(self._causes))), *self._chains()], 1.0)
         random = np.random.default_rng(0)
+        most = int(np.clip(SET_SECONDS / self._router.state_seconds, FEWEST_SETS, MOST_SETS))
+        most = MOST_SETS if isinstance(self._router, Router) else most
         for size in range(2, LARGEST_SET + 1):
-            if (total := math.comb(len(core), size)) <= MOST_SETS:
+            if (total := math.comb(len(core), size)) <= most:
                 sets |= dict.fromkeys(combinations(core, size), 1.0)
                 continue
-            picks = np.sort(random.random((MOST_SETS, len(core))).argpartition(size)[:, :size])
+            picks = np.sort(random.random((most, len(core))).argpartition(size)[:, :size])
             drawn = {tuple(core[at] for at in pick) for pick in picks.tolist()}
             sets = dict.fromkeys(sorted(drawn), total / len(drawn)) | sets
         yield from sets.items()
@@ -175,14 +180,10 @@ class Interactions:
     def _price(self, members: tuple[int, ...]) -> Floats:
         """With each limit at its lowest, and the profile at its peak."""
         if members not in self._prices:
-            router, (down, capacity) = self._router, self._router.state()
-            for cause in (*self._always, *(self._causes[member] for member in members)):
-                for effect in cause.effects:
-                    if effect.low == DOWN:
-                        down[effect.element] = True
-                    else:
-                        capacity[effect.element] = min(capacity[effect.element], effect.low)
-            found = router.metrics(router.totals([State(down, capacity / self._peak)])[0])
+            router, causes = self._router, (*self._always, *(self._causes[member] for member in members))
+            harm = dict(sorted(((e.element, e.low) for cause in causes for e in cause.effects), reverse=True))
+            totals = router.totals([router.state_of(harm)], self._peak)[0]
+            found = router.metrics(totals / np.where(np.arange(len(totals)) == REPAIR, 1.0, self._peak))
             self._prices[members] = self._mean * np.array([found.get(metric, 0.0) for metric in COLUMN])
         return self._prices[members]
 

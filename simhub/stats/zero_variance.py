@@ -34,8 +34,7 @@ def _constant(world: World, design: Design) -> frozenset[str]:
     constant = _constant_despite(world, router, random) if random else frozenset(ALL_METRICS)
     if world.snapshot and world.profile and len(factors := world.profile.shares(world.horizon)[0]) > 1:
         # A moment draws its factor, which scales whatever is not 0 at the peak.
-        tight = dict(zip(router.hubs, (router.capacity / factors[-1]).tolist(), strict=True))
-        state = router.price(capacity=tight).metrics
+        state = router.metrics(router.totals([router.state()], factors[-1])[0])
         state["peak_unserved_flow"] = state["unserved_flow"]
         constant -= {metric for metric in state if state[metric] or harmful} - {"fixed_cost", "repair_cost"}
     return constant
@@ -115,7 +114,7 @@ def constant_differences(one: Design, other: Design, world: World | None = None)
         return _ALWAYS
     if all(
         getattr(one, part) == getattr(other, part)
-        for part in ("chains", "allocation", "links", "access_links", "periods")
+        for part in ("chains", "allocation", "links", "access_links", "periods", "lanes")
     ):
         return frozenset(ALL_METRICS)
     return _ALWAYS | {"failures", "repair_cost"}

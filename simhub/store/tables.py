@@ -11,6 +11,7 @@ from simhub.base.arrays import Floats
 from simhub.core.metrics import ALL_METRICS, METRICS, REPLICATION_METRICS, metrics_among
 
 _KEYS = [("case", pa.int64()), ("design", pa.string())]
+LANE_KEYS = ("origin", "destination", "line")
 
 
 def _floats(*names: str) -> list[tuple[str, pa.DataType]]:
@@ -21,10 +22,10 @@ def _metrics(names: Sequence[str]) -> list[tuple[str, pa.DataType]]:
     return [(name, pa.int64() if ALL_METRICS[name].unit == "count" else pa.float64()) for name in names]
 
 
-def _moments(*names: str) -> list[tuple[str, pa.DataType]]:
+def _moments(*names: str, keys: Sequence[str] = ("site",)) -> list[tuple[str, pa.DataType]]:
     """A shard's means, and its sums of squared departures, from which the run's intervals follow."""
     return [
-        ("site", pa.string()),
+        *((key, pa.string()) for key in keys),
         ("replications", pa.int64()),
         *_floats(*names, *(f"{n}_squares" for n in names)),
     ]
@@ -41,7 +42,8 @@ SCHEMAS = {
         ]
     ),
     "sites": pa.schema([*_KEYS, *_moments("unserved_from", "unserved_to")]),
-    "hubs": pa.schema([*_KEYS, *_moments("down_share", "overloaded_share")]),
+    "hubs": pa.schema([*_KEYS, *_moments("down_share", "overloaded_share", "mean_load", "peak_load")]),
+    "lanes": pa.schema([*_KEYS, *_moments("mean_load", "peak_load", "full_share", keys=LANE_KEYS)]),
     "replications": pa.schema([*_KEYS, ("replication", pa.int64()), *_metrics(REPLICATION_METRICS)]),
 }
 
@@ -51,6 +53,13 @@ def encode(table: str, case: int, parts: Sequence[tuple[str, Mapping[str, Any]]]
     schema, batches = SCHEMAS[table], []
     given = metrics_among(parts[0][1]) if parts else ()
     schema = pa.schema([*schema, *_metrics([name for name in given if name not in schema.names])])
+    schema = pa.schema(
+        [
+            field
+            for field in schema
+            if not parts or "_load" not in field.name or all(field.name in own for _, own in parts)
+        ]
+    )
     if parts and "scenario" in parts[0][1]:
         schema = schema.append(pa.field("scenario", pa.string()))
     for design, columns in parts:

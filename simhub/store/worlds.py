@@ -80,6 +80,7 @@ def world_record(world: World) -> dict[str, Any]:
             key: values[0].item() if len(set(values)) == 1 else values.tolist() for key, values in hub.items()
         },
         **({"candidate_links": instance.candidate_links.record()} if instance.candidate_links else {}),
+        **({"lane_scale": instance.lane_scale} if instance.lane_scale != 1 else {}),
         **_sparse(world, {name: _dump(kind, getattr(world, name)) for name, kind in _PLAIN.items()}),
     }
 
@@ -121,8 +122,8 @@ def write_worlds(folder: Path, worlds: Sequence[World]) -> None:
             {"sites": network.sites, "names": network.names, "geographic": network.geographic}
         )
         arrays: dict[str, Any] = {"flow": network.flow, "cost": network.cost, "labels": np.array(labels)}
-        if network.coordinates is not None:
-            arrays["coordinates"] = network.coordinates
+        optional = {"coordinates": network.coordinates, "penalty": network.penalty}
+        arrays |= {name: values for name, values in optional.items() if values is not None}
         with writing(folder / "networks" / f"{digest[:16]}.npz") as partial, partial.open("wb") as file:
             np.savez(file, **arrays)
     for case, world in enumerate(worlds):
@@ -141,14 +142,19 @@ def read_world(folder: Path, case: int, digest: str, networks: dict[str, Network
             with np.load(path) as arrays:
                 labels, coordinates = json.loads(arrays["labels"].item()), arrays.get("coordinates")
                 networks[record["network"]] = Network(
-                    arrays["flow"], arrays["cost"], coordinates=coordinates, **labels
+                    arrays["flow"],
+                    arrays["cost"],
+                    coordinates=coordinates,
+                    penalty=arrays.get("penalty"),
+                    **labels,
                 )
         network = networks[record["network"]]
         hub = HubValues.of(
             len(network), **{key: np.array(value, float) for key, value in record["hub"].items()}
         )
         links = CandidateLinks.of(record["candidate_links"]) if "candidate_links" in record else NO_LINKS
-        instance = Instance(network, Tariff(**record["tariff"]), hub, record["load"], candidate_links=links)
+        tariff, scale = Tariff(**record["tariff"]), record.get("lane_scale", 1.0)
+        instance = Instance(network, tariff, hub, record["load"], links, scale)
         plain = {
             name: _adapter(kind).validate_python(record[name])
             for name, kind in _PLAIN.items()

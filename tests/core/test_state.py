@@ -21,11 +21,11 @@ def test_paths_add_up_to_the_costs_and_the_loads(seed):
         design = Design(design.hubs, allocation="multiple", links=design.links)
     router = Router(instance, design)
     state = router.state(router.hubs[: seed % 3])
-    paths, cost = router.paths(state), router.cost(state)
-    flow = paths.share * instance.network.flow[paths.origin, paths.destination]
-    assert [flow.sum(), flow @ paths.unit_cost] == approx([cost.served_flow, cost["transport_cost"]])
-    loads = [flow[(paths.resources == hub).any(axis=1)].sum() for hub in range(4)]
-    assert loads == approx(list(cost.routed_load.values()))
+    plan, cost = router.plan(state), router.cost(state)
+    assert [plan.flow.sum(), plan.flow @ plan.paths.unit_cost] == approx(
+        [cost.served_flow, cost["transport_cost"]]
+    )
+    assert plan.loads[router.hub_sites] == approx(list(cost.routed_load.values()))
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -10,13 +10,14 @@ from typing import Any, Literal
 from simhub.base.errors import InputError
 from simhub.base.text import listing, printable
 from simhub.core.design.access_links import AccessLinks, checked_access_links, facilities_reached
+from simhub.core.design.lanes import Lanes, faults
 from simhub.core.design.plan import PeriodPlan, check_plan, check_plan_against
 from simhub.core.network import Network
 
 OPTIMALITY_GAP = 1e-6
 
-# Flow goes from site to site by way of hubs, on routes planned by period, or only as far as a facility.
-Kind = Literal["hubs", "planned", "facilities"]
+# Flow goes from site to site by way of hubs, on routes planned by period, only as far as a facility, or over lanes.
+Kind = Literal["hubs", "planned", "facilities", "lanes"]
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,8 @@ class Design:
 
     `scenario_chains` has, by scenario name, the chains that replace these there. With `access_links`, one-way
     pairs of sites, the hubs are facilities: demand takes those links, and there are no chains. With `periods`,
-    each has some of the hubs, and flow keeps to its planned routes.
+    each has some of the hubs, and flow keeps to its planned routes. With `lanes`, as `read_lanes` gives them, flow
+    takes those at the least cost, and changes line only at the hubs.
     """
 
     hubs: Sequence[str]
@@ -114,9 +116,16 @@ class Design:
     scenario_chains: Mapping[str, Mapping[str, Sequence[str]]] = field(default_factory=dict, kw_only=True)
     access_links: AccessLinks | None = field(default=None, kw_only=True)
     periods: Sequence[PeriodPlan] = field(default=(), kw_only=True, repr=False)
+    lanes: Lanes | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         hubs = _ids(self.hubs, "hubs")
+        if self.lanes is not None:
+            if not isinstance(self.lanes, Lanes):
+                raise InputError("expected the lanes of another design", "lanes", "Use simhub.read_lanes.")
+            if any((self.chains, self.links, self.access_links, self.scenario_chains, self.periods)):
+                raise InputError("a design of lanes has no chains, links or periods", "lanes")
+            object.__setattr__(self, "allocation", "multiple")
         chains = {str(site): _ids(chain, f"chains.{site}") for site, chain in self.chains.items()}
         if self.allocation == "single":
             chains |= {hub: (hub,) for hub in hubs if hub not in chains}
@@ -149,7 +158,9 @@ class Design:
 
     @property
     def kind(self) -> Kind:
-        """One of "facilities" (with `access_links`), "planned" (with `periods`) and "hubs"."""
+        """One of "lanes", "facilities" (with `access_links`), "planned" (with `periods`) and "hubs"."""
+        if self.lanes is not None:
+            return "lanes"
         return "facilities" if self.access_links is not None else "planned" if self.periods else "hubs"
 
     def in_scenario(self, name: str | None) -> "Design":
@@ -172,6 +183,11 @@ class Design:
 
         `place` is what the error calls the design.
         """
+        if self.lanes is not None:
+            network.positions(self.lanes.sites, f"{place}, lanes")
+            if not {*self.lanes.lines, *self.lanes.passages}.isdisjoint(network.sites):
+                number, cause = next(faults(self.lanes.rows, network.sites))
+                raise InputError(cause, f"{place}, lane {number + 1}", "Rename one of them.")
         network.positions(self.hubs, f"{place}, hubs")
         network.positions(self.chains, f"{place}, chains")
         for name, chains in self.scenario_chains.items():
@@ -207,10 +223,12 @@ class Design:
         rows = [
             row("th", "Hub", "Primary for" if self.access_links is None else "Reached from", "Backup for")
         ]
-        for hub in self.hubs:
+        for hub in self.hubs if self.lanes is None else ():
             name = f"{hub} (fortified)" if hub in self.fortified else hub
             rows.append(row("td", name, users(hub, slice(1)), users(hub, slice(1, None))))
         facts = [f"{self.allocation.capitalize()} allocation"]
+        if self.lanes is not None:
+            facts, rows = [self.lanes.describe(), f"hubs: {listing(self.hubs) or 'none'}"], []
         if self.access_links is not None:
             facts = [f"Access links: {listing([' → '.join(link) for link in self.access_links]) or 'none'}"]
         if self.links is not None:
@@ -236,7 +254,7 @@ class Design:
         return {site: chain for site, chain in chains.items() if chain != self.chains.get(site)}
 
     def _check_rules(self) -> None:
-        if not self.hubs:
+        if not self.hubs and self.lanes is None:
             raise InputError("a design needs at least one hub", "hubs")
         if self.allocation not in ("single", "multiple"):
             raise InputError(f"expected 'single' or 'multiple', not {self.allocation!r}", "allocation")

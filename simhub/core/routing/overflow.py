@@ -28,7 +28,7 @@ def overflow(
         for destination in range(len(left)):
             bundle = bundle_of[origin, destination]
             left[origin, destination] = 0.0 if bundle < 0 else 1 - work.share[bundle]
-    pass_on(layout, routes, slot, down, work, totals, left)
+    pass_on(layout, routes, slot, down, work, totals, left, None)
     # Summed afresh, so that flow which all found room leaves exactly nothing unserved.
     totals[UNSERVED], totals[PENALTY] = routes.totals[slot, UNSERVED], routes.totals[slot, PENALTY]
     for origin in range(len(left)):
@@ -39,9 +39,19 @@ def overflow(
 
 @kernel
 def pass_on(
-    layout: Layout, routes: Routes, slot: int, down: Flags, work: Rationing, totals: Floats, left: Floats
+    layout: Layout,
+    routes: Routes,
+    slot: int,
+    down: Flags,
+    work: Rationing,
+    totals: Floats,
+    left: Floats,
+    moves: Floats | None,
 ) -> None:
-    """Find room for `left` times each pair of groups' flow. What finds some leaves `left` and joins `totals`."""
+    """Find room for `left` times each pair of groups' flow. What finds some leaves `left` and joins `totals`.
+
+    `moves[origin, destination, origin's level, destination's level]` gets the share that finds room there.
+    """
     chain, flow, level, distance = layout.chain, layout.flow, routes.level[slot], routes.distance[slot]
     demand, share, full = work.demand, work.share, work.full
     groups, hubs = len(chain), len(full)
@@ -80,6 +90,8 @@ def pass_on(
             cost += layout.transfer * distance[bundle] * flow[pair]
             cost += layout.deliver[origin, destination, moving[index, 3]]
             left[pair] -= taken
+            if moves is not None:
+                moves[origin, destination, moving[index, 2], moving[index, 3]] += taken
             totals[SERVED] += taken * flow[pair]
             totals[REROUTED] += taken * flow[pair]
             totals[TRANSPORT] += taken * cost

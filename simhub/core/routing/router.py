@@ -1,36 +1,33 @@
 """Prices the states of one design."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Sequence
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
-from simhub.base.arrays import Flags, Floats, Ints
+from simhub.base.arrays import Floats, Ints
 from simhub.base.errors import InputError
 from simhub.core.design.design import Design
 from simhub.core.instance import Instance
 from simhub.core.routing.attach import add_site_loss, route_state
+from simhub.core.routing.flow_plan import NOTHING, Columns, FlowPlan, left_over, mean_unit_costs
 from simhub.core.routing.layout import (
-    PENALTY,
     REPAIR,
-    REROUTED,
-    REROUTING,
     ROUNDING,
-    SERVED,
     TOTALS,
-    TRANSPORT,
-    UNSERVED,
     Layout,
     empty_routes,
 )
-from simhub.core.routing.paths import paths_of
+from simhub.core.routing.partial import share_out_with_spokes
+from simhub.core.routing.paths import SiteRoutes, hub_resources, site_routes, unit_costs, with_ends
 from simhub.core.routing.planned import follow_plan
 from simhub.core.routing.ration import empty_rationing
 from simhub.core.routing.share_out import may_overflow, share_out
-from simhub.core.routing.state import Paths, State, StateCost
+from simhub.core.routing.state import Priced, Routing, State, partly_closed
 
 
-class Router:
+class Router(Routing):
     """The `Routing` of a hub design, which follows its chains or takes the cheapest hubs, and sheds the excess.
 
     Hubs can always be down. Other sites can if they are `exposed`, and links if `links_fail` is set; the
@@ -47,13 +44,8 @@ class Router:
         overflow: bool = False,
         replan: bool = False,
     ) -> None:
-        network = instance.network
-        design.check_against(network)
-        self.instance, self.design = instance, design
-        self.hub_sites = np.sort(network.positions(design.hubs))
-        self.hubs = [network.sites[site] for site in self.hub_sites]
+        super().__init__(instance, design)
         self.capacity = instance.hub.capacity[self.hub_sites]
-        self.fixed_cost = instance.fixed_cost(design)
         self._hub_number = {hub: number for number, hub in enumerate(self.hubs)}
         self.group_of, chains = self._group_sites(set(exposed))
         self._alone = {*self.hubs, *exposed}
@@ -98,6 +90,10 @@ class Router:
         return self.replans and (has_backup or self._has_detour())
 
     @property
+    def state_seconds(self) -> float:
+        return 3e-5 + 1e-8 * self.groups**2 * (len(self.hubs) if self.layout.multiple else 2)
+
+    @property
     def spoke_elements(self) -> range:
         return range(len(self.hubs), len(self.layout.chain)) if self.layout.access is None else range(0)
 
@@ -114,31 +110,83 @@ class Router:
         routes = zip(self.layout.regular_path.tolist(), self.layout.regular_steps.tolist(), strict=True)
         return {divmod(bundle, len(self.hubs)): path[:steps] for bundle, (path, steps) in enumerate(routes)}
 
-    def state(
-        self,
-        down: Iterable[str] = (),
-        capacity: Mapping[str, float] | None = None,
-        down_links: Iterable[Sequence[str]] = (),
-    ) -> State:
-        flags, room = np.zeros(self.elements, np.bool_), self.capacity.copy()
-        flags[[*map(self.site_element, down), *map(self.link_element, down_links)]] = True
-        for hub, limit in (capacity or {}).items():
-            room[self._hub_number[hub]] = limit
-        return State(flags, room)
-
     def totals(self, states: Sequence[State], factor: float = 1.0) -> Floats:
         """Flow that is `factor` times as large fares as the usual flow does in that much less capacity."""
-        found, routes = np.empty((len(states), TOTALS)), self._routes
-        for row, (down, capacity) in zip(found, states, strict=True):
-            route_state(self.layout, down, routes, 0, self._cost)
-            row[:], room = routes.totals[0], capacity / (factor or 1.0)
-            if (routes.load[0] > room * (1 + ROUNDING)).any():
-                self._ration(down, room, row)
+        found = np.empty((len(states), TOTALS))
+        for row, state in zip(found, states, strict=True):
+            self._share(state, self.room(state, factor), row)
         return found * np.where(np.arange(TOTALS) == REPAIR, 1.0, factor)
 
-    def paths(self, state: State) -> Paths:
-        route_state(self.layout, state.down, self._routes, 0, self._cost)
-        return paths_of(self.layout, self._routes, self._cost, self.instance, self.hub_sites)
+    def priced(self, state: State, factor: float = 1.0) -> Priced:
+        room, totals, hubs = self.room(state, factor), np.empty(TOTALS), len(self.hubs)
+        left = self._share(state, room, totals)
+        load, site_loss = self._routes.load[0], self._routes.site_loss[0].copy()
+        if left is not None:
+            add_site_loss(self.layout, left, site_loss)
+        spare = room[:hubs] - load if left is None else self._rationing.room
+        totals *= np.where(np.arange(TOTALS) == REPAIR, 1.0, factor)
+        scale = factor or 1.0
+        return Priced(totals, factor * site_loss, factor * load, scale * room[:hubs], scale * spare)
+
+    def plan(self, state: State, factor: float = 1.0) -> FlowPlan:
+        """A route stays in the plan though all its flow is shed."""
+        layout, demand, hubs = self.layout, self.demand, len(self.hubs)
+        usual_cost, room = self._usual_cost, self.room(state, factor)
+        room = np.append(room, np.full(len(layout.chain) - len(room), np.inf))
+        moves = np.zeros(layout.flow.shape + layout.chain.shape[1:] * 2) if layout.overflow else None
+        left = self._share(state, room, np.empty(TOTALS), moves)
+        pair, offered, unit_cost, bundle, groups, moved = self._site_routes()
+        flow = offered if left is None else offered * (1 - left[groups])
+        if moves is not None:
+            at, *levels = np.nonzero(shares := moves[groups])
+            first, last = (
+                layout.chain[group[at], level] for group, level in zip(groups, levels, strict=True)
+            )
+            flow = np.maximum(flow - offered * shares.sum(axis=(1, 2)), 0.0)
+            flow, moved = np.append(flow, offered[at] * shares[at, *levels]), np.append(moved, at >= 0)
+            pair, bundle = np.append(pair, pair[at]), np.append(bundle, first * hubs + last)
+            unit_cost = unit_costs(self.instance, self.hub_sites, self._routes, demand, pair, bundle)
+        path, steps = self._routes.path[0], self._routes.steps[0]
+        between = hub_resources(
+            layout, self.hub_sites, np.where(np.arange(path.shape[1]) < steps[:, None], path, NOTHING)
+        )
+        resources = with_ends(
+            demand.origin[pair], demand.destination[pair], self.group_of < hubs, between[bundle]
+        )
+        paths, flow = Columns(pair, unit_cost, resources), factor * flow
+        capacity = np.where(state.down[self.group_of], 0.0, (factor or 1.0) * room[self.group_of])
+        capacity = np.append(capacity, np.full(len(capacity), np.inf))
+        return FlowPlan(
+            paths, flow, flow * moved, left_over(factor * demand.flow, paths, flow), usual_cost, capacity
+        )
+
+    def regular_routes(self) -> tuple[Ints, Floats, Floats, Ints]:
+        """Each one's pair, flow, unit cost and bundle."""
+        route_state(self.layout, self.state().down, self._routes, 0, self._cost)
+        return self._site_routes()[:4]
+
+    def sites_on(self, resources: Ints) -> Ints:
+        return np.where(resources == NOTHING, NOTHING, resources % len(self.group_of))
+
+    def room(self, state: State, factor: float = 1.0) -> Floats:
+        """For the usual flow: each hub's, and with a partial closure each group's."""
+        scale = factor or 1.0
+        if state.kept is None:
+            return state.capacity / scale
+        spokes = np.full(len(self.layout.chain) - len(self.hubs), np.inf)
+        room, usual = (np.append(capacity / scale, spokes) for capacity in (state.capacity, self.capacity))
+        return partly_closed(room, state.kept[: len(room)], usual, self.regular_load)
+
+    @cached_property
+    def regular_load(self) -> Floats:
+        """[group]: a hub's load, and any other site's own flow, with everything working."""
+        layout = self.layout
+        flow = np.where(layout.regular_bundle >= 0, layout.flow, 0.0)
+        inward = np.where(layout.original[:, None] == layout.original, 0.0, flow).sum(axis=0)
+        load = np.bincount(layout.original, flow.sum(axis=1) + inward)
+        routes = empty_routes(layout, 1, rationed=False)
+        route_state(layout, self.state().down, routes, 0, np.empty_like(flow))
+        return np.append(routes.load[0], load[len(self.hubs) :])
 
     def hubs_in_use(self, state: State) -> Ints | None:
         if self.layout.multiple:
@@ -147,52 +195,7 @@ class Router:
         level = self._routes.level[0, self.group_of]
         return np.where(level < 0, -1, self.layout.chain[self.group_of, level])
 
-    def price(
-        self,
-        down: Iterable[str] = (),
-        capacity: Mapping[str, float] | None = None,
-        down_links: Iterable[Sequence[str]] = (),
-        *,
-        rationed: bool = True,
-    ) -> StateCost:
-        """The `cost` of a `state` given by name. Unless `rationed`, only the limits in `capacity` hold."""
-        unlimited = {} if rationed else dict.fromkeys(self.hubs, np.inf)
-        return self.cost(self.state(down, {**unlimited, **(capacity or {})}, down_links))
-
-    def cost(self, state: State) -> StateCost:
-        flags, room = state
-        routes = self._routes
-        route_state(self.layout, flags, routes, 0, self._cost)
-        totals, site_loss, spare = routes.totals[0].copy(), routes.site_loss[0].copy(), room - routes.load[0]
-        if (routes.load[0] > room * (1 + ROUNDING)).any():
-            add_site_loss(self.layout, self._ration(flags, room, totals), site_loss)
-            spare = self._rationing.room
-        return StateCost(
-            metrics={name: float(value) for name, value in self.metrics(totals).items()},
-            served_flow=float(totals[SERVED]),
-            routed_load=dict(zip(self.hubs, routes.load[0].tolist(), strict=True)),
-            spare_capacity=dict(zip(self.hubs, spare.tolist(), strict=True)),
-            unserved_from=site_loss[: len(self.group_of)],
-            unserved_to=site_loss[len(self.group_of) :],
-        )
-
-    def metrics(self, totals: Floats) -> dict[str, Floats]:
-        """Every metric by name, from the kernels' totals in the last axis."""
-        transport, penalty, repair = totals[..., TRANSPORT], totals[..., PENALTY], totals[..., REPAIR]
-        return {
-            "offered_flow": np.full(transport.shape, self.instance.network.total_flow),
-            "unserved_flow": totals[..., UNSERVED],
-            "rerouted_flow": totals[..., REROUTED],
-            "transport_cost": transport,
-            "rerouting_cost": totals[..., REROUTING],
-            "penalty_cost": penalty,
-            "repair_cost": repair,
-            "fixed_cost": np.full(transport.shape, self.fixed_cost),
-            "total_cost": self.fixed_cost + transport + penalty + repair,
-        }
-
     def share_cheaper_lost(self) -> float:
-        """The share of all flow whose penalty is less than the cost of its regular route."""
         network, tariff, layout = self.instance.network, self.instance.tariff, self.layout
         bundle = layout.regular_bundle[np.ix_(self.group_of, self.group_of)]
         first, last = (self.hub_sites[hub] for hub in np.divmod(np.maximum(bundle, 0), len(self.hubs)))
@@ -212,13 +215,31 @@ class Router:
         parts, _ = connected_components(np.isfinite(self.layout.link_cost), directed=False)
         return bool(len(self._links) > len(self.hubs) - parts)
 
-    def _ration(self, down: Flags, capacity: Floats, totals: Floats) -> Floats:
-        """Returns the share of each pair of groups' flow that is shed."""
-        layout, left = self.layout, np.empty_like(self._cost)
-        share_out(
-            layout, self._routes, 0, down, capacity, self._rationing, may_overflow(layout), totals, left
-        )
+    def _share(
+        self, state: State, room: Floats, totals: Floats, moves: Floats | None = None
+    ) -> Floats | None:
+        """Route and ration a state. Returns the share of each pair of groups' flow that is shed, if any may be."""
+        layout, routes, hubs = self.layout, self._routes, len(self.hubs)
+        route_state(layout, state.down, routes, 0, self._cost)
+        totals[:], spokes = routes.totals[0], np.isfinite(room[hubs:]).any()
+        if not (spokes or (routes.load[0] > room[:hubs] * (1 + ROUNDING)).any()):
+            return None
+        left, spills, work = np.empty_like(self._cost), may_overflow(layout), self._rationing
+        if spokes or moves is not None:
+            share_out_with_spokes(
+                layout, routes, 0, state.down, room, self._cost, work, spills, totals, left, moves
+            )
+        else:
+            share_out(layout, routes, 0, state.down, room[:hubs], work, spills, totals, left)
         return left
+
+    def _site_routes(self) -> SiteRoutes:
+        return site_routes(self.layout, self._routes, self._cost, self.instance, self.hub_sites, self.demand)
+
+    @cached_property
+    def _usual_cost(self) -> Floats:
+        pair, flow, unit_cost, _ = self.regular_routes()
+        return mean_unit_costs(pair, flow, unit_cost, len(self.demand.flow))
 
     def _hub_pair(self, link: Sequence[str]) -> tuple[int, int]:
         first, last = sorted(self._hub_number[hub] for hub in link)

@@ -9,6 +9,7 @@ import numpy as np
 
 from simhub.base.arrays import Floats
 from simhub.core.routing.router import Router
+from simhub.core.routing.state import Routing
 from simhub.core.world.world import World
 from simhub.disrupt.processes import DOWN, UNHARMED, Process, processes_of
 from simhub.disrupt.states.regimes import scripted_spans
@@ -17,28 +18,29 @@ from simhub.disrupt.states.regimes import scripted_spans
 Marginals = dict[int, dict[float, float]]
 
 
-def harmful_processes(world: World, router: Router) -> list[Process]:
+def harmful_processes(world: World, router: Routing) -> list[Process]:
     """The design's processes, without the effects that never strike or leave more capacity than is needed."""
     processes = processes_of(world, router)
-    needed = greatest_loads(world, router, processes)
+    needed = greatest_loads(world, router, processes).tolist()
     kept = []
     for process in processes:
         effects = tuple(
             effect
             for effect in process.effects
-            if effect.chance > 0 and (effect.low == DOWN or effect.low < needed[effect.element])
+            if effect.chance > 0 and (effect.element >= len(needed) or effect.low < needed[effect.element])
         )
         if effects and (process.start is None or process.start < world.warmup + world.horizon):
             kept.append(replace(process, effects=effects))
     return kept
 
 
-def greatest_loads(world: World, router: Router, processes: Sequence[Process]) -> Floats:
-    """For each hub, a load that no state exceeds, at the profile's peak and with a backlog catching up."""
+def greatest_loads(world: World, router: Routing, processes: Sequence[Process]) -> Floats:
+    """For each capacity, a load that no state exceeds, at the profile's peak and with a backlog catching up."""
     most = max(world.profile.factors) if world.profile else 1.0
     most += world.backlog.catch_up if world.backlog and world.flow_waits else 0.0
-    if router.layout.overflow or any(e.low == DOWN for process in processes for e in process.effects):
-        return np.full(len(router.hubs), most * router.instance.network.total_flow)
+    moves = not isinstance(router, Router) or router.layout.overflow
+    if moves or any(e.low == DOWN for process in processes for e in process.effects):
+        return np.full(len(router.capacity), most * router.instance.network.total_flow)
     return most * np.array(list(router.price().routed_load.values()))
 
 

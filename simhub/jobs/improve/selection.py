@@ -11,10 +11,11 @@ import numpy as np
 
 from simhub.base.arrays import Floats
 from simhub.core.design.design import Design
+from simhub.core.routing.router import Router
 from simhub.core.world.parts import parts, specimen
 from simhub.core.world.scenario import keyed_seed
 from simhub.core.world.world import World, metrics_of
-from simhub.disrupt.processes import router_for
+from simhub.disrupt.processes import closes_partly, processes_of, router_for
 from simhub.exact.expectation import NoValue, expectation_work
 from simhub.simulate.evaluator import WorldEvaluator
 from simhub.stats.comparison import compare_case
@@ -191,8 +192,12 @@ class SimulatedSelector:
     def _affordable(self, design: Design, work: float = SIMULATED_STEP) -> int:
         """How many replications that much work buys."""
         changes = self._evaluator.simulator(design).expected_changes
-        groups = router_for(*specimen(self._world, design)).groups
-        each = 2.3e-6 + 6e-8 * groups if self._world.backlog else 1e-7 + 6e-9 * groups
+        world, running = specimen(self._world, design)
+        router = router_for(world, running)
+        if isinstance(router, Router) and not closes_partly(router, processes_of(world, router)):
+            each = 2.3e-6 + 6e-8 * router.groups if world.backlog else 1e-7 + 6e-9 * router.groups
+        else:
+            each = 2e-5 + router.state_seconds / 4
         return int(work / (1e-5 + changes * (each + 5e-6 * (self._evaluator.engine == "simpy"))))
 
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from simhub.base.arrays import Floats, Ints
 from simhub.core.design.design import Design
-from simhub.core.routing.router import Router
-from simhub.core.routing.state import State
+from simhub.core.routing.state import Routing, State
 from simhub.core.world.quantities import with_quantities
 from simhub.core.world.world import LinkValues, Outage, World
 from simhub.disrupt.processes import DOWN, UNHARMED, processes_of
@@ -40,7 +39,7 @@ def calm_world(world: World, closing: Collection[str], links_close: bool, horizo
 class _Scripted:
     """A `Source` whose replication r has the elements of state r down for `duration`, from the warm-up's end."""
 
-    def __init__(self, world: World, router: Router, states: Sequence[State], duration: float) -> None:
+    def __init__(self, world: World, router: Routing, states: Sequence[State], duration: float) -> None:
         self._world, self._duration, self.processes = world, duration, processes_of(world, router)
         self.expected_changes = expected_changes(self.processes, 0.0)
         effects = [effect for process in self.processes for effect in process.effects]
@@ -58,7 +57,7 @@ class _Scripted:
         return Transitions(np.array(start), times, causes.astype(np.int32), values)
 
 
-def _state_of(router: Router, down: Down) -> State:
+def _state_of(router: Routing, down: Down) -> State:
     named = {frozenset(item) for item in down if not isinstance(item, str)}
     links = [link for link in router.links if frozenset(link) in named] if named else []
     return router.state([item for item in down if isinstance(item, str)], None, links)
@@ -78,7 +77,7 @@ class Episodes:
         sites = sorted(item for item in items if isinstance(item, str))
         calm, self._duration = calm_world(world, sites, len(sites) < len(items), horizon), duration
 
-        def source(router: Router) -> Source:
+        def source(router: Routing) -> Source:
             states = [_state_of(router, down) for down in (*closures, ())]
             return with_waits(_Scripted(calm, router, states, duration), calm, router)
 

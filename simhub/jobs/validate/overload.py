@@ -10,8 +10,8 @@ from simhub.base.moments import Moments
 from simhub.core.design.design import Design
 from simhub.core.levels import expected_loads, level_shares
 from simhub.core.routing.layout import ROUNDING
+from simhub.core.routing.router import Router
 from simhub.core.world.world import World
-from simhub.disrupt.processes import router_for
 from simhub.stats.estimate import FEWEST_REPLICATIONS, Estimate, margins
 from simhub.study.schema.designs import DESIGN_TABLES
 
@@ -88,7 +88,7 @@ def _mean_square(moments: Moments) -> Floats:
 
 def _promise(world: World, design: Design) -> Floats:
     """Two rows: each hub's expected load, and the share of time that its capacity is below that."""
-    router, instance = router_for(world, design), world.instance
+    router, instance = Router(world.instance, design), world.instance
     load = expected_loads(instance, level_shares(instance, design, router.hubs), router.backbone_paths())
     floor, degraded = (
         values[router.hub_sites]

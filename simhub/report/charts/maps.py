@@ -17,6 +17,7 @@ from simhub.core.design.access_links import can_reroute, facilities_reached
 from simhub.core.design.design import Design
 from simhub.core.network import Network, site_labels
 from simhub.core.routing.router import Router
+from simhub.core.routing.state import Routing
 from simhub.report.charts.placing import (
     BORDER,
     LAND,
@@ -66,10 +67,10 @@ class Baseline(NamedTuple):
     """The design against which a map shows what has changed."""
 
     name: str
-    router: Router
+    router: Routing
 
 
-def spoke_pairs(router: Router) -> list[tuple[str, str]]:
+def spoke_pairs(router: Routing) -> list[tuple[str, str]]:
     """Each site with where its flow goes first on a normal day."""
     design = router.design
     if design.access_links is not None:
@@ -79,7 +80,7 @@ def spoke_pairs(router: Router) -> list[tuple[str, str]]:
     return [(site, chain[0]) for site, chain in design.chains.items() if chain and chain[0] != site]
 
 
-def _lines(router: Router, colour: str, baseline: Baseline | None) -> Iterator[Lines]:
+def _lines(router: Routing, colour: str, baseline: Baseline | None) -> Iterator[Lines]:
     """From the bottom up."""
     design, pairs = router.design, spoke_pairs(router)
     busiest = _by_flow(router.instance.network)[:MOST_BACKUPS]
@@ -109,12 +110,13 @@ def _by_flow(network: Network) -> list[str]:
     return [network.sites[site] for site in np.argsort(-site_flows(network), kind="stable")]
 
 
-def _spokes_in_use(router: Router) -> list[tuple[str, str]]:
+def _spokes_in_use(router: Routing) -> list[tuple[str, str]]:
     """The first and last legs of the regular routes that carry flow."""
-    network, paths = router.instance.network, router.paths(router.state())
-    last = paths.resources[np.arange(len(paths.resources)), (paths.resources >= 0).sum(axis=1) - 1]
+    own = router if isinstance(router, Router) else Router(router.instance, router.design)
+    network, (pair, _, _, bundle) = router.instance.network, own.regular_routes()
+    first, last = np.divmod(bundle, len(router.hubs))
     used = np.zeros((len(network), len(router.hubs)), bool)
-    used[paths.origin, paths.resources[:, 0]] = used[paths.destination, last] = True
+    used[router.demand.origin[pair], first] = used[router.demand.destination[pair], last] = True
     return [(network.sites[site], router.hubs[hub]) for site, hub in np.argwhere(used)]
 
 
@@ -134,7 +136,7 @@ def _marks(design: Design, network: Network, colour: str, former: Sequence[str])
 
 @styled()
 def design_map(
-    router: Router, name: str, colour: str, baseline: Baseline | None = None, framed: Sequence[str] = ()
+    router: Routing, name: str, colour: str, baseline: Baseline | None = None, framed: Sequence[str] = ()
 ) -> Chart:
     """It shows what differs from `baseline`. `framed` are other designs' hubs, so that their maps line up."""
     design, network = router.design, router.instance.network
@@ -220,7 +222,7 @@ def _frame(axes: Axes, plan: Plan, frame: Frame) -> None:
     axes.tick_params(length=0, labelsize=9)
 
 
-def _differences(router: Router, baseline: Baseline | None, labels: dict[str, str]) -> Iterator[str]:
+def _differences(router: Routing, baseline: Baseline | None, labels: dict[str, str]) -> Iterator[str]:
     yield "The more flow a site has, the wider its line."
     if baseline is None:
         return
@@ -249,7 +251,7 @@ def _finding(name: str, hubs: list[str]) -> str:
     )
 
 
-def _note(router: Router) -> str:
+def _note(router: Routing) -> str:
     design = router.design
     if design.access_links is not None:
         second = "Some sites have" if can_reroute(design.access_links, design.hubs) else "No site has"

@@ -1,5 +1,7 @@
 """Moves the queues on from one bend to the next. Between bends each is linear in time, so nothing is approximated."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from simhub.base.arrays import Floats
@@ -31,6 +33,19 @@ from simhub.simulate.backlog.queues import (
 BACKLOG, LATE, MEANS = range(TOTALS, TOTALS + 3)
 # and then the backlog at its two ends, the profile's factor, and its place in time.
 BEFORE, AFTER, FACTOR, TIME, SPAN, REPLICATION, PIECE = range(MEANS, MEANS + 7)
+# A replication's row has the pieces' means, integrated over the horizon, and then these.
+PEAK_LOSS, LONGEST_LOSS, PEAK_BACKLOG, LONGEST_BACKLOG, LOSING_SINCE, WAITING_SINCE, COLUMNS = range(
+    MEANS, MEANS + 7
+)
+
+
+class Followed(NamedTuple):
+    """The arrays that a walk fills for one block of replications."""
+
+    rows: Floats  # [replication, column]
+    site_loss: Floats  # [replication, 2·site], averaged over the horizon
+    overloaded: Floats  # [replication, hub]: for how long
+    pieces: Floats  # [piece, column]: as many as there is room for
 
 
 @lean_kernel
@@ -105,3 +120,26 @@ def advance(rows: Floats, count: int, span: float, ceiling: float, tolerance: fl
         rows[queue, AMOUNT] = amount = 0.0 if empty else amount
         backlog += amount * rows[queue, FLOW]
     return backlog, emptied
+
+
+@lean_kernel
+def book_piece(
+    piece: Floats, until: float, transport: float, tolerance: float, row: Floats, pieces: Floats, number: int
+) -> None:
+    """Add it to its replication's `row`, which holds departures from a normal day's `transport` cost."""
+    span = piece[SPAN]
+    for column in range(MEANS):
+        row[column] += span * (piece[column] - (column == TRANSPORT) * piece[FACTOR] * transport)
+    # A sliver between two times that differ only by rounding sets no record, and breaks no spell.
+    if span > tolerance:
+        if piece[UNSERVED] <= 0:
+            row[LOSING_SINCE] = until
+        if piece[BEFORE] <= 0:
+            row[WAITING_SINCE] = piece[TIME] if piece[AFTER] > 0 else until
+        row[PEAK_LOSS] = max(row[PEAK_LOSS], piece[UNSERVED])
+        row[LONGEST_LOSS] = max(row[LONGEST_LOSS], until - row[LOSING_SINCE])
+        row[PEAK_BACKLOG] = max(row[PEAK_BACKLOG], piece[BEFORE], piece[AFTER])
+        row[LONGEST_BACKLOG] = max(row[LONGEST_BACKLOG], until - row[WAITING_SINCE])
+    if number < len(pieces):
+        for column in range(len(piece)):
+            pieces[number, column] = piece[column]

@@ -1,42 +1,46 @@
 """Records what becomes of the flow where it waits or varies in time. Pricing still records what strikes."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from simhub.base.arrays import Floats, Ints
 from simhub.core.routing.layout import ROUNDING, TRANSPORT, UNSERVED
-from simhub.core.routing.router import Router
+from simhub.core.routing.state import Routing
 from simhub.core.world.world import Backlog, World
-from simhub.simulate.backlog.clock import clock_of, mean_factors
+from simhub.simulate.backlog.clock import Clock, clock_of, mean_factors
 from simhub.simulate.backlog.fluid import (
     AFTER,
     BACKLOG,
     BEFORE,
+    COLUMNS,
     FACTOR,
     LATE,
+    LONGEST_BACKLOG,
+    LONGEST_LOSS,
     MEANS,
+    PEAK_BACKLOG,
+    PEAK_LOSS,
     PIECE,
     REPLICATION,
     SPAN,
     TIME,
-)
-from simhub.simulate.backlog.pair_routes import empty_pair_routes, pairs_of
-from simhub.simulate.backlog.queues import empty_queues
-from simhub.simulate.backlog.service import empty_service
-from simhub.simulate.backlog.walk import (
-    COLUMNS,
-    LONGEST_BACKLOG,
-    LONGEST_LOSS,
-    PEAK_BACKLOG,
-    PEAK_LOSS,
     Followed,
-    Walk,
-    follow,
 )
 from simhub.simulate.event_log import Columns
-from simhub.simulate.pricing import CauseIndex
 from simhub.simulate.timeline import Transitions
+
+
+class Follower(Protocol):
+    """Walks through timelines with their queues."""
+
+    transport: float  # the cost of a normal day's
+
+    def follow(
+        self, clock: Clock, scale: Floats, changes: Transitions, out: Followed
+    ) -> tuple[int, Floats | None]:
+        """`scale` multiplies each replication's flow. Returns how many pieces there were, and any loads."""
 
 
 class Recorded(NamedTuple):
@@ -46,31 +50,21 @@ class Recorded(NamedTuple):
     site_loss: Floats  # [replication, 2·site]
     overloaded_share: Floats  # [replication, hub]
     pieces: Floats  # if they are logged, with each replication under its own number
+    loads: Floats | None  # [replication, LOADS, gauge]: of the new flow
 
 
 class QueueRecorder:
     """Follows one design's queues, block after block. Without a backlog, they are queues that can hold nothing."""
 
-    def __init__(self, world: World, router: Router, cause_index: CauseIndex, snapshot: bool) -> None:
-        self._world, self._router, self._cause_index, self._snapshot = world, router, cause_index, snapshot
-        self._horizon, backlog, layout = float(world.horizon), world.backlog or Backlog(0.0), router.layout
+    def __init__(
+        self, world: World, router: Routing, follower: Callable[[float], Follower], snapshot: bool
+    ) -> None:
+        """`follower` is given the rate of catching up."""
+        self._world, self._router, self._snapshot = world, router, snapshot
+        self._horizon, backlog = float(world.horizon), world.backlog or Backlog(0.0)
         self._warmup = float(world.warmup) if world.backlog else 0.0
         self._clock = clock_of(None if snapshot else world.profile, backlog, -self._warmup, self._horizon)
-        pairs = pairs_of(layout, cause_index.rationed)
-        self._walk = Walk(
-            pairs,
-            empty_pair_routes(layout, pairs, router.elements),
-            empty_queues(len(pairs.ends)),
-            empty_service(layout),
-            np.empty(len(cause_index.element)),
-            np.empty(router.elements, np.bool_),
-            np.empty(router.elements, np.bool_),
-            np.empty((router.elements + 63) // 64, np.uint64),
-            np.empty(len(router.hubs)),
-            np.zeros(PIECE),
-            float(backlog.catch_up) if backlog.max_wait else 0.0,
-            router.price(rationed=False)["transport_cost"],
-        )
+        self._follower = follower(float(backlog.catch_up) if backlog.max_wait else 0.0)
 
     def record(self, changes: Transitions, numbers: Ints, logged: bool) -> Recorded:
         """With a backlog, the changes are on the clock that starts with the warm-up."""
@@ -82,13 +76,11 @@ class QueueRecorder:
             widths = COLUMNS, 2 * len(self._router.group_of), len(self._router.hubs)
             rows, site_loss, overloaded = (np.zeros((len(numbers), width)) for width in widths)
             out = Followed(rows, site_loss, overloaded, np.empty((room, PIECE)))
-            count = follow(
-                self._router.layout, self._cause_index, self._clock, scale, changes, self._walk, out
-            )
+            count, loads = self._follower.follow(self._clock, scale, changes, out)
             if count <= room or not logged:
                 break
             room = count
-        means, normal = rows[:, :MEANS] / self._horizon, factor * self._walk.transport
+        means, normal = rows[:, :MEANS] / self._horizon, factor * self._follower.transport
         means[:, TRANSPORT] += normal
         means[means[:, TRANSPORT] < ROUNDING * normal, TRANSPORT] = 0.0
         columns = self._metrics(means, factor) | {"peak_unserved_flow": rows[:, PEAK_LOSS]}
@@ -101,7 +93,7 @@ class QueueRecorder:
             }
         pieces = out.pieces[:count]
         pieces[:, REPLICATION] = numbers[pieces[:, REPLICATION].astype(np.int64)]
-        return Recorded(columns, site_loss, overloaded / self._horizon, pieces)
+        return Recorded(columns, site_loss, overloaded / self._horizon, pieces, loads)
 
     def interval_means(self, pieces: Floats, events: Columns) -> Columns:
         """The metrics of each row of an event log. Rows of one moment all show the interval that follows it."""

@@ -135,7 +135,7 @@ def spill(
     for pair in queues.member[:members]:
         queue = queues.queue_of[pair]
         left[ends[pair, 0], ends[pair, 1]] = rows[queue, ASKED] - rows[queue, GRANTED]
-    pass_on(layout, routes, slot, down, service.work, service.spilled[stage], left)
+    pass_on(layout, routes, slot, down, service.work, service.spilled[stage], left, None)
     for queue in range(1, count + 1):
         pair = queues.labels[side, queue, PAIR]
         granted = rows[queue, ASKED] - left[ends[pair, 0], ends[pair, 1]]

@@ -7,27 +7,30 @@ import numpy as np
 from simhub.base.arrays import Flags, Floats, Ints, Keys
 from simhub.base.jit import lean_kernel
 from simhub.core.routing.attach import add_site_loss
-from simhub.core.routing.layout import ROUNDING, TRANSPORT, UNSERVED, Layout
+from simhub.core.routing.layout import ROUNDING, Layout
 from simhub.core.routing.ration import fill
+from simhub.core.routing.router import Router
 from simhub.disrupt.processes import UNHARMED
 from simhub.simulate.backlog.clock import Clock
 from simhub.simulate.backlog.fluid import (
     AFTER,
-    BEFORE,
     FACTOR,
-    MEANS,
+    PIECE,
     REPLICATION,
     SPAN,
     TIME,
+    Followed,
     advance,
+    book_piece,
     measure,
     pace,
 )
-from simhub.simulate.backlog.pair_routes import PairRoutes, Pairs, route_pairs
-from simhub.simulate.backlog.queues import Queues, enlist, regroup, release
+from simhub.simulate.backlog.pair_routes import PairRoutes, Pairs, empty_pair_routes, pairs_of, route_pairs
+from simhub.simulate.backlog.queues import Queues, empty_queues, enlist, regroup, release
 from simhub.simulate.backlog.service import (
     Service,
     ask_to_catch_up,
+    empty_service,
     grant,
     new_demand,
     scale_demand,
@@ -37,9 +40,6 @@ from simhub.simulate.backlog.service import (
 from simhub.simulate.pricing import CauseIndex
 from simhub.simulate.state_cache import find_bucket
 from simhub.simulate.timeline import Transitions
-
-# A replication's row has the pieces' means, integrated over the horizon, and then these.
-PEAK_LOSS, LONGEST_LOSS, PEAK_BACKLOG, LONGEST_BACKLOG, COLUMNS = range(MEANS, MEANS + 5)
 
 
 class Walk(NamedTuple):
@@ -60,13 +60,30 @@ class Walk(NamedTuple):
     transport: float
 
 
-class Followed(NamedTuple):
-    """The arrays that a walk fills for one block of replications."""
+class GroupQueues:
+    """A `Follower` for a hub design's own routes, all in compiled code."""
 
-    rows: Floats  # [replication, column]
-    site_loss: Floats  # [replication, 2·site], averaged over the horizon
-    overloaded: Floats  # [replication, hub]: for how long
-    pieces: Floats  # [piece, column]: as many as there is room for
+    def __init__(self, router: Router, cause_index: CauseIndex, catch_up: float) -> None:
+        self._layout, self._cause_index = router.layout, cause_index
+        self.transport = router.price(rationed=False)["transport_cost"]
+        pairs = pairs_of(router.layout, cause_index.rationed)
+        self._walk = Walk(
+            pairs,
+            empty_pair_routes(router.layout, pairs, router.elements),
+            empty_queues(len(pairs.ends)),
+            empty_service(router.layout),
+            np.empty(len(cause_index.element)),
+            np.empty(router.elements, np.bool_),
+            np.empty(router.elements, np.bool_),
+            np.empty((router.elements + 63) // 64, np.uint64),
+            np.empty(len(router.hubs)),
+            np.zeros(PIECE),
+            catch_up,
+            self.transport,
+        )
+
+    def follow(self, clock: Clock, scale: Floats, changes: Transitions, out: Followed) -> tuple[int, None]:
+        return follow(self._layout, self._cause_index, clock, scale, changes, self._walk, out), None
 
 
 @lean_kernel
@@ -96,7 +113,6 @@ def follow(
             capacity[hub] = cause_index.capacity[hub]
         change, end, row = start[replication], start[replication + 1], out.rows[replication]
         now, stretch, factor, slot, side, members, count = clock.time[0], 0, -1.0, -1, 0, 0, 0
-        losing_since = waiting_since = 0.0
         emptied = False
 
         while now < horizon:
@@ -180,22 +196,10 @@ def follow(
                 measure(rows, count, routes.totals[slot], service.spilled, timely, slope, tolerance, piece)
             piece[AFTER], emptied = advance(rows, count, span, ceiling + rising * span, tolerance)
             if now >= 0:
-                for column in range(MEANS):
-                    row[column] += span * (piece[column] - (column == TRANSPORT) * factor * transport)
+                book_piece(piece, until, transport, tolerance, row, out.pieces, pieces)
                 for hub in range(len(capacity) * rationed):
                     over = service.load[hub] > capacity[hub] * (1 + ROUNDING)
                     out.overloaded[replication, hub] += span * over
-                # A sliver between two times that differ only by rounding sets no record, and breaks no spell.
-                if span > tolerance:
-                    losing_since = losing_since if piece[UNSERVED] > 0 else until
-                    waiting_since = waiting_since if piece[BEFORE] > 0 else now if piece[AFTER] > 0 else until
-                    row[PEAK_LOSS] = max(row[PEAK_LOSS], piece[UNSERVED])
-                    row[LONGEST_LOSS] = max(row[LONGEST_LOSS], until - losing_since)
-                    row[PEAK_BACKLOG] = max(row[PEAK_BACKLOG], piece[BEFORE], piece[AFTER])
-                    row[LONGEST_BACKLOG] = max(row[LONGEST_BACKLOG], until - waiting_since)
-                if pieces < len(out.pieces):
-                    for column in range(len(piece)):
-                        out.pieces[pieces, column] = piece[column]
                 pieces += 1
             now = until
 
