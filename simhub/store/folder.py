@@ -24,6 +24,7 @@ from simhub.stats.zero_variance import constant_metrics
 from simhub.store import ledger
 from simhub.store.ledger import Entry
 from simhub.store.manifest import design_path, read_manifest, require_unedited, run_within
+from simhub.store.regular_loads import regular_columns
 from simhub.store.tables import SCHEMAS, block_of, decode
 from simhub.store.worlds import read_world
 from simhub.study.design_file import read_design
@@ -94,11 +95,19 @@ class RunFolder:
         return _merged(self, "sites", case)
 
     def hubs(self, case: int | None = None) -> "pd.DataFrame":
-        """Each hub's share of time down and overloaded, with intervals. One that never varied has none.
+        """Each hub's share of time down and overloaded, and its regular, mean and peak load, with intervals.
 
+        A figure that never varied has none. The peak is a replication's highest load, averaged over them.
         `case` keeps one case of a sweep.
         """
         return _merged(self, "hubs", case)
+
+    def lanes(self, case: int | None = None) -> "pd.DataFrame":
+        """Each lane's capacity, its regular, mean and peak load, and its share of time full, with intervals.
+
+        `case` keeps one case of a sweep.
+        """
+        return _merged(self, "lanes", case)
 
     def compare(self, baseline: str | None = None) -> "pd.DataFrame":
         """A row per case, design and metric: its estimate, any exact value, and its difference from the baseline.
@@ -209,22 +218,36 @@ def _merged(run: RunFolder, table: str, case: int | None) -> "pd.DataFrame":
 
     measures = [name.removesuffix("_squares") for name in SCHEMAS[table].names if name.endswith("_squares")]
     frames = [
-        _merged_case(run, table, number, measures) for number in _numbers(run, case) if _entries(run, number)
+        _merged_case(run, table, number, measures)
+        for number in _numbers(run, case)
+        if any(table in entry.checksums for entry in _entries(run, number))
     ]
     if frames:
         return pd.concat(frames, ignore_index=True)
     estimates = [name + part for name in measures for part in ("", "_ci_low", "_ci_high")]
-    return pd.DataFrame(columns=["case", "design", "site", *estimates])
+    return pd.DataFrame(columns=[*_keys(table), *estimates])
+
+
+def _keys(table: str) -> list[str]:
+    names = SCHEMAS[table].names
+    return names[: names.index("replications")]
+
+
+def _column(shard: pa.Table, name: str) -> Any:
+    """An earlier release stored no loads."""
+    return shard[name] if name in shard.column_names else np.full(len(shard), np.nan)
 
 
 def _merged_case(run: RunFolder, table: str, case: int, measures: list[str]) -> "pd.DataFrame":
     total = None
     for shard in shard_tables(run, table, case):
-        mean, squares = (np.array([shard[name + part] for name in measures]).T for part in ("", "_squares"))
+        mean, squares = (
+            np.array([_column(shard, name + part) for name in measures]).T for part in ("", "_squares")
+        )
         moments = Moments(shard["replications"][0].as_py(), mean, squares)
         total = moments if total is None else total + moments
     assert total is not None
-    frame, world = shard.select(["case", "design", "site"]).to_pandas(), world_of(run, case)
+    frame, world = shard.select(_keys(table)).to_pandas(), world_of(run, case)
     fixed = [
         name
         for name, design in run.designs(case).items()
@@ -235,4 +258,4 @@ def _merged_case(run: RunFolder, table: str, case: int, measures: list[str]) -> 
     margin[frame["design"].isin(fixed).to_numpy()] = 0.0
     for name, mean, half in zip(measures, total.mean.T, margin.T, strict=True):
         frame[name], frame[f"{name}_ci_low"], frame[f"{name}_ci_high"] = mean, mean - half, mean + half
-    return frame
+    return frame if table == "sites" else frame.assign(**regular_columns(world, run.designs(case), table))

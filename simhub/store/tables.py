@@ -53,18 +53,12 @@ def encode(table: str, case: int, parts: Sequence[tuple[str, Mapping[str, Any]]]
     schema, batches = SCHEMAS[table], []
     given = metrics_among(parts[0][1]) if parts else ()
     schema = pa.schema([*schema, *_metrics([name for name in given if name not in schema.names])])
-    schema = pa.schema(
-        [
-            field
-            for field in schema
-            if not parts or "_load" not in field.name or all(field.name in own for _, own in parts)
-        ]
-    )
     if parts and "scenario" in parts[0][1]:
         schema = schema.append(pa.field("scenario", pa.string()))
     for design, columns in parts:
         size = len(next(iter(columns.values())))
         arrays = [pa.array(np.full(size, case)), pa.repeat(design, size)]
+        columns = {name: np.full(size, np.nan) for name in schema.names if "_load" in name} | dict(columns)
         arrays += [pa.array(columns[field.name], field.type, from_pandas=True) for field in list(schema)[2:]]
         batches.append(pa.record_batch(arrays, schema=schema))
     sink = pa.BufferOutputStream()
