@@ -9,8 +9,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simhub.base.arguments import as_items, require
 from simhub.base.arrays import Floats, Ints
 from simhub.base.errors import InputError, suggest
+from simhub.base.text import listing
 
 
 class Network:
@@ -37,10 +39,11 @@ class Network:
         _check_alignment(sites, flow, cost, penalty)
         sites = getattr(flow, "index", None) if sites is None and hasattr(flow, "columns") else sites
         size = len(self.flow) if self.flow.ndim else 0
-        self.sites = tuple(map(str, range(1, size + 1) if sites is None else sites))
+        self.sites = tuple(map(str, range(1, size + 1) if sites is None else _labels(sites, "sites")))
         self.coordinates = None if coordinates is None else _numbers(coordinates, "coordinates")
+        require(geographic, bool | np.bool_ | int | None, "True or False", "geographic")
         self.geographic = geographic
-        self.names = self.sites if names is None else tuple(map(str, names))
+        self.names = self.sites if names is None else tuple(map(str, _labels(names, "names")))
         self._position = {site: position for position, site in enumerate(self.sites)}
         self._check()
 
@@ -67,12 +70,19 @@ class Network:
 
     def position(self, site: str, place: str | None = None) -> int:
         """The row of `site` in the matrices. `place` says where the name stood, should it be unknown."""
-        if site not in self._position:
-            raise InputError(f"unknown site {site!r}", place, suggest(site, self.sites, "The sites are"))
-        return self._position[site]
+        try:
+            return self._position[site]
+        except (KeyError, TypeError):
+            require(site, str, "a site's id, as text", place or "site")
+            if named := [repr(own) for own, name in zip(self.sites, self.names, strict=True) if name == site]:
+                raise InputError(f"{site!r} is the name of {listing(named)}", place, "Give the id.") from None
+            raise InputError(
+                f"unknown site {site!r}", place, suggest(site, self.sites, "The sites are")
+            ) from None
 
     def positions(self, sites: Iterable[str], place: str | None = None) -> Ints:
         """The row of each of `sites`. `place` says where the names stood, should one be unknown."""
+        require(sites, Iterable, "a list of sites", place or "sites")
         return np.array([self.position(site, place) for site in sites], dtype=np.int64)
 
     def _check(self) -> None:
@@ -101,6 +111,13 @@ def site_labels(network: Network) -> dict[str, str]:
         site: name if counts[name] == 1 or name == site else f"{name} ({site})"
         for site, name in zip(network.sites, names, strict=True)
     }
+
+
+def _labels(values: Iterable[object], place: str) -> list[object]:
+    """A text has a letter for each site."""
+    return (
+        list(values) if isinstance(values, str) else as_items(values, "a list, with one for each site", place)
+    )
 
 
 def _numbers(values: ArrayLike, what: str) -> Floats:

@@ -7,7 +7,8 @@ from decimal import ROUND_CEILING, Context
 from html import escape
 from typing import Any, Literal
 
-from simhub.base.errors import InputError
+from simhub.base.arguments import as_items, as_table, brief, require
+from simhub.base.errors import InputError, whole_number
 from simhub.base.text import listing, printable
 from simhub.core.design.access_links import AccessLinks, checked_access_links, facilities_reached
 from simhub.core.design.lanes import Lanes, faults
@@ -120,30 +121,37 @@ class Design:
 
     def __post_init__(self) -> None:
         hubs = _ids(self.hubs, "hubs")
+        chains = _chains(self.chains, "chains")
+        if not isinstance(self.allocation, str) or self.allocation not in ("single", "multiple"):
+            raise InputError(f"expected 'single' or 'multiple', not {brief(self.allocation)}", "allocation")
+        require(self.solve, Solve | None, "the record that an optimiser made", "solve")
+        scenarios = as_table(self.scenario_chains, "a dictionary by scenario", "scenario_chains")
         if self.lanes is not None:
             if not isinstance(self.lanes, Lanes):
                 raise InputError("expected the lanes of another design", "lanes", "Use simhub.read_lanes.")
-            if any((self.chains, self.links, self.access_links, self.scenario_chains, self.periods)):
+            if any((chains, self.links, self.access_links, scenarios, self.periods)):
                 raise InputError("a design of lanes has no chains, links or periods", "lanes")
             object.__setattr__(self, "allocation", "multiple")
-        chains = {str(site): _ids(chain, f"chains.{site}") for site, chain in self.chains.items()}
         if self.allocation == "single":
             chains |= {hub: (hub,) for hub in hubs if hub not in chains}
         object.__setattr__(self, "hubs", hubs)
         object.__setattr__(self, "chains", chains)
         object.__setattr__(self, "fortified", _ids(self.fortified, "fortified"))
         if self.links is not None:
-            object.__setattr__(self, "links", tuple(_ids(link, "links") for link in self.links))
+            links = as_items(self.links, "a list of pairs of hubs", "links")
+            object.__setattr__(self, "links", tuple(_ids(link, "links") for link in links))
         if self.access_links is not None:
             others = {
                 "chains": chains.keys() - set(hubs),
                 "links": self.links,
-                "scenario_chains": self.scenario_chains,
+                "scenario_chains": scenarios,
                 "allocation": self.allocation != "single",
             }
             object.__setattr__(self, "access_links", checked_access_links(self.access_links, others))
         self._check_rules()
-        object.__setattr__(self, "periods", tuple(self.periods))
+        object.__setattr__(self, "periods", tuple(as_items(self.periods, "a list of periods", "periods")))
+        for period in self.periods:
+            require(period, PeriodPlan, "the periods of another design", "periods")
         if self.periods:
             if self.allocation != "multiple" or chains or self.fortified or self.links is not None:
                 cause = (
@@ -151,9 +159,7 @@ class Design:
                 )
                 raise InputError(cause, "periods")
             check_plan(self.periods, hubs)
-        by_scenario = {
-            str(name): self._changed_chains(name, own) for name, own in self.scenario_chains.items()
-        }
+        by_scenario = {str(name): self._changed_chains(name, own) for name, own in scenarios.items()}
         object.__setattr__(self, "scenario_chains", by_scenario)
 
     @property
@@ -165,6 +171,7 @@ class Design:
 
     def in_scenario(self, name: str | None) -> "Design":
         """The design as it runs in the scenario `name`. In one that it does not know, it uses `chains`."""
+        require(name, str | None, "a scenario's name", "name")
         if any(period.scenario_routes for period in self.periods):
             return replace(self, periods=[period.in_scenario(name) for period in self.periods])
         if not self.scenario_chains:
@@ -176,6 +183,7 @@ class Design:
         """The design in one `period`, counted from 0. One with a single period, or none, is the same in all."""
         if len(self.periods) < 2:
             return self
+        period = whole_number(period, "period", -len(self.periods), len(self.periods) - 1)
         return replace(self, hubs=self.periods[period].hubs, periods=[self.periods[period]])
 
     def check_against(self, network: Network, place: str = "design") -> None:
@@ -183,6 +191,9 @@ class Design:
 
         `place` is what the error calls the design.
         """
+        require(
+            network, Network, "a Network", "network", "A study's is study.network, and a run's run.network()."
+        )
         if self.lanes is not None:
             network.positions(self.lanes.sites, f"{place}, lanes")
             if not {*self.lanes.lines, *self.lanes.passages}.isdisjoint(network.sites):
@@ -249,15 +260,13 @@ class Design:
 
     def _changed_chains(self, scenario: str, given: Mapping[str, Sequence[str]]) -> dict[str, Sequence[str]]:
         place = f"scenario_chains.{scenario}"
-        chains = {str(site): _ids(chain, f"{place}.{site}") for site, chain in given.items()}
+        chains = _chains(given, place)
         _check_chains(chains, set(self.hubs), place)
         return {site: chain for site, chain in chains.items() if chain != self.chains.get(site)}
 
     def _check_rules(self) -> None:
         if not self.hubs and self.lanes is None:
             raise InputError("a design needs at least one hub", "hubs")
-        if self.allocation not in ("single", "multiple"):
-            raise InputError(f"expected 'single' or 'multiple', not {self.allocation!r}", "allocation")
         hubs = set(self.hubs)
         _check_chains(self.chains, hubs, "chains")
         _require_hubs(self.fortified, hubs, "fortified")
@@ -275,10 +284,15 @@ def _check_chains(chains: Mapping[str, Sequence[str]], hubs: set[str], place: st
             raise InputError(f"{site!r} is a hub, so its chain must be itself alone", f"{place}.{site}")
 
 
+def _chains(given: object, place: str) -> dict[str, tuple[str, ...]]:
+    table = as_table(given, 'a dictionary such as {"C": ["A", "B"]}', place)
+    return {str(site): _ids(chain, f"{place}.{site}") for site, chain in table.items()}
+
+
 def _ids(sites: Iterable[object], place: str) -> tuple[str, ...]:
-    if isinstance(sites, str) or not isinstance(sites, Iterable):
-        raise InputError(f"expected a list of sites, not {sites!r}", place)
-    ids = tuple(map(str, sites))
+    ids = tuple(
+        map(str, sites if isinstance(sites, tuple | list) else as_items(sites, "a list of sites", place))
+    )
     if len(set(ids)) < len(ids):
         _refuse_repeats(ids, place)
     return ids
