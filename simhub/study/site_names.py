@@ -7,6 +7,7 @@ from typing import Any
 
 from simhub.base.errors import InputError
 from simhub.core.design.design import Design
+from simhub.core.design.lanes import Lane
 from simhub.core.design.plan import PeriodPlan, Route
 from simhub.core.network import Network, site_labels
 from simhub.study.keys import EVERY, Key, Places
@@ -79,6 +80,10 @@ def design_by_id(design: Design, ids: Mapping[str, str], place: str) -> Design:
         by_scenario = {name: routes(own) for name, own in period.scenario_routes.items()}
         return PeriodPlan(sites(period.hubs), routes(period.routes), by_scenario)
 
+    def lane(row: Lane) -> Lane:
+        origin, destination = sites(row[:2])
+        return row._replace(origin=origin, destination=destination)
+
     if not ids:
         return design
     return replace(
@@ -90,4 +95,5 @@ def design_by_id(design: Design, ids: Mapping[str, str], place: str) -> Design:
         scenario_chains={name: chains(own) for name, own in design.scenario_chains.items()},
         access_links=design.access_links and [sites(link) for link in design.access_links],
         periods=[plan(period) for period in design.periods],
+        lanes=design.lanes and replace(design.lanes, rows=tuple(map(lane, design.lanes.rows))),
     )
