@@ -1,6 +1,7 @@
 """Small synthetic outage logs, and studies on them."""
 
 import numpy as np
+import pandas as pd
 
 import simhub
 from simhub.core.metrics import REPLICATION_METRICS
@@ -15,6 +16,16 @@ K,2020-08-12,2020-08-16,Ida
 H,2021-03-01,2021-03-02,
 A,2021-11-05,2021-11-08,
 """
+
+
+def log_text(rows, first="2020-01-01"):
+    """Each row has a site, the days from `first` to its start, its length in days, and its event."""
+
+    def date(days):
+        return (pd.Timestamp(first) + pd.Timedelta(days=days)).strftime("%Y-%m-%d %H:%M")
+
+    lines = (f"{site},{date(day)},{date(day + days)},{event}\n" for site, day, days, event in rows)
+    return "site,start,end,event\n" + "".join(lines)
 
 
 def log_study(folder, log=LOG, history=None, designs=None, network=LINE, **tables):

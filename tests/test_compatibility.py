@@ -19,6 +19,8 @@ RELEASED = (FIXTURES / "released-surface.txt").read_text(encoding="utf-8").split
 
 # These were simulated when every period drew each state anew, so only their first period comes out again.
 REDRAWN = {"periods"}
+# These drew a log's lengths from a gamma distribution. Their stored worlds still do, but their studies do not.
+RELEARNED = {"drawn-log"}
 
 pytestmark = pytest.mark.filterwarnings("ignore::simhub.SimhubWarning")
 
@@ -76,6 +78,9 @@ def test_a_stored_study_gives_the_table_that_it_gave(stored, tmp_path):
     table = pd.read_parquet(stored / "run/replications")
     again = simhub.run(stored / "study.toml", tmp_path / "run", report=False)
     found = again.replications()
+    if stored.name in RELEARNED and stored.parent.name.startswith("format-1"):
+        assert again.manifest["format"] == 2 and found["total_cost"].tolist() != table["total_cost"].tolist()
+        return
     if stored.name in REDRAWN:
         logs = pd.read_parquet(stored / "run/events"), again.events()
         table, found = (log[log.time < log.time[log.event == "period"].min()] for log in logs)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from simhub.base.atomic import write_text
-from simhub.base.errors import InputError, SimhubError
+from simhub.base.errors import InfeasibleError, InputError, SimhubError
 from simhub.base.reporter import Reporter
 from simhub.campaign.design_store import current_store, search_key, settings_record
 from simhub.campaign.executors import Executor, OnDemand
@@ -15,6 +15,7 @@ from simhub.core.design.design import Design
 from simhub.core.routing.access_router import router_class
 from simhub.core.world.parts import mean_over
 from simhub.core.world.world import World
+from simhub.disrupt.capacity_checks import degraded_hub_warnings, outage_warnings
 from simhub.disrupt.hazards import as_hub_failures
 from simhub.disrupt.model_checks import blind_spot_warnings, escape_warnings
 from simhub.optimize.common.rules import Rules
@@ -40,6 +41,7 @@ class DesignTask(NamedTuple):
     world: World
     settings: ModelSettings
     place: str
+    rough: bool = False  # it is one of several that judge another search, and may come to nothing
 
 
 def design_cases(
@@ -74,13 +76,13 @@ def design_cases(
             else:
                 waves.setdefault(len(starts_of(case.designs, name)), []).append((case, name, given))
     for depth in sorted(waves):
-        problems: dict[str, DesignTask] = {}
+        problems: list[DesignTask] = []
         users: dict[str, list[tuple[int, str]]] = {}
         for case, name, settings in waves[depth]:
-            problem = _problem(case, name, _started(settings, found[case.number]))
-            problems.setdefault(problem.key, problem)
+            problems.append(problem := problem_of(case, name, started(settings, found[case.number])))
             users.setdefault(problem.key, []).append((case.number, name))
-        for key, design in _find(list(problems.values()), reporter, executor or OnDemand(), store):
+        for key, design in search_all(problems, reporter, executor or OnDemand(), store):
+            assert design is not None
             for number, name in users[key]:
                 settle(number, name, design)
     return {case.number: {name: found[case.number][name] for name in case.designs} for case in cases}
@@ -92,16 +94,16 @@ def with_start(case: Case, name: str, settings: ModelSettings, reporter: Reporte
         return settings
     earlier = {start: case.designs[start] for start in starts_of(case.designs, name)}
     found = design_cases([replace(case, designs=earlier)], reporter)[case.number] if earlier else {}
-    return _started(settings.measuring(case.instance.network), found)
+    return started(settings.measuring(case.instance.network), found)
 
 
-def _started(settings: ModelSettings, found: Mapping[str, Design]) -> ModelSettings:
+def started(settings: ModelSettings, found: Mapping[str, Design]) -> ModelSettings:
     if isinstance(settings, RuleSettings) and settings.start is not None:
         return settings.starting_from(found[settings.start])
     return settings
 
 
-def _problem(case: Case, name: str, settings: ModelSettings) -> DesignTask:
+def problem_of(case: Case, name: str, settings: ModelSettings, rough: bool = False) -> DesignTask:
     """Problems have the same key if the model cannot tell them apart."""
     world = case.assumed_world
     if world.uncertainty:
@@ -113,14 +115,17 @@ def _problem(case: Case, name: str, settings: ModelSettings) -> DesignTask:
         seen = {part: seen.get(part) for part in (*_ALWAYS_SEEN, *timed)}
         if not settings.sees_failures:
             seen["hub"] = {key: value for key, value in seen["hub"].items() if key not in _FAILURE_VALUES}
-    key = search_key(seen, *settings_record(settings))
+    key = search_key(seen, *settings_record(settings), *["rough"] * rough)
     place = case.places("designs", name) + (f", case {case.number}" if case.values else "")
-    return DesignTask(key, world, settings, place)
+    return DesignTask(key, world, settings, place, rough)
 
 
-def _find(
+def search_all(
     problems: list[DesignTask], reporter: Reporter, executor: Executor, store: Path | None
-) -> Iterator[tuple[str, Design]]:
+) -> Iterator[tuple[str, Design | None]]:
+    """Each key once, with its design."""
+    first: dict[str, DesignTask] = {}
+    problems = [problem for problem in problems if first.setdefault(problem.key, problem) is problem]
     found, store = {}, store or current_store()
     if store is not None:
         for problem in problems:
@@ -128,25 +133,28 @@ def _find(
                 found[problem.key] = read_design(store / f"{problem.key}.json")
     yield from found.items()
     if missing := [problem for problem in problems if problem.key not in found]:
-        reporter.begin("Designing", len(missing))
+        reporter.begin("Designing without some events" if missing[0].rough else "Designing", len(missing))
         with closing(executor.as_done(_solve, missing)) as solved:
             for problem, design in solved:
-                if store is not None:
+                if store is not None and design is not None:
                     write_text(store / f"{problem.key}.json", design_text(design))
                 reporter.advance(1)
                 yield problem.key, design
 
 
-def _solve(problem: DesignTask) -> Design:
+def _solve(problem: DesignTask) -> Design | None:
     try:
-        return solve(problem.world, problem.settings)
+        return solve(problem.world, problem.settings, problem.rough)
     except SimhubError as error:
+        if problem.rough and isinstance(error, InfeasibleError | InputError):
+            return None
         raise type(error)(error.cause, problem.place, error.fix) from None
 
 
 def design_warnings(case: Case, designs: dict[str, Design]) -> list[str]:
     """What only shows once the designs are known."""
-    warnings = list(headroom_warnings(case.world, designs))
+    checks = headroom_warnings, outage_warnings, degraded_hub_warnings
+    warnings = [text for check in checks for text in check(case.world, designs)]
     shares = {name: mean_over(case.assumed_world, design, _cheaper_lost) for name, design in designs.items()}
     if cheap := [f"{share:.0%} of the flow in {name}" for name, share in shares.items() if share > 0.01]:
         warnings.append(

@@ -10,7 +10,7 @@ from simhub.base.reporter import Reporter
 from simhub.base.text import listing
 from simhub.campaign.resuming import MAY_CHANGE, is_upgraded
 from simhub.campaign.runner import RAN_OUT, run_cases
-from simhub.store.folder import RunFolder, case_record, world_of
+from simhub.store.folder import RunFolder, case_record, event_costs_of, world_of
 from simhub.store.manifest import EARLIER_BUILDS, versions, world_digest
 from simhub.study.case import Case
 from simhub.study.keys import Places, assign, split_key
@@ -45,7 +45,11 @@ def run_again(
             "Another version of simhub read this run's inputs and found its designs. Both are taken as stored, "
             "and the results may differ where the simulator has been corrected since."
         )
-    return run_cases(cases, manifest, folder, reporter, workers, scheduler)
+    try:
+        judged = {case.number: event_costs_of(stored, case.number) for case in cases}
+    except InputError as error:
+        raise InputError(error.cause, error.place, "Run the study file, which searches again.") from None
+    return run_cases(cases, manifest, folder, reporter, workers, scheduler, judged=judged)
 
 
 def _change(study: dict[str, Any], changes: Mapping[str, Any]) -> None:

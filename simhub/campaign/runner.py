@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from simhub.base.atomic import write_text, writing
+from simhub.base.errors import InputError
 from simhub.base.memory import within_memory
 from simhub.base.reporter import Reporter
 from simhub.base.text import count_of
@@ -19,11 +20,13 @@ from simhub.campaign.cluster import cluster
 from simhub.campaign.design_store import DESIGN_STORE
 from simhub.campaign.designing import CaseDesigns, design_cases, name_cases, study_warnings
 from simhub.campaign.executors import Executor, OnDemand, ThisProcess, core_count, processes, usable_workers
+from simhub.campaign.refitting import CaseEventCosts, judge_cases
 from simhub.campaign.resuming import Manifest
 from simhub.campaign.shards import Cuts, Shard, simulate_shard
 from simhub.campaign.workload import Workload, announce
 from simhub.core.design.design import Design
 from simhub.stats.precision import Precision
+from simhub.store.event_costs import DIGEST, event_costs_path, event_costs_text, read_event_costs
 from simhub.store.folder import RunFolder
 from simhub.store.ledger import Ledger
 from simhub.store.manifest import (
@@ -36,7 +39,7 @@ from simhub.store.manifest import (
 )
 from simhub.store.out_folder import locked
 from simhub.store.tables import block_of, decode
-from simhub.store.worlds import write_worlds
+from simhub.store.worlds import text_digest, write_worlds
 from simhub.study.case import Case
 from simhub.study.design_file import design_text
 from simhub.study.study import Study, cases_of
@@ -101,11 +104,21 @@ class CaseRun:
 
 
 def run_study(
-    study: Study, folder: Path, reporter: Reporter, workers: int | None = None, scheduler: str | None = None
+    study: Study,
+    folder: Path,
+    reporter: Reporter,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    judged: CaseEventCosts | None = None,
 ) -> RunFolder:
-    """Designs are always found on this machine. With a `scheduler`, its workers do the simulating."""
+    """Designs are always found on this machine. With a `scheduler`, its workers do the simulating.
+
+    A job that fitted the study's designs to its log itself hands over how they were `judged`.
+    """
     stated = resuming.stated_keys(study)
-    return run_cases(cases_of(study), new_manifest(study), folder, reporter, workers, scheduler, stated)
+    return run_cases(
+        cases_of(study), new_manifest(study), folder, reporter, workers, scheduler, stated, judged
+    )
 
 
 def run_cases(
@@ -116,6 +129,7 @@ def run_cases(
     workers: int | None,
     scheduler: str | None,
     stated: Collection[str] = (),
+    judged: CaseEventCosts | None = None,
 ) -> RunFolder:
     """The `manifest` is a new one, or that of a stored run, which has its warnings and shard sizes already."""
     resuming.earlier_manifest(folder)  # so that not even a lock is written among other people's files
@@ -133,7 +147,9 @@ def run_cases(
         _record_plan(manifest, earlier, loads, designs)
         for warning in manifest["warnings"]:
             reporter.warn(warning)
-        _lay_out(folder, manifest, cases, designs)
+        judged = {**(judged or {}), **_judged_earlier(folder, earlier, cases)}
+        judged = judge_cases(cases, designs, reporter, workers, folder / DESIGN_STORE, judged)
+        _lay_out(folder, manifest, cases, designs, judged)
         runs = _case_runs(cases, designs, manifest, ledger, reporter)
         if earlier and any(run.left for run in runs) and (folder / REPORT).is_file():
             (folder / REPORT).unlink()
@@ -196,9 +212,26 @@ def _record_plan(
         record["shard_sizes"] = planned.get("shard_sizes") or list(load.cuts())
 
 
-def _lay_out(folder: Path, manifest: Manifest, cases: Sequence[Case], designs: CaseDesigns) -> None:
+def _judged_earlier(folder: Path, earlier: Manifest | None, cases: Sequence[Case]) -> CaseEventCosts:
+    """But for what is missing or damaged."""
+    found = {}
+    for case, record in zip(cases, earlier["cases"] if earlier else (), strict=False):
+        with suppress(InputError):
+            if costs := read_event_costs(folder, record, case.world):
+                found[case.number] = costs
+    return found
+
+
+def _lay_out(
+    folder: Path, manifest: Manifest, cases: Sequence[Case], designs: CaseDesigns, judged: CaseEventCosts
+) -> None:
     """The manifest comes first, as it marks all the rest as simhub's."""
+    texts = {number: event_costs_text(cases[number].world, own) for number, own in judged.items() if own}
+    for number, text in texts.items():
+        manifest["cases"][number][DIGEST] = text_digest(text)
     write_manifest(folder, manifest)
+    for number, text in texts.items():
+        write_text(event_costs_path(folder, number), text)
     _write_cases(folder, cases)
     write_worlds(folder, [case.world for case in cases])
     for case in cases:

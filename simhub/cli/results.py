@@ -186,9 +186,17 @@ def show_improvements(changes: Improvements, world: World) -> None:
     units, rows = world.units, []
     for number, step in enumerate(changes.steps, 1):
         lost = step.unserved_flow.scaled(100 / (world.offered_flow or 1))
-        rows.append((str(number), amount_text(step.saving, world), lost.text("%"), step.change))
+        seen = [units.money_text((step.saving.mean + step.optimism) * world.told.over)] * changes.held_out
+        rows.append((str(number), amount_text(step.saving, world), *seen, lost.text("%"), step.change))
     if rows:
-        say_table(("Step", f"Saves {world.told.per}", "Flow lost", "Change"), rows, left=(3,))
+        headers = (
+            "Step",
+            f"Saves {world.told.per}",
+            *["In sample"] * changes.held_out,
+            "Flow lost",
+            "Change",
+        )
+        say_table(headers, rows, left=(len(headers) - 1,))
         say()
     for text in (*method_sentences(changes), world.instance.tariff.describe_penalty(units)):
         say(text)

@@ -23,8 +23,17 @@ def cell(value: Any) -> str:
 def show_sweep(comparisons: Sequence[Comparison]) -> None:
     first = comparisons[0]
     columns = _short_names(list(first.values))
-    headers = ("Case", *columns, "Cheapest", "Unserved flow", "Total cost", "Minus baseline")
-    say_table(headers, map(_row, comparisons), left=(len(columns) + 1,))
+    once = any(one.world.outages for one in comparisons)  # so amounts are shown, and no rates
+    headers = (
+        "Case",
+        *columns,
+        "Cheapest",
+        "Unserved flow",
+        "Total cost" + " in all" * once,
+        "Minus baseline",
+    )
+    rows = (_row(one, one.world.horizon if once else 1.0) for one in comparisons)
+    say_table(headers, rows, left=(len(columns) + 1,))
     say()
     if renamed := [
         f"{short} is {key}" for short, key in zip(columns, first.values, strict=True) if short != key
@@ -34,11 +43,16 @@ def show_sweep(comparisons: Sequence[Comparison]) -> None:
     say("= marks an exact tie with another design, and ? one that cannot be told from it.")
     samples = {one.world.describe_replications(one.replications) for one in comparisons}
     rates = samples.pop() if len(samples) == 1 else f"Costs are {first.world.units.per_time}."
+    rates = (
+        "Costs are amounts over the horizon, in which each scripted outage happens once." if once else rates
+    )
     say(f"{rates} ± gives a 95% interval; a mean without is exact.")
     penalties = {one.world.instance.tariff.describe_penalty(one.world.units) for one in comparisons}
     say(penalties.pop() if len(penalties) == 1 else "The charge for an unserved unit differs between cases.")
     if any(map(fortification_notes, comparisons)):
         say("Fortification is paid once, and is left out of the total cost.")
+    if any(one.held_out for one in comparisons):
+        say("A design that was fitted to the log is judged on events that it had not seen.")
     say("For all of a case's designs: simhub compare RUN --case N")
     if shaky := {one.case: found for one in comparisons if (found := cautions(one))}:
         case, found = next(iter(shaky.items()))
@@ -49,7 +63,7 @@ def show_sweep(comparisons: Sequence[Comparison]) -> None:
     say(f"Verdict: {_tally(comparisons)}")
 
 
-def _row(comparison: Comparison) -> list[str]:
+def _row(comparison: Comparison, over: float) -> list[str]:
     found = Verdict.of(comparison)
     best = found.best
     values = (cell(value) for value in comparison.values.values())
@@ -58,8 +72,8 @@ def _row(comparison: Comparison) -> list[str]:
         *(text if len(text) <= _WIDEST_VALUE else f"{text[: _WIDEST_VALUE - 3]}..." for text in values),
         f"{best} {_mark(found)}".rstrip(),
         comparison.share(comparison.best_known(best, "unserved_flow")).text("%"),
-        comparison.best_known(best, "total_cost").text(),
-        comparison.best_difference(best, "total_cost").text(signed=True),
+        comparison.best_known(best, "total_cost").scaled(over).text(),
+        comparison.best_difference(best, "total_cost").scaled(over).text(signed=True),
     ]
 
 

@@ -52,6 +52,9 @@ class Hazard:
     cause: str | None = None  # the name of a cause that its sites have in common, such as a shock's
     in_papers_models: bool = True  # they count its closures among a hub's failures
     logged: bool = False  # the mean of what a log leaves possible, which is not how the simulator draws it
+    season: tuple[
+        float, ...
+    ] = ()  # in proportion to its chance in each bin of the log's year, unless that is even
 
     @property
     def closes_spokes(self) -> bool:
@@ -172,6 +175,7 @@ def logged_hazard(history: History, closed: Closed) -> Hazard:
         spares_fortified=history.hubs_only,
         cause=closed.event,
         logged=True,
+        season=closed.season,
     )
 
 

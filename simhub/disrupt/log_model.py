@@ -2,20 +2,19 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import lru_cache
-from itertools import pairwise
-from typing import NamedTuple
+from itertools import pairwise, repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simhub.base.arrays import Floats, Ints
-from simhub.core.world.calendar import YEAR
-from simhub.core.world.world import History
+from simhub.base.arrays import Flags, Floats, Ints
+from simhub.core.world.calendar import YEAR, day_number
+from simhub.core.world.world import History, World
 from simhub.disrupt.pooling import Pooled, failure_rates, repair_rates
+from simhub.disrupt.seasons import BINS, SEASON_DAYS, around, has_every_season, lone_seasons, mean_between
 
-SEASON_DAYS = 15  # an event recurs within this many days of its own time of year
-FULL_YEAR = 0.98  # a log that is shorter than this share of a year has not seen every season
 _ENOUGH_LENGTHS = 10  # for a site's outages to be measured against their own mean
 _PRIOR_LENGTHS = 5  # what the belief that lengths are exponential is worth
 
@@ -31,15 +30,44 @@ class Event(NamedTuple):
     ]  # each one's site, and its start and end from the event's start
 
 
+class Lengths(NamedTuple):
+    """A lone outage's length over its site's mean: one of `logged` with chance `share`, and otherwise gamma."""
+
+    logged: Floats  # in rising order, with a mean of 1
+    share: float
+    shape: float
+
+    def excess(self, limits: Floats) -> Floats:
+        """By how much a length exceeds each limit, on average."""
+        from scipy.special import gammaincc
+
+        shape, scaled = self.shape, self.shape * limits
+        smooth = gammaincc(shape + 1, scaled) - limits * gammaincc(shape, scaled)
+        if not self.share:
+            return smooth
+        first = np.searchsorted(self.logged, limits)
+        above = np.append(self.logged[::-1].cumsum()[::-1], 0.0)[first] - limits * (len(self.logged) - first)
+        return (1 - self.share) * smooth + self.share * above / len(self.logged)
+
+
 class Learned(NamedTuple):
     """The distributions of rates and lengths that a log leaves possible."""
 
     failures: Pooled  # of lone outages, in site order
     repairs: Pooled
-    dispersion: float  # of one site's lengths: their variance over their squared mean
+    lengths: Lengths
+    seasons: Floats  # [site, bin]: how much likelier than usual a lone outage is then
     events: tuple[Event, ...]
     year: float
     reach: float  # how far from its centre an event may begin
+
+    @property
+    def seasonal(self) -> Flags:
+        return (self.seasons != 1).any(axis=1)
+
+    def in_season(self, horizon: float) -> Floats:
+        """[site]: how much likelier than usual lone outages are within the horizon."""
+        return np.where(self.seasonal, mean_between(self.seasons, 0.0, horizon, self.year), 1.0)
 
     def expected(self, event: Event, horizon: float) -> float:
         """How often the event begins in a replication."""
@@ -53,34 +81,58 @@ class Closed(NamedTuple):
     share: float
     length: float
     event: str | None = None
+    season: tuple[
+        float, ...
+    ] = ()  # in proportion to its chance in each bin of the year. Empty if that is even
 
 
-def has_every_season(history: History) -> bool:
-    return history.length >= FULL_YEAR * history.year
+def log_window(world: World) -> list[float]:
+    """In days: since 1970, or since the start of a log that has no dates."""
+    assert world.history is not None
+    first = day_number(world.history.since) if world.history.since else 0.0
+    return [first, round(first + world.history.length / world.history.year * YEAR, 6)]
+
+
+def shares_time_with(world: World, window: Any) -> bool:
+    """Whether the world's log covers part of another's `log_window`, which comes from a file and may be anything."""
+    if not (
+        isinstance(window, list) and len(window) == 2 and all(isinstance(end, int | float) for end in window)
+    ):
+        return False
+    first, last = log_window(world)
+    return bool(max(first, window[0]) < min(last, window[1]))
 
 
 @lru_cache(maxsize=16)
 def learn(history: History, sites: tuple[str, ...]) -> Learned:
     position = {site: at for at, site in enumerate(sites)}
     at = np.array([position[site] for site in history.sites], np.int64)
-    ends, lone = np.array(history.ends), np.array([not event for event in history.events])
+    ends, lone = np.array(history.ends), np.array([not event for event in history.events], np.bool_)
     lengths, ended = ends - history.starts, ends < history.length
+    usual = float(
+        lengths[lone].mean() if lone.any() else lengths.mean() if len(lone) else history.year / YEAR
+    )
 
-    def by_site(values: Floats) -> Floats:
+    def by_site(values: Any) -> Floats:
         return np.bincount(at, values, len(sites)).astype(np.float64)
 
     dispersion = _dispersion(lengths[lone & ended], at[lone & ended])
+    law, seasons = Lengths(np.empty(0), 0.0, 1 / dispersion), np.ones((len(sites), BINS))
+    time_up = (history.length - by_site(lengths)).clip(0)
+    if history.revision > 1:
+        # One that the window cuts short still shows how long an outage can be.
+        telling = lone & (ended | (lengths > usual))
+        law = _logged_lengths(lengths[telling], at[telling])
+        seasons = lone_seasons(history, np.array(history.starts)[lone], at[lone], len(sites))
+        time_up *= mean_between(seasons, -history.zero, history.length - history.zero, history.year)
     # Lengths that vary more than exponential ones do say less about their mean.
     worth = 1 / max(dispersion, 1.0)
     reach = history.year * (SEASON_DAYS / YEAR if has_every_season(history) else 0.5)
     return Learned(
-        failure_rates(by_site(1.0 * lone), (history.length - by_site(lengths)).clip(0)),
-        repair_rates(
-            by_site(worth * (lone & ended)),
-            by_site(worth * lone * lengths),
-            float(lengths[lone].mean() if lone.any() else lengths.mean()),
-        ),
-        dispersion,
+        failure_rates(by_site(1.0 * lone), time_up, np.isin(sites, history.without_flow)),
+        repair_rates(by_site(worth * (lone & ended)), by_site(worth * lone * lengths), usual),
+        law,
+        seasons,
         tuple(_events(history, reach)),
         history.year,
         reach,
@@ -88,11 +140,23 @@ def learn(history: History, sites: tuple[str, ...]) -> Learned:
 
 
 def _dispersion(lengths: Floats, at: Ints) -> float:
+    """Of one site's lengths: their variance over their squared mean."""
     if len(lengths) < 2:
         return 1.0
+    squares = ((_relative(lengths, at) - 1) ** 2).sum()
+    return float((squares + _PRIOR_LENGTHS) / (len(lengths) - 1 + _PRIOR_LENGTHS))
+
+
+def _logged_lengths(lengths: Floats, at: Ints) -> Lengths:
+    if len(lengths) < 2:
+        return Lengths(np.empty(0), 0.0, 1.0)
+    relative, count = np.sort(_relative(lengths, at)), len(lengths) - 1
+    return Lengths(relative / relative.mean(), count / (count + _PRIOR_LENGTHS), 1.0)
+
+
+def _relative(lengths: Floats, at: Ints) -> Floats:
     count = np.bincount(at)[at]
-    usual = np.where(count >= _ENOUGH_LENGTHS, np.bincount(at, lengths)[at] / count, lengths.mean())
-    return float((((lengths / usual - 1) ** 2).sum() + _PRIOR_LENGTHS) / (len(lengths) - 1 + _PRIOR_LENGTHS))
+    return lengths / np.where(count >= _ENOUGH_LENGTHS, np.bincount(at, lengths)[at] / count, lengths.mean())
 
 
 def _events(history: History, reach: float) -> Iterator[Event]:
@@ -106,7 +170,7 @@ def _events(history: History, reach: float) -> Iterator[Event]:
         first = outages[0][1]
         watched = _seasons(first, reach, history.year, history.length)
         shifted = tuple((site, start - first, end - first) for site, start, end in outages)
-        yield Event(name, (first - history.zero) % history.year, 1 / watched, shifted)
+        yield Event(name, (first - history.zero) % history.year, history.event_weight / watched, shifted)
 
 
 def _seasons(centre: float, reach: float, year: float, span: float) -> float:
@@ -125,62 +189,22 @@ def mean_closures(history: History, sites: tuple[str, ...], horizon: float) -> t
     learned = learn(history, sites)
     lengths = learned.repairs.mean_inverse()
     odds = learned.failures.mean() * lengths
-    lone = map(Closed, [(site,) for site in sites], (odds / (1 + odds)).tolist(), lengths.tolist())
-    stretches = defaultdict(list)
+    shares = np.minimum(odds / (1 + odds) * learned.in_season(horizon), np.maximum(odds / (1 + odds), 0.99))
+    seasons = [tuple(own.tolist()) if (own != 1).any() else () for own in learned.seasons]
+    lone = map(Closed, [(site,) for site in sites], shares.tolist(), lengths.tolist(), repeat(None), seasons)
+    stretches, timing = defaultdict(list), defaultdict[tuple[str, ...], Floats](lambda: np.zeros(BINS))
     for event in learned.events:
         for begin, end in pairwise(sorted({edge for _, *span in event.outages for edge in span})):
             whole = {site: stop - start for site, start, stop in event.outages if start <= begin < stop}
             if whole:
-                count = learned.expected(event._replace(centre=event.centre + (begin + end) / 2), horizon)
-                stretch = count * (end - begin), sum(whole.values()) / len(whole), event.name
-                stretches[tuple(sorted(whole))].append(stretch)
+                down, middle = tuple(sorted(whole)), event.centre + (begin + end) / 2
+                count = learned.expected(event._replace(centre=middle), horizon)
+                stretches[down].append((count * (end - begin), sum(whole.values()) / len(whole), event.name))
+                timing[down] += event.frequency * (end - begin) * around(middle, learned.year)
     together = []
     for down, parts in stretches.items():
         if time := sum(time for time, _, _ in parts):
             length = sum(own * length for own, length, _ in parts) / time
-            together.append(Closed(down, -math.expm1(-time / horizon), length, parts[0][2]))
+            season = tuple(timing[down].tolist()) if has_every_season(history) else ()
+            together.append(Closed(down, -math.expm1(-time / horizon), length, parts[0][2], season))
     return (*lone, *together)
-
-
-# In days, how soon after an event's first outage its others may begin.
-_GAPS = (0.0, 5 / 1440, 1 / 24, 0.25, 1.0, 2.0, 4.0)
-FALSE_ALARM = 0.01  # at most, the chance of finding events among independent outages
-_ABOVE_CHANCE = 3  # groups of a size count only if they are this many times as common as chance makes them
-_SAME = 1e-6
-
-
-def find_events(sites: Sequence[str], starts: Floats, window: float) -> list[Ints]:
-    """The rows of each event. `starts` are in days, in rising order.
-
-    Each gap groups the rows in its own way. Of those whose groups chance cannot explain, the one that groups the
-    most outages beyond chance is taken.
-    """
-    from scipy.special import gammainc
-
-    steps = np.diff(starts)
-    resolution = steps[steps > _SAME].min(initial=1.0)
-    best: list[Ints] = []
-    most = 0.0
-    for gap in _GAPS:
-        groups = _groups(starts, gap)
-        widths = np.array([len({sites[row] for row in rows}) for rows in groups])
-        companions = len(starts) * (gap + resolution) / window
-        for least in np.unique(widths[widths > 1]).tolist():
-            # Any outage may lead a group, and those that follow it in time are a Poisson count.
-            expected = len(starts) * gammainc(least - 1, companions)
-            found = widths >= least
-            level = FALSE_ALARM / (len(_GAPS) * 2.0 ** min(least - 1, 30))
-            if found.sum() < _ABOVE_CHANCE * expected or gammainc(found.sum(), expected) > level:
-                continue
-            beyond = (widths[found] - companions).sum() - 2 * expected * least
-            if beyond > most:
-                best, most = [rows for rows, kept in zip(groups, found, strict=True) if kept], beyond
-    return best
-
-
-def _groups(starts: Floats, gap: float) -> list[Ints]:
-    after, first, groups = np.searchsorted(starts, starts + gap + _SAME, side="right"), 0, []
-    while first < len(starts):
-        groups.append(np.arange(first, after[first]))
-        first = int(after[first])
-    return groups

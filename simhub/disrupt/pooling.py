@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simhub.base.arrays import Floats
+from simhub.base.arrays import Flags, Floats, Ints
 
 # How much the sites may differ, as a coefficient of variation.
 _SPREADS = np.geomspace(0.01, 4.0, 28)[:, None]
@@ -23,21 +23,42 @@ class Pooled(NamedTuple):
     """Each cell has a `weight`. In it a site's rate is gamma(shape + events) / (inverse_scale + time)."""
 
     weight: Floats
-    shape: Floats
+    shape: Floats  # [cell, pool]
     inverse_scale: Floats
-    events: Floats
+    events: Floats  # [site]
     time: Floats
+    pool: Ints
+
+    def posterior(self, cells: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
+        """[cell, site]: the shape and the inverse scale."""
+        shape, inverse_scale = (values[cells][:, self.pool] for values in (self.shape, self.inverse_scale))
+        return shape + self.events, inverse_scale + self.time
+
+    def cells_at(self, quantiles: Floats) -> Ints:
+        return np.searchsorted(np.cumsum(self.weight)[:-1], quantiles)
 
     def mean(self) -> Floats:
-        return self.weight @ ((self.shape[:, None] + self.events) / (self.inverse_scale[:, None] + self.time))
+        shape, inverse_scale = self.posterior()
+        return self.weight @ (shape / inverse_scale)
 
     def mean_inverse(self) -> Floats:
-        shape = self.shape[:, None] + self.events
-        return self.weight @ ((self.inverse_scale[:, None] + self.time) / (shape - 1))
+        shape, inverse_scale = self.posterior()
+        return self.weight @ (inverse_scale / (shape - 1))
 
 
-def failure_rates(failures: Floats, time_up: Floats) -> Pooled:
-    """The mean rate has Jeffreys's prior, so even a log with no failure leaves it above 0."""
+def failure_rates(failures: Floats, time_up: Floats, apart: Flags | None = None) -> Pooled:
+    """The mean rate has Jeffreys's prior, so even a log with no failure leaves it above 0.
+
+    The sites that are `apart` borrow from all the sites, and the others only from one another.
+    """
+    if apart is not None and apart.any() and not apart.all():
+        pools = failure_rates(failures[~apart], time_up[~apart]), failure_rates(failures, time_up)
+        edges = np.union1d(*(np.cumsum(pool.weight)[:-1] for pool in pools)).clip(max=1.0)
+        weight = np.diff(edges, prepend=0.0, append=1.0)
+        cells = [pool.cells_at(np.cumsum(weight) - weight / 2) for pool in pools]
+        shape = np.hstack([pool.shape[own] for pool, own in zip(pools, cells, strict=True)])
+        inverse_scale = np.hstack([pool.inverse_scale[own] for pool, own in zip(pools, cells, strict=True)])
+        return Pooled(weight, shape, inverse_scale, failures, time_up, apart.astype(np.int64))
     means, widths = _grid((failures.sum() + 0.5) / max(time_up.sum(), 1e-9), failures.sum())
     shape = _SPREADS**-2
     prior = np.log(widths * np.sqrt(means)) + _spread_prior(_RATES_DIFFER)
@@ -72,5 +93,6 @@ def _weighed(shape: Floats, inverse_scale: Floats, log_prior: Floats, events: Fl
         log_weight = log_weight + sites * (gammaln(shape + count) - gammaln(shape) - mixed)
     weight = np.exp(log_weight - log_weight.max())
     kept = weight > _NEGLIGIBLE
-    shape = np.broadcast_to(shape, kept.shape)
-    return Pooled(weight[kept] / weight[kept].sum(), shape[kept], inverse_scale[kept], events, time)
+    shape, inverse_scale = np.broadcast_to(shape, kept.shape)[kept][:, None], inverse_scale[kept][:, None]
+    pool = np.zeros(len(events), np.int64)
+    return Pooled(weight[kept] / weight[kept].sum(), shape, inverse_scale, events, time, pool)

@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from simhub.base.errors import InputError, SimhubError
+from simhub.base.errors import InfeasibleError, InputError, SimhubError
 from simhub.base.jit import working_clock
 from simhub.base.reporter import Reporter
 from simhub.campaign.design_store import KeptScenarioModel, kept_design
 from simhub.campaign.designing import with_start
+from simhub.campaign.executors import OnDemand
+from simhub.campaign.refitting import folds_of, shortened
 from simhub.campaign.runner import run_study
 from simhub.core.design.design import Design
 from simhub.core.regrets import Regrets, regrets_of
@@ -20,9 +24,10 @@ from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.criterion import round_up
 from simhub.optimize.common.family import OPTIMA_SHARE, Point
 from simhub.optimize.regret_search import RobustSearch, scenario_budget
-from simhub.optimize.solve import FAMILIES, recorded, scenario_model, solve
+from simhub.optimize.solve import FAMILIES, qualified, recorded, scenario_model, solve
 from simhub.stats.comparison import Comparison
 from simhub.stats.estimate import Estimate
+from simhub.stats.held_out import Refits, event_costs
 from simhub.store.folder import comparisons
 from simhub.store.manifest import INNER_RUN
 from simhub.study.case import Case
@@ -66,17 +71,18 @@ def tighten(world: World, settings: Any, points: int) -> list[tuple[float | None
         if round_up(cap) < reached:
             cap = round_up(cap)
     # Judged only now, because a later search may have found a better design, or a better optimum.
-    return [
-        (
-            cap,
-            recorded(search.result(kind, cap, shared).compared_with_start(settings), settings.model, seconds),
-        )
+    results = [
+        (cap, search.result(kind, cap, shared).compared_with_start(settings), seconds)
         for cap, shared, seconds in searched
         if search.regret_of(kind, cap) is not None
     ]
+    return [
+        (cap, recorded(qualified(found, world, settings), settings.model, seconds))
+        for cap, found, seconds in results
+    ]
 
 
-def walk(world: World, settings: ModelSettings, points: int) -> Iterator[Point]:
+def walk(world: World, settings: ModelSettings, points: int, rough: bool = False) -> Iterator[Point]:
     """At most that many designs, not all of them different."""
     if world.uncertainty and plans_robustly(settings):
         capped = tighten(world, settings, points)
@@ -91,11 +97,26 @@ def walk(world: World, settings: ModelSettings, points: int) -> Iterator[Point]:
             f"the model {settings.model!r} has no key that trades cost against unserved flow",
             fix=f"Name a design of one of these models: {', '.join(models)}.",
         )
-    return steps(_solve_once, world, settings, points)
+    return steps(partial(_solve_once, rough=rough), world, settings, points)
 
 
-def _solve_once(world: World, settings: ModelSettings) -> Design:
-    return kept_design(world, settings, lambda: solve(world, settings))
+def _solve_once(world: World, settings: ModelSettings, rough: bool) -> Design:
+    return kept_design(world, settings, lambda: solve(world, settings, rough))
+
+
+class _Rewalk(NamedTuple):
+    """The same walk in a world that lacks some of the log's events, with all that a worker needs."""
+
+    fold: int
+    world: World
+    settings: ModelSettings
+    points: int
+
+
+def _rewalk(task: _Rewalk) -> list[Design]:
+    with suppress(InfeasibleError, InputError):
+        return [point.design for point in walk(*task[1:], rough=True)]
+    return []
 
 
 TABLE, FIGURE = "frontier.csv", "frontier.svg"
@@ -149,12 +170,12 @@ def trace_frontier(
     """The run goes into `folder / INNER_RUN`."""
     case, settings = subject_of(study, name)
     settings = with_start(case, name, settings, reporter)
-    found = {
-        f"point-{number}": point
-        for number, point in enumerate(_walk(case, name, settings, points, reporter), 1)
-    }
+    walked = _walk(case, name, settings, points, reporter)
+    found = {f"point-{number}": point for number, point in enumerate(walked.values(), 1)}
     designs = {key: point.design for key, point in found.items()}
-    run = run_study(with_designs(study, designs), folder / INNER_RUN, reporter, workers)
+    refits = _refits(case, settings, points, list(walked), reporter, workers)
+    judged = {0: event_costs(case.world, designs, dict(zip(designs, refits, strict=True)))}
+    run = run_study(with_designs(study, designs), folder / INNER_RUN, reporter, workers, judged=judged)
     comparison = next(comparisons(run))
     steps = [_step(key, point, case, comparison) for key, point in found.items()]
     return [
@@ -170,20 +191,52 @@ def subject_of(study: Study, name: str) -> tuple[Case, ModelSettings]:
     return case, settings
 
 
-def _walk(case: Case, name: str, settings: ModelSettings, points: int, reporter: Reporter) -> list[Point]:
-    """Each design once, under the first setting that gives it."""
+def _walk(
+    case: Case, name: str, settings: ModelSettings, points: int, reporter: Reporter
+) -> dict[float, Point]:
+    """Each design once, under the first setting that gives it, by how far along the walk that is, from 0 to 1."""
     reporter.begin("Designing", points)
     found: list[Point] = []
     try:
         for point in walk(case.assumed_world, settings, points):
             reporter.advance(1)
-            if all(point.design != earlier.design for earlier in found):
-                found.append(point)
+            found.append(point)
     except SimhubError as error:
         raise type(error)(error.cause, case.places("designs", name), error.fix) from None
-    if len(found) == 1:
+    distinct = {
+        at / max(len(found) - 1, 1): point
+        for at, point in enumerate(found)
+        if all(point.design != earlier.design for earlier in found[:at])
+    }
+    if len(distinct) == 1:
         reporter.note("Every setting gave the same design, so there is nothing to trade.")
-    return found
+    return distinct
+
+
+def _refits(
+    case: Case,
+    settings: ModelSettings,
+    points: int,
+    places: Sequence[float],
+    reporter: Reporter,
+    workers: int | None,
+) -> list[Refits]:
+    """For each of the `places` along the walk, the design as far along one that lacks each fold of a log's events."""
+    folds, walks = folds_of(case), {}
+    tasks = [
+        _Rewalk(at, fold.assumed_world, shortened(settings, len(folds)), points)
+        for at, fold in enumerate(folds)
+    ]
+    if tasks:
+        reporter.begin("Designing without some events", len(tasks))
+        with closing(OnDemand(workers).as_done(_rewalk, tasks)) as done:
+            for task, designs in done:
+                walks[task.fold] = designs
+                reporter.advance(1)
+    return [
+        [own[round(place * (len(own) - 1))] if own else None for _, own in sorted(walks.items())]
+        for place in places
+    ]
 
 
 def _step(name: str, point: Point, case: Case, comparison: Comparison) -> Step:

@@ -6,7 +6,8 @@ from typing import Literal
 from simhub.base.jit import working_clock
 from simhub.core.design.design import OPTIMALITY_GAP, Design, Solve, gap_of, is_scaled
 from simhub.core.world.world import World
-from simhub.disrupt.hazards import as_hub_failures
+from simhub.disrupt.hazards import as_hub_failures, drawn_history
+from simhub.disrupt.log_model import log_window
 from simhub.optimize.chain.family import CHAIN_MODELS
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.family import Family, ScenarioModel, SolveResult
@@ -37,9 +38,10 @@ def as_seen(world: World, settings: ModelSettings) -> World:
     return world if settings.sees_disruptions else as_hub_failures(world)
 
 
-def solve(world: World, settings: ModelSettings) -> Design:
+def solve(world: World, settings: ModelSettings, rough: bool = False) -> Design:
+    """A `rough` search is for a design that only shows how the answer would change with the inputs."""
     started = working_clock()
-    budget = Budget.for_design(settings)
+    budget = Budget.for_design(settings, rough)
     if not settings.sees_periods:
         world = replace(world, periods=(), risk=None)
     if world.uncertainty and plans_robustly(settings):
@@ -50,7 +52,18 @@ def solve(world: World, settings: ModelSettings) -> Design:
         found = FAMILIES[settings.model].solver(as_seen(seen, settings), settings, budget)
     if found.bound is None and (why := FAMILIES[settings.model].why_no_bound):
         found = found._replace(details={"no_bound": why(found, settings), **(found.details or {})})
-    return recorded(found, settings.model, working_clock() - started)
+    return recorded(qualified(found, world, settings), settings.model, working_clock() - started)
+
+
+def qualified(found: SolveResult, world: World, settings: ModelSettings) -> SolveResult:
+    """Notes the log that the design was fitted to, and drops a bound that the true cost could be under."""
+    details = dict(found.details or {})
+    if settings.sees_failures and world.history and drawn_history(world) and any(world.history.events):
+        details["fitted_to"] = log_window(world)
+    approximate = world.flow_waits or drawn_history(world) or "profile" in details.get("basis", "")
+    if settings.sees_disruptions and approximate and found.bound is not None:
+        return found._replace(bound=None, details=details | {"no_bound": "the true cost may be lower"})
+    return found._replace(details=details)
 
 
 def recorded(found: SolveResult, model: str, seconds: float) -> Design:

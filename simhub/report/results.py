@@ -173,7 +173,8 @@ class Results:
         exceedance = {name: Exceedance() for name in self.names}
         settling = {name: Settling(self.count) for name in self.names}
         trades = {pair: PenaltyTrade(*pair, self.world.instance.tariff) for pair in self._pairs()}
-        seen, worst, worst_loss, log = 0, None, -1.0, InputUncertainty(self.world, self.designs)
+        seen, worst, worst_loss = 0, None, -1.0
+        log = InputUncertainty(self.world, self.designs, self.comparison.by_event)
         for block in blocks(self.run, self.case):
             log.add(block)
             for name, rows in block.items():

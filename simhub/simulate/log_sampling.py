@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simhub.base.arrays import Floats, Ints, Keys
+from simhub.base.arrays import Flags, Floats, Ints, Keys
 from simhub.base.jit import kernel
 from simhub.core.world.calendar import TICK, on_tick
 from simhub.core.world.world import World
-from simhub.disrupt.log_model import learn
+from simhub.disrupt.log_model import Lengths, learn
 from simhub.disrupt.pooling import Pooled
 from simhub.disrupt.streams import branch, gamma, name_key, uniform
 from simhub.simulate.sampling import Spells, drawn_with_room
@@ -38,10 +38,14 @@ class Truth(NamedTuple):
 
 
 class Exposure(NamedTuple):
-    """[replication, source]: the outages or events that begin within the horizon, and a site's time down in it."""
+    """[replication, source]: the outages or events that begin within the horizon, and a site's time down in it.
+
+    `aged` is the part of that time in which it has been down for longer than flow can wait.
+    """
 
     spells: Floats
     down: Floats
+    aged: Floats
 
 
 class _Law(NamedTuple):
@@ -51,7 +55,11 @@ class _Law(NamedTuple):
     centre: Floats  # [source]: an event's time of year, counted from the warm-up's start
     reach: float
     year: float
-    shape: float  # of the gamma distribution of lone outages' lengths
+    lengths: Lengths
+    seasonal: Flags  # [site]
+    seasons: Floats  # [site, bin]
+    probes: int
+    max_wait: float
     warmup: float
     span: float
 
@@ -70,7 +78,11 @@ class LogSpells:
             np.array([0.0] * len(sites) + [event.centre + world.warmup for event in learned.events]),
             learned.reach,
             learned.year,
-            1 / learned.dispersion,
+            learned.lengths,
+            learned.seasonal,
+            learned.seasons,
+            world.history.probes,
+            float(world.backlog.max_wait) if world.backlog else 0.0,
             float(world.warmup),
             float(world.warmup + world.horizon),
         )
@@ -80,6 +92,8 @@ class LogSpells:
         keys, sites = self._law.key, self._sites
         rates = self._rates(self.learned.failures, numbers, 0)
         weights = _gammas(keys[sites:], numbers, 0, np.ones((len(numbers), len(keys) - sites)))
+        if probes := self._law.probes:
+            weights = 1.0 * (numbers[:, None] // probes == np.arange(len(keys) - sites))
         return Truth(
             np.hstack([rates, weights * self._in_season]), 1 / self._rates(self.learned.repairs, numbers, 1)
         )
@@ -92,7 +106,7 @@ class LogSpells:
         tracks = [Track(source) for source in range(len(self._law.key))]
         truth = self.truth(numbers)
         met = self._draw(tracks, numbers, truth, 2 * self._expected(truth).spells.sum(axis=1).mean())[1]
-        return met._replace(down=met.down[:, : self._sites])
+        return Exposure(met.spells, met.down[:, : self._sites], met.aged[:, : self._sites])
 
     def expected(self, numbers: Ints) -> Exposure:
         """What each replication can expect to meet, once its truth is drawn."""
@@ -100,18 +114,19 @@ class LogSpells:
 
     def _expected(self, truth: Truth) -> Exposure:
         lone, events = np.hsplit(truth.rate, [self._sites])
-        working = self._horizon / (1 + lone * truth.length)
+        spells = lone / (1 + lone * truth.length) * self._horizon * self.learned.in_season(self._horizon)
         usual = [self.learned.expected(event, self._horizon) for event in self.learned.events]
-        return Exposure(
-            np.hstack([lone * working, events / self._in_season * usual]), self._horizon - working
-        )
+        down = aged = spells * truth.length
+        if self._law.max_wait:
+            aged = down * self.learned.lengths.excess(self._law.max_wait / truth.length)
+        return Exposure(np.hstack([spells, events / self._in_season * usual]), down, aged)
 
     def _rates(self, pooled: Pooled, numbers: Ints, purpose: int) -> Floats:
         # An exponential draw picks the cell, so that one kernel serves.
         draws = _gammas(np.array([self._common]), numbers, purpose, np.ones((len(numbers), 1)))
-        cell = np.searchsorted(np.cumsum(pooled.weight)[:-1], np.exp(-draws))
-        drawn = _gammas(self._law.key[: self._sites], numbers, purpose, pooled.shape[cell] + pooled.events)
-        return np.maximum(drawn / (pooled.inverse_scale[cell] + pooled.time), 1e-300)
+        shape, inverse_scale = pooled.posterior(pooled.cells_at(np.exp(-draws[:, 0])))
+        drawn = _gammas(self._law.key[: self._sites], numbers, purpose, np.ascontiguousarray(shape))
+        return np.maximum(drawn / inverse_scale, 1e-300)
 
     def _draw(
         self, tracks: Sequence[Track], numbers: Ints, truth: Truth, expected: float
@@ -119,7 +134,7 @@ class LogSpells:
         table = np.array(
             [(track.source, on_tick(track.start), on_tick(track.end)) for track in tracks], np.float64
         )
-        met = Exposure(*np.empty((2, len(numbers), len(tracks))))
+        met = Exposure(*np.empty((3, len(numbers), len(tracks))))
         spells = drawn_with_room(
             lambda spells: _draw(self._law, table, numbers, truth, spells, met),
             len(numbers),
@@ -151,15 +166,22 @@ def _draw(law: _Law, tracks: Floats, numbers: Ints, truth: Truth, spells: Spells
                 truth.rate[replication, source],
             )
             first[stream], age[stream] = count, 0.0
-            begun, down, written, waited, end, index = 0, 0.0, 0.0, 0.0, 0.0, 0
+            begun, down, aged, written, waited, end, index = 0, 0.0, 0.0, 0.0, 0.0, 0.0, 0
             while True:
-                wait = -math.log(uniform(key, index)) / rate
-                if source < truth.length.shape[1]:
-                    mean = truth.length[replication, source]
-                    start, end = _lone_outage(
-                        branch(key, index + 1), index == 0, end + wait, rate, mean, law.shape
-                    )
+                wait = -math.log(uniform(key, index)) / rate if rate else np.inf
+                if source < len(law.seasonal):
+                    mean, own = truth.length[replication, source], branch(key, index + 1)
+                    if law.seasonal[source]:
+                        # They come as often as they would without a season, so one that finds the site down waits.
+                        waited += wait * (1 + rate * mean)
+                        start = max(_in_season(law, source, waited), end if index else -np.inf)
+                        end = start + mean * _length(own, law.lengths, False)
+                    else:
+                        start, end = _lone_outage(own, index == 0, end + wait, rate, mean, law.lengths)
                 else:
+                    if law.probes and rate:
+                        phase = (numbers[replication] % law.probes + 0.5) / law.probes
+                        wait = 2 * law.reach * (1.0 if index else phase)
                     waited += wait
                     moment = _event_start(law, source, waited)
                     start, end = moment + tracks[track, 1], moment + tracks[track, 2]
@@ -170,6 +192,7 @@ def _draw(law: _Law, tracks: Floats, numbers: Ints, truth: Truth, spells: Spells
                     break
                 begun += start >= law.warmup
                 down += max(min(end, law.span) - max(start, law.warmup), 0.0)
+                aged += max(min(end, law.span) - max(start + law.max_wait, law.warmup), 0.0)
                 if end <= written:
                     continue
                 if start > written:
@@ -185,19 +208,47 @@ def _draw(law: _Law, tracks: Floats, numbers: Ints, truth: Truth, spells: Spells
                 length[count], owner[count], mark[count] = np.inf, track, 0
                 count += 1
             met.spells[replication, track], met.down[replication, track] = begun, down
+            met.aged[replication, track] = aged
     first[-1] = count
     return count
 
 
 @kernel
 def _lone_outage(
-    key: np.uint64, is_first: bool, start: float, rate: float, mean: float, shape: float
+    key: np.uint64, is_first: bool, start: float, rate: float, mean: float, lengths: Lengths
 ) -> tuple[float, float]:
     """The first may be under way at time 0. Longer ones are then likelier, in proportion."""
-    if is_first and uniform(key, 0) * (1 + rate * mean) > 1:
-        whole = gamma(branch(key, 1), shape + 1) * mean / shape
+    under_way = is_first and uniform(key, 0) * (1 + rate * mean) > 1
+    whole = mean * _length(key, lengths, under_way)
+    if under_way:
         return -whole * uniform(key, 2), whole * (1 - uniform(key, 2))
-    return start, start + gamma(branch(key, 1), shape) * mean / shape
+    return start, start + whole
+
+
+@kernel
+def _length(key: np.uint64, lengths: Lengths, under_way: bool) -> float:
+    """Over the site's mean."""
+    logged, share, shape = lengths
+    if uniform(key, 3) >= share:
+        return gamma(branch(key, 1), shape + under_way) / shape
+    left = uniform(key, 4) * len(logged)
+    if not under_way:
+        return logged[int(left)]
+    for length in logged:
+        left -= length
+        if left < 0:
+            break
+    return length
+
+
+@kernel
+def _in_season(law: _Law, site: int, waited: float) -> float:
+    """The moment at which `waited` has passed at the pace of the site's season, from a year or more before time 0."""
+    years, bins = np.floor(waited / law.year), law.seasons.shape[1]
+    left, at = (waited / law.year - years) * bins, 0
+    while at < bins - 1 and left > law.seasons[site, at]:
+        left, at = left - law.seasons[site, at], at + 1
+    return law.warmup % law.year + law.year * (years - 2 + (at + left / law.seasons[site, at]) / bins)
 
 
 @kernel

@@ -68,9 +68,13 @@ class PenaltyTrade:
         if self._count < 2:
             return None
         shift = self._sums / self._count
-        rest, exposure = self._origin + shift
+        pair = self._one, self._other
+        total, penalty, exposure = (
+            log.optimism(column, *pair) for column in (_TOTAL, _PENALTY, self._exposure)
+        )
+        rest, exposure = self._origin + shift + [total - penalty, exposure]
         covariance = (self._products / self._count - np.outer(shift, shift)) / (self._count - 1)
-        quantile, pair = stdtrit(self._count - 1, (1 + CONFIDENCE) / 2), (self._one, self._other)
+        quantile = stdtrit(self._count - 1, (1 + CONFIDENCE) / 2)
         doubt = math.hypot(quantile * math.sqrt(max(covariance[1, 1], 0)), log.margin(self._exposure, *pair))
         if abs(exposure) <= doubt:
             return None

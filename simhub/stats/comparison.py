@@ -13,6 +13,7 @@ from simhub.core.world.parts import mean_over
 from simhub.core.world.world import World
 from simhub.disrupt.processes import router_for
 from simhub.stats.estimate import Estimate, Sample
+from simhub.stats.held_out import EventCosts, event_costs
 from simhub.stats.input_uncertainty import InputUncertainty
 from simhub.stats.rare_events import RareEvents, Unseen
 from simhub.stats.tail import TAIL, Tail
@@ -28,7 +29,10 @@ _FAR = 2.2
 
 @dataclass(frozen=True)
 class Comparison:
-    """Estimates are keyed by (design, metric). A difference is the design minus the baseline."""
+    """Estimates are keyed by (design, metric). A difference is the design minus the baseline.
+
+    The means of a design that was fitted to a log's events are those to expect on events that it has not seen.
+    """
 
     case: int
     world: World
@@ -44,6 +48,27 @@ class Comparison:
     unseen: Mapping[str, Unseen]  # by design
     chance_cheapest: Mapping[str, float]  # by design; empty unless the disruptions are drawn from a log
     values: Mapping[str, Any] = field(default_factory=dict)  # the swept keys
+    by_event: Mapping[str, EventCosts] = field(
+        default_factory=dict
+    )  # by design; empty unless a log has events
+    optimism: Mapping[tuple[str, str], float] = field(
+        default_factory=dict
+    )  # in the means of held-out designs
+
+    @property
+    def held_out(self) -> list[str]:
+        """The fitted designs that were judged on events that they had not seen."""
+        return [name for name, own in self.by_event.items() if own.unseen is not None]
+
+    @property
+    def in_sample_only(self) -> list[str]:
+        """The fitted designs that were not."""
+        return [name for name, own in self.by_event.items() if own.in_sample_only]
+
+    def in_sample(self, design: str, metric: str, minus: str | None = None) -> float:
+        """The plain mean of the replications, which draw from the events that a fitted design has seen."""
+        own = self.estimates[design, metric].mean - self.optimism.get((design, metric), 0.0)
+        return own if minus is None else own - self.in_sample(minus, metric)
 
     @property
     def tail_of(self) -> str:
@@ -96,7 +121,13 @@ class Comparison:
             difference, tail = self.differences[design, metric], self.tails[design, metric]
             # A log leaves a lopsided range, and its lower end is no less than 0.
             clipped = estimate.log_margin and metric != "rerouting_cost"
-            low = max(estimate.low or 0.0, 0.0) if clipped else estimate.low
+            low, tail_low = (
+                max(one.low, 0.0) if clipped and one.low else one.low for one in (estimate, tail)
+            )
+            in_sample = {
+                "in_sample_mean": self.in_sample(design, metric),
+                "in_sample_difference": self.in_sample(design, metric, self.baseline),
+            }
             chance = self.chance_cheapest.get(design) if metric == "total_cost" else None
             rows.append(
                 {
@@ -112,11 +143,12 @@ class Comparison:
                     "difference_ci_high": difference.high,
                     "trusted": estimate.trusted and difference.trusted,
                     "cvar_of": self.tail_of,
-                    "cvar_ci_low": tail.low,
+                    "cvar_ci_low": tail_low,
                     "cvar_ci_high": tail.high,
                     "cvar_trusted": tail.trusted,
                     "exact": self.exact.get((design, metric)),
                     **({"chance_cheapest": chance} if self.chance_cheapest else {}),
+                    **(in_sample if self.by_event else {}),
                     **self.values,
                 }
             )
@@ -139,15 +171,18 @@ def compare_case(
     count: int,
     metrics: Sequence[str] = REPLICATION_METRICS,
     expected: Mapping[str, Mapping[str, float]] | None = None,
+    by_event: Mapping[str, EventCosts] | None = None,
 ) -> Comparison:
     """`blocks` holds `count` replications in all, with a column for each of `metrics`, and is read once.
 
-    `expected` has exact values, by design and metric.
+    `expected` has exact values, by design and metric. `by_event` is from `event_costs`, with the refits of the
+    designs that were fitted to the world's log.
     """
     own, paired = {name: Sample() for name in designs}, {name: Sample() for name in designs}
     gaps = {pair: Sample() for pair in combinations(designs, 2)}
     tails = {(name, metric): Tail(count) for name in designs for metric in metrics}
-    log = InputUncertainty(world, designs)
+    by_event = event_costs(world, designs) if by_event is None else by_event
+    log = InputUncertainty(world, designs, by_event)
     for block in blocks:
         log.add(block)
         for name in designs:
@@ -166,8 +201,30 @@ def compare_case(
     unseen = {name: RareEvents(world, design).unseen(count) for name, design in designs.items()}
     exact = {(name, metric): value for name, own in (expected or {}).items() for metric, value in own.items()}
 
+    optimism = {
+        (name, metric): added if metric == "rerouting_cost" else max(added, -float(own[name].mean[column]))
+        for name in designs
+        for column, metric in enumerate(metrics)
+        if metric not in constant[name] and (added := log.optimism(column, name))
+    }
+    flattered = {name for name, costs in by_event.items() if costs.in_sample_only}
+
     def with_log(estimate: Estimate, column: int, name: str, less: str | None = None) -> Estimate:
-        return estimate.with_log(*log.reach(column, name, less)) if estimate.margin else estimate
+        if estimate.exact:
+            return estimate
+        added = optimism.get((name, metrics[column]), 0.0) - optimism.get((less or "", metrics[column]), 0.0)
+        estimate = replace(estimate, mean=estimate.mean + added)
+        if estimate.margin:
+            below, above = log.reach(column, name, less)
+            signed = less is not None or metrics[column] == "rerouting_cost"
+            estimate = estimate.with_log(below if signed else min(below, estimate.mean), above)
+        return replace(estimate, trusted=False) if flattered & {name, less} else estimate
+
+    def tail_of(column: int, name: str, fixed: bool) -> Estimate:
+        tail = tails[name, metrics[column]].cvar(fixed)
+        if not tail.margin or not any(reach := log.tail_reach(column, name)):
+            return tail
+        return replace(tail.with_log(*reach), trusted=tail.trusted)
 
     estimates, differences, cvar, cost_gaps = {}, {}, {}, {}
     for name in designs:
@@ -180,7 +237,7 @@ def compare_case(
             estimate, difference = unseen[name].checked(estimate, metric), apart.checked(difference, metric)
             estimates[key] = _held_to(estimate, exact.get(key))
             differences[key] = _held_to(difference, _exact_gap(exact, name, baseline, metric))
-            cvar[key] = unseen[name].checked(tails[key].cvar(fixed), metric, 1 / TAIL)
+            cvar[key] = unseen[name].checked(tail_of(column, name, fixed), metric, 1 / TAIL)
     exact |= {key: estimate.mean for key, estimate in estimates.items() if estimate.exact}
     for (one, other), sample in gaps.items():
         if (known := _exact_gap(exact, one, other, "total_cost")) is not None:
@@ -202,6 +259,8 @@ def compare_case(
         exact,
         unseen,
         log.chance_cheapest(),
+        by_event=by_event,
+        optimism=optimism,
     )
 
 

@@ -4,6 +4,10 @@ Each replication draws its own truth, so the replications' mean is the mean over
 What is wanted here is how a metric's expectation varies between those truths. A regression on the outages that each
 replication met says what an outage of each source adds to the metric. What a truth leads one to expect of those
 outages is known, and so, to first order, is what it leads one to expect of the metric.
+
+Those truths only reweigh the logged events, and cannot supply one that the log lacks. So the events' part of an
+interval is at least Student's, over what each event adds: as the design met it, or as a design that was chosen without
+it did, whichever varies more. One more event is counted in, which may strike anywhere.
 """
 
 from collections.abc import Callable, Mapping
@@ -20,12 +24,15 @@ from simhub.core.world.world import World
 from simhub.disrupt.hazards import drawn_history
 from simhub.simulate.log_sampling import Exposure, LogSpells
 from simhub.stats.estimate import CONFIDENCE, FEWEST_REPLICATIONS
+from simhub.stats.held_out import EventCosts
+from simhub.stats.tail import TAIL
 
 MOST_REPLICATIONS = 20_000  # the regression takes the first of them
 TRUTHS = 4000
 _MOST_TERMS = 300
 _REPLICATIONS_PER_TERM = 8
 _BLOCK = 1000
+_FEWEST_DEGREES = 3  # of freedom
 _TOTAL = REPLICATION_METRICS.index("total_cost")
 
 
@@ -40,7 +47,10 @@ class _Regression(NamedTuple):
 class InputUncertainty:
     """Takes every design's replications, in order from the first. Without a drawn history there is no doubt."""
 
-    def __init__(self, world: World, designs: Mapping[str, Design]) -> None:
+    def __init__(
+        self, world: World, designs: Mapping[str, Design], by_event: Mapping[str, EventCosts] | None = None
+    ) -> None:
+        self._by_event = by_event or {}
         self._world, self._designs, self._drawn = world, designs, drawn_history(world)
         self._kept: dict[str, list[Floats]] = {name: [] for name in designs}
         self._count, self._cost = 0, np.zeros(len(designs))
@@ -63,8 +73,23 @@ class InputUncertainty:
         if not self._drawn:
             return 0.0, 0.0
         departures = self._departures(self._values(column, name, minus))
-        low, high = np.quantile(departures, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]).tolist()
-        return max(-low, 0.0), max(high, 0.0)
+        (below, above), wider = _ends(departures), _ends(self._widened(departures, column, name, minus))
+        # An event that the log lacks can only add to one design's own losses.
+        one_sided = minus is None and not (name in self._by_event and self._by_event[name].fitted)
+        return below if one_sided else max(below, wider[0]), max(above, wider[1])
+
+    def tail_reach(self, column: int, name: str) -> tuple[float, float]:
+        """As `reach`, for the mean of the worst replications, which moves as their excess over its edge does."""
+        if not self._drawn:
+            return 0.0, 0.0
+        values = self._values(column, name, None)
+        return _ends(self._departures(np.maximum(values - np.quantile(values, 1 - TAIL), 0.0) / TAIL))
+
+    def optimism(self, column: int | Floats, name: str, minus: str | None = None) -> float:
+        """What to add to the replications' mean, as the events that they draw from helped to choose the design."""
+        own = self._by_event[name].optimism if name in self._by_event else None
+        added = 0.0 if own is None else float(_mixed(own, column))
+        return added if minus is None else added - self.optimism(column, minus)
 
     def margin(self, column: int | Floats, name: str, minus: str | None = None) -> float:
         """The farther end of `reach`."""
@@ -75,22 +100,60 @@ class InputUncertainty:
         if not self._drawn or self._count < 2:
             return {}
         names = list(self._designs)
-        best = int(self._cost.argmin())
+        costs = self._cost / self._count + [self.optimism(_TOTAL, name) for name in names]
+        best = int(costs.argmin())
         gaps = np.array([self._values(_TOTAL, name, names[best]) for name in names]).T
-        means = (self._cost - self._cost[best]) / self._count
         # The means are estimates too, and their errors go together as the replications do.
         _, sizes, axes = np.linalg.svd(
             (gaps - gaps.mean(axis=0)) / np.sqrt(len(gaps) - 1), full_matrices=False
         )
         errors = keyed_random("cheapest").standard_normal((TRUTHS, len(sizes))) * sizes @ axes
-        truths = means + errors / np.sqrt(self._count) + np.array([self._departures(gap) for gap in gaps.T]).T
-        least = truths <= truths.min(axis=1, keepdims=True) + 1e-12 * abs(self._cost[best]) / self._count
+        departures = [
+            self._widened(self._departures(gap), _TOTAL, name, names[best])
+            for name, gap in zip(names, gaps.T, strict=True)
+        ]
+        truths = costs - costs[best] + errors / np.sqrt(self._count) + np.array(departures).T
+        least = truths <= truths.min(axis=1, keepdims=True) + 1e-12 * abs(costs[best])
         return dict(zip(names, (least / least.sum(axis=1, keepdims=True)).mean(axis=0).tolist(), strict=True))
 
     def _values(self, column: int | Floats, name: str, minus: str | None) -> Floats:
-        weights = np.eye(column + 1)[column] if isinstance(column, int) else column
-        own = np.concatenate([rows[:, : len(weights)] @ weights for rows in self._kept[name]])
+        own = np.concatenate([_mixed(rows, column) for rows in self._kept[name]])
         return own if minus is None else own - self._values(column, minus, None)
+
+    def _widened(self, departures: Floats, column: int | Floats, name: str, minus: str | None) -> Floats:
+        """The `departures`, with Student's in place of the events' part."""
+        if not self._by_event:
+            return departures
+
+        def added(name: str) -> Floats:
+            own = self._by_event[name]
+            lacking = own.elsewhere / np.sqrt(len(own.elsewhere))
+            views = own.seen, own.seen if own.unseen is None else own.unseen
+            return _mixed(np.array([np.vstack([view, lacking]) for view in views]), column)
+
+        both = added(name) if minus is None else added(name) - added(minus)
+        # The number of events is a Poisson count, so their sum varies by their squares, and not only their spread.
+        squares = (both**2).sum(axis=1)
+        if not squares.any():
+            return departures
+        logged = both[0, : len(self._by_event[name].seen)]
+        lone = np.sqrt(max(1 - logged @ logged / departures.var(), 0.0)) if departures.any() else 0.0
+        normals, stretch = self._student
+        student = normals @ both[squares.argmax()]
+        return (
+            lone * departures + stretch * (student - student.mean()) * np.sqrt(squares.max()) / student.std()
+        )
+
+    @cached_property
+    def _student(self) -> tuple[Floats, Floats]:
+        """[truth, event] normal numbers, and [truth] what makes a normal number Student's."""
+        seen = np.array([own.seen for own in self._by_event.values()])
+        degrees = max(int(seen.any(axis=(0, 2)).sum()) - 1, _FEWEST_DEGREES)
+        random, count = (
+            keyed_random("events"),
+            seen.shape[1] + len(next(iter(self._by_event.values())).elsewhere),
+        )
+        return random.standard_normal((TRUTHS, count)), np.sqrt(degrees / random.chisquare(degrees, TRUTHS))
 
     def _departures(self, values: Floats) -> Floats:
         """[truth]: the expectation of these values, less its mean."""
@@ -116,7 +179,12 @@ class InputUncertainty:
             table = np.vstack([terms(exposure(numbers)) for numbers in blocks])
             return table - table.mean(axis=0)
 
-        met, expected = centred(log.met, count), centred(log.expected, TRUTHS)
+        def expected_in(numbers: Ints) -> Exposure:
+            own = log.expected(numbers)
+            return own._replace(aged=own.aged * tails[numbers, None])
+
+        tails = _tail_weights(self._world)
+        met, expected = centred(log.met, count), centred(expected_in, TRUTHS)
         scale = np.where(met.any(axis=0), met.std(axis=0), 1.0)
         squares, axes = np.linalg.eigh((met / scale).T @ (met / scale))
         seen = squares > 1e-8 * count
@@ -125,6 +193,31 @@ class InputUncertainty:
         # The sandwich estimate of the slopes' errors, with each residual corrected for its leverage.
         free = np.maximum(1 - 1 / count - (met**2).sum(axis=1), 0.05)
         return _Regression(met, expected, (met @ (expected.T @ expected / TRUTHS) * met).sum(axis=1) / free)
+
+
+def _mixed(table: Floats, column: int | Floats) -> Floats:
+    """One metric of the last axis, or a weighted sum of the first ones."""
+    return table[..., column] if isinstance(column, int) else table[..., : len(column)] @ column
+
+
+def _ends(departures: Floats) -> tuple[float, float]:
+    low, high = np.quantile(departures, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]).tolist()
+    return max(-low, 0.0), max(high, 0.0)
+
+
+def _tail_weights(world: World) -> Floats:
+    """[truth]: how much more than the log's lone outages the true ones outlast `max_wait`. Few may have shown that."""
+    history = world.history
+    assert history is not None
+    if not (world.backlog and world.flow_waits):
+        return np.ones(TRUTHS)
+    lengths = np.subtract(history.ends, history.starts)[[not event for event in history.events]]
+    beyond = np.maximum(lengths - world.backlog.max_wait, 0.0)
+    # The doubt about their number and their mean length is in the truths already.
+    variance = beyond @ beyond / beyond.sum() ** 2 - 2 / len(beyond) if beyond.any() else 1.0
+    if variance <= 1e-6:
+        return np.ones(TRUTHS)
+    return keyed_random("tails").gamma(1 / variance, variance, TRUTHS)
 
 
 def _terms(
@@ -145,12 +238,13 @@ def _terms(
     )
     size = per_spell * log.expected(np.arange(_BLOCK)).spells.std(axis=0)
     order = np.argsort(-size, kind="stable")[: np.count_nonzero(size)]
-    own = order[np.cumsum(1 + (order < sites)) <= most]
+    own = order[np.cumsum(1 + (1 + world.flow_waits) * (order < sites)) <= most]
     per_spell[own], stake[own[own < sites]] = 0.0, 0.0
 
     def terms(exposure: Exposure) -> Floats:
-        spells, down = exposure
+        spells, down, aged = exposure
         rest = down @ stake, spells[:, :sites] @ per_spell[:sites], spells[:, sites:] @ per_spell[sites:]
-        return np.column_stack([spells[:, own], down[:, own[own < sites]], *rest])
+        losing = (aged[:, own[own < sites]], aged @ stake) if world.flow_waits else ()
+        return np.column_stack([spells[:, own], down[:, own[own < sites]], *rest, *losing])
 
     return terms

@@ -110,6 +110,8 @@ def doubts(comparison: Comparison) -> dict[str, Doubt]:
     """For each design whose headline intervals should not be leant on, the weightiest reason."""
     found, baseline = {}, comparison.baseline
     for name, unseen in comparison.unseen.items():
+        if {name, baseline} & set(comparison.in_sample_only):
+            continue
         shaky = [
             (table[name, metric], metric, against)
             for table, against in ((comparison.estimates, None), (comparison.differences, baseline))
@@ -125,6 +127,19 @@ def doubts(comparison: Comparison) -> dict[str, Doubt]:
 
 def cautions(comparison: Comparison) -> list[str]:
     """Why some of the headline intervals should not be leant on."""
+    return [*_in_sample_cautions(comparison), *_sampling_cautions(comparison)]
+
+
+def _in_sample_cautions(comparison: Comparison) -> list[str]:
+    if not (names := comparison.in_sample_only):
+        return []
+    return [
+        f"The figures of {listing(names)} are in sample: they rest on the very events that chose the design, which "
+        "flatter it. Let a run of the study find the design, with history.folds above 0, to judge it on others."
+    ]
+
+
+def _sampling_cautions(comparison: Comparison) -> list[str]:
     groups: dict[Doubt, list[str]] = {}
     for name, doubt in doubts(comparison).items():
         crowded = doubt not in groups and len(groups) >= MOST_CAUTIONS
@@ -159,15 +174,35 @@ def history_notes(comparison: Comparison) -> list[str]:
     if total.margin:
         removable = max(1 - total.log_margin / total.margin, 0.01)
         notes.append(
-            "The intervals of the means hold the log's own uncertainty too, and a lopsided one is given by its "
+            "The intervals hold the log's own uncertainty too, and a lopsided one is given by its "
             f"ends, in brackets. More replications would remove at most {removable:.0%} of the margin on the "
             f"total cost of {best}; only a longer log narrows the rest. cvar is the tail of all that the log "
             "leaves possible."
         )
-    if len(comparison.chance_cheapest) > 1:
+    notes += held_out_notes(comparison)
+    if len(comparison.chance_cheapest) > 1 and not comparison.in_sample_only:
         chances = [f"{name} {_chance(comparison.chance_cheapest[name])}" for name in comparison.by_cost]
         notes.append(f"The chance of truly being the cheapest: {', '.join(chances)}.")
     return notes
+
+
+def held_out_notes(comparison: Comparison) -> list[str]:
+    """That some means are not those of the replications, and what those would have said."""
+    if not (names := comparison.held_out):
+        return []
+    baseline, world, figures = comparison.baseline, comparison.world, []
+    for name in names:
+        saves = name != baseline
+        rate = comparison.in_sample(baseline, "total_cost", name if saves else None)
+        verb = ("save" if rate >= 0 else "cost") if saves else "cost"
+        amount = f"{world.units.money_text(abs(rate) * world.told.over)} {world.told.per}"
+        against = f" {'against' if rate >= 0 else 'more than'} {baseline}" * saves
+        figures.append(f"{name} would seem to {verb} {amount}{against}")
+    was, its = ("was", "its") if len(names) == 1 else ("were", "their")
+    return [
+        f"{listing(names)} {was} fitted to the log's events, so {its} means are those to expect on events that the "
+        f"search had not seen. In sample, {'; '.join(figures)}. The tails, peaks and tables by site are in sample."
+    ]
 
 
 def _chance(share: float) -> str:

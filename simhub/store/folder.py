@@ -17,11 +17,15 @@ from simhub.core.design.design import Design
 from simhub.core.metrics import metrics_among
 from simhub.core.network import Network
 from simhub.core.world.world import World
+from simhub.disrupt.hazards import drawn_history
 from simhub.exact.expectation import cheap_expectation
 from simhub.stats.comparison import Block, Comparison, compare_case
 from simhub.stats.estimate import margins
+from simhub.stats.held_out import EventCosts, logged_events
+from simhub.stats.site_intervals import COMPARED, log_reach
 from simhub.stats.zero_variance import constant_metrics
 from simhub.store import ledger
+from simhub.store.event_costs import in_sample_event_costs, read_event_costs
 from simhub.store.ledger import Entry
 from simhub.store.manifest import design_path, read_manifest, require_unedited, run_within
 from simhub.store.regular_loads import regular_columns
@@ -42,6 +46,7 @@ class RunFolder:
         self.manifest = read_manifest(self.path)
         self._ledger = ledger.Ledger(self.path)
         self._networks: dict[str, Network] = {}
+        self._merged: dict[tuple[str, int], pd.DataFrame] = {}
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({str(self.path)!r})"
@@ -136,6 +141,13 @@ def world_of(run: RunFolder, case: int) -> World:
     return read_world(run.path, case, case_record(run, case)["world_digest"], run._networks)
 
 
+def event_costs_of(run: RunFolder, case: int) -> dict[str, EventCosts]:
+    """By design. Empty unless the case draws events from a log."""
+    world = world_of(run, case)
+    stored = read_event_costs(run.path, case_record(run, case), world)
+    return stored or in_sample_event_costs(run.path, run.manifest["study"], world, run.designs(case))
+
+
 def comparisons(run: RunFolder, baseline: str | None = None, case: int | None = None) -> Iterator[Comparison]:
     """One for each case that has results, or for the one `case`."""
     require(baseline, str | None, "a design's name", "baseline")
@@ -155,6 +167,7 @@ def comparisons(run: RunFolder, baseline: str | None = None, case: int | None = 
                 count,
                 metrics_of(run, number),
                 {name: cheap_expectation(world, design) for name, design in designs.items()},
+                event_costs_of(run, number) if logged_events(world) else {},
             )
             yield replace(comparison, values=record["values"])
 
@@ -239,14 +252,17 @@ def _column(shard: pa.Table, name: str) -> Any:
 
 
 def _merged_case(run: RunFolder, table: str, case: int, measures: list[str]) -> "pd.DataFrame":
-    total = None
+    if run.complete and (table, case) in run._merged:
+        return run._merged[table, case]
+    total = first = None
     for shard in shard_tables(run, table, case):
         mean, squares = (
             np.array([_column(shard, name + part) for name in measures]).T for part in ("", "_squares")
         )
         moments = Moments(shard["replications"][0].as_py(), mean, squares)
         total = moments if total is None else total + moments
-    assert total is not None
+        first = total if first is None or first.count < COMPARED else first
+    assert total is not None and first is not None
     frame, world = shard.select(_keys(table)).to_pandas(), world_of(run, case)
     fixed = [
         name
@@ -256,6 +272,14 @@ def _merged_case(run: RunFolder, table: str, case: int, measures: list[str]) -> 
     # A figure that could have varied, and has not yet, gets no interval: one of no width would claim certainty.
     margin = np.where(total.squares > 0, margins(total), np.nan)
     margin[frame["design"].isin(fixed).to_numpy()] = 0.0
-    for name, mean, half in zip(measures, total.mean.T, margin.T, strict=True):
-        frame[name], frame[f"{name}_ci_low"], frame[f"{name}_ci_high"] = mean, mean - half, mean + half
-    return frame if table == "sites" else frame.assign(**regular_columns(world, run.designs(case), table))
+    low, high = total.mean - margin, total.mean + margin
+    if drawn_history(world):
+        below, above = log_reach(world, run.designs(case).values(), table, measures, first, total)
+        low, high = (total.mean - np.hypot(margin, below)).clip(0), total.mean + np.hypot(margin, above)
+        high = np.minimum(high, [1.0 if name.endswith("_share") else np.inf for name in measures])
+    for name, *columns in zip(measures, total.mean.T, low.T, high.T, strict=True):
+        frame[name], frame[f"{name}_ci_low"], frame[f"{name}_ci_high"] = columns
+    if table != "sites":
+        frame = frame.assign(**regular_columns(world, run.designs(case), table))
+    run._merged[table, case] = frame
+    return frame

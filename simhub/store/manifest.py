@@ -34,7 +34,8 @@ def require_unedited(design: Design, digest: str, path: Path) -> None:
         raise InputError("this design was edited after it was simulated", str(path), fix)
 
 
-FORMAT = 1
+# Format 2 has what a reader of format 1 would pass over, and so give wrong figures. Only a run that needs it is of it.
+FORMATS = (1, 2)
 FILE, REPORT = "manifest.json", "report.html"
 INNER_RUN = "run"  # where `improve` and `frontier` keep their run
 COPY = ".simhub-manifest"  # without a manifest every shard would be stranded
@@ -46,7 +47,7 @@ def new_manifest(study: Study) -> dict[str, Any]:
     """All that is known before any design is found, as it would be read back."""
     cases = cases_of(study)
     manifest = {
-        "format": FORMAT,
+        "format": max(format_for(case.world) for case in cases),
         "complete": False,
         "study": settings_of(study).model_dump(exclude_none=True),
         "inputs": input_hashes(study),
@@ -70,6 +71,10 @@ def new_manifest(study: Study) -> dict[str, Any]:
         "versions": versions(),
     }
     return dict(json.loads(json_text(manifest)))
+
+
+def format_for(world: World) -> int:
+    return 2 if world.history and world.history.revision > 1 else 1
 
 
 def world_digest(world: World) -> str:
@@ -121,7 +126,7 @@ def _read(path: Path) -> dict[str, Any]:
     try:
         manifest = json.loads(path.read_text(encoding="utf-8"))
         stored, _ = manifest["format"], manifest["versions"]["simhub"]
-        if stored == FORMAT:
+        if stored in FORMATS:
             itemgetter("complete", "study", "inputs", "warnings")(manifest)
             for record in manifest["cases"]:
                 itemgetter(
@@ -129,6 +134,7 @@ def _read(path: Path) -> dict[str, Any]:
                 )(record)
     except (OSError, ValueError, KeyError, TypeError):
         raise _Damaged("the file is damaged, or is not simhub's", str(path)) from None
-    if stored != FORMAT:
-        raise InputError(f"this simhub reads format {FORMAT}, not {stored!r}", str(path), "Upgrade simhub.")
+    if stored not in FORMATS:
+        cause = f"this simhub reads formats up to {FORMATS[-1]}, not {stored!r}"
+        raise InputError(cause, str(path), "Upgrade simhub.")
     return dict(manifest)

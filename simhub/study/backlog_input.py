@@ -61,6 +61,20 @@ def unplanned_for(world: World, designs: Mapping[str, Design | ModelSettings]) -
     for name, own in designs.items() if unseen else ():
         if isinstance(own, ModelSettings) and own.sees_failures and not own.sees_disruptions:
             yield f"The model of design {name!r} plans without {unseen}, which its simulation follows."
+        elif isinstance(own, ModelSettings) and own.sees_disruptions and _peak_can_queue(world):
+            yield (
+                f"The model of design {name!r} only approximates how a backlog builds up and clears under a profile, "
+                "and may count losses at a hub that the peaks overload only for a while. Simulate it beside a design "
+                "with that hub."
+            )
+
+
+def _peak_can_queue(world: World) -> bool:
+    if not (world.profile and world.flow_waits):
+        return False
+    hub, peak = world.instance.hub, max(world.profile.factors)
+    varies = peak > min(world.profile.factors)
+    return varies and bool((hub.capacity[hub.candidate] < peak * world.instance.network.total_flow).any())
 
 
 def with_one_warmup(worlds: Sequence[World], settings: Sequence[StudySettings]) -> list[World]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from simhub.core.world.calendar import date_text
 from simhub.core.world.world import World
-from simhub.disrupt.log_model import has_every_season
+from simhub.disrupt.seasons import has_every_season
 from simhub.study.readers.source import Reading
 
 

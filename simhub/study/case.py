@@ -69,7 +69,7 @@ def build_case(
         raise InputError("a sweep cannot mix cases with and without scenarios", places("scenarios"), fix)
     uncertainty = build_uncertainty(settings, instance, loaded, reading, places)
     site = read_closures(settings.site, loaded, reading, places)
-    history = read_history(settings, network.sites, reading, places)
+    history = read_history(settings, network, reading, places)
     world, warnings = build_world(
         settings, replace(instance, hub=simulated), places, uncertainty, site, history
     )

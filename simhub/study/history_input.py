@@ -1,16 +1,21 @@
 """Reads the log that [history] names, cuts it to its window and the network, and sorts out its events."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from simhub.base.arrays import Flags
 from simhub.base.errors import InputError
 from simhub.base.text import count_of
+from simhub.core.network import Network
 from simhub.core.world.calendar import YEAR, date_text, day_number, new_year_after
 from simhub.core.world.world import History
-from simhub.disrupt.log_model import FULL_YEAR, find_events
+from simhub.disrupt.log_patterns import GAPS, find_events, recurring, trend
+from simhub.disrupt.seasons import FULL_YEAR
 from simhub.study.keys import Places
 from simhub.study.log_input import LogOptions, WindowedLog, open_log
 from simhub.study.readers.grid import quoted
@@ -34,10 +39,11 @@ class Row(NamedTuple):
 
 
 def read_history(
-    settings: StudySettings, sites: Sequence[str], shared: Reading, places: Places
+    settings: StudySettings, network: Network, shared: Reading, places: Places
 ) -> History | None:
     if (table := settings.history) is None:
         return None
+    sites = network.sites
     given = ReadOptions(table.columns, table.encoding, table.decimal, Spelling.under("history"))
     reading = Reading(shared.inputs, given, shared.notes)
     reading.learn(sites)
@@ -50,12 +56,13 @@ def read_history(
     if not table.replay:
         rows = _with_events(rows, read, reading)
         _warn_of_little(rows, read, reading)
+        _warn_of_patterns(rows, read, reading)
     events = {row.event for row in rows} - {""}
     noted = f"{count_of(len(rows), 'outage')} at {count_of(len({row.site for row in rows}), 'site')}"
     grouped = f", {sum(bool(row.event) for row in rows):,} of them in {count_of(len(events), 'event')}"
     read.notes.append(f"{noted} from {read.window}{grouped if events else ''}")
     day = settings.units.units().length_of("day")
-    return History(
+    history = History(
         (read.last - read.first) * day,
         YEAR * day,
         (_time_zero(settings, read, places) - read.first) * day,
@@ -66,6 +73,12 @@ def read_history(
         table.strikes == "hub",
         table.replay,
         date_text(read.first) if read.log.order else None,
+    )
+    idle = np.flatnonzero(network.flow.sum(axis=0) + network.flow.sum(axis=1) == 0)
+    return (
+        history
+        if table.replay
+        else replace(history, revision=2, without_flow=tuple(sites[at] for at in idle))
     )
 
 
@@ -121,38 +134,94 @@ def _merged(rows: Iterable[Row]) -> list[Row]:
 
 def _with_events(rows: list[Row], read: WindowedLog, reading: Reading) -> list[Row]:
     """Only outages of several sites keep an event's name. Where names do not tell, the starts do."""
-    named = defaultdict(list)
-    for row in rows:
-        named[row.event].append(row)
-    lone, kinds, events = named.pop("", []), list[str](), list[Row]()
-    for name, own in named.items():
-        if own[-1].start - own[0].start > LONGEST_EVENT:
-            kinds.append(name)
-        else:
-            (events if len({row.site for row in own}) > 1 else lone).extend(own)
-    if kinds:
+    named = _by_event(rows)
+    if kinds := [name for name, own in named.items() if own[-1].start - own[0].start > LONGEST_EVENT]:
         reading.warn(
             read.name,
             f"the outages of {quoted(kinds)} begin more than {LONGEST_EVENT} days apart, so they are not one event. "
             "They are grouped by when they begin.",
         )
-    untold = [row for name in kinds for row in named[name]]
-    if not events:
-        lone, untold = [], lone + untold
-    return _merged([*events, *(row._replace(event="") for row in lone), *_grouped(untold, read, set(named))])
+    rows = _of_several_sites([row._replace(event="") if row.event in kinds else row for row in rows])
+    rows, window, taken = _of_several_sites(_one_at_a_time(rows)), read.last - read.first, set(named)
+    # A row with a name of its own is no part of an event that has another.
+    apart = {(row.site, row.start) for name, own in named.items() if name not in kinds for row in own}
 
+    def group(among: list[int], named: Flags | None = None) -> None:
+        sites, starts = [rows[at].site for at in among], np.array([rows[at].start for at in among])
+        for found in find_events(sites, starts, window, named):
+            members = [among[at] for at in found]
+            name = next((rows[at].event for at in members if rows[at].event), None)
+            if name is None:
+                name = f"as on {read.log.show(starts[found[0]])}"
+                while name in taken:
+                    name += "'"
+                taken.add(name)
+            for at in members:
+                rows[at] = rows[at]._replace(event=rows[at].event or name)
 
-def _grouped(rows: list[Row], read: WindowedLog, taken: set[str]) -> list[Row]:
-    rows = _merged(row._replace(event="") for row in rows)
-    sites, starts = [row.site for row in rows], np.array([row.start for row in rows])
-    for group in find_events(sites, starts, read.last - read.first):
-        name = f"as on {read.log.show(starts[group[0]])}"
-        while name in taken:
-            name += "'"
-        taken.add(name)
-        for at in group:
-            rows[at] = rows[at]._replace(event=name)
+    any_named = any(row.event for row in rows)
+    group([at for at, row in enumerate(rows) if not row.event])
+    if any_named:
+        among = [at for at, row in enumerate(rows) if row.event or (row.site, row.start) not in apart]
+        group(among, np.array([bool(rows[at].event) for at in among]))
     return rows
+
+
+def _by_event(rows: Iterable[Row]) -> dict[str, list[Row]]:
+    named = defaultdict(list)
+    for row in rows:
+        if row.event:
+            named[row.event].append(row)
+    return named
+
+
+def _of_several_sites(rows: list[Row]) -> list[Row]:
+    kept = {name for name, own in _by_event(rows).items() if len({row.site for row in own}) > 1}
+    return [row if row.event in kept else row._replace(event="") for row in rows]
+
+
+def _one_at_a_time(rows: list[Row]) -> list[Row]:
+    """A site's rows that overlap or meet are one outage, whatever their names.
+
+    Of the events that name it as it begins, it belongs to the one that strikes most sites, so that an event which
+    is listed under two names stays whole.
+    """
+    rank = {name: (-len(own), own[0].start, name) for name, own in _by_event(rows).items()}
+    merged, by_site = _merged(row._replace(event="") for row in rows), defaultdict(list)
+    for at, row in enumerate(merged):
+        by_site[row.site].append(at)
+    for row in (row for row in rows if row.event):
+        own = by_site[row.site]
+        at = own[bisect_right(own, row.start, key=lambda at: merged[at].start) - 1]
+        if (
+            row.start - merged[at].start <= GAPS[-1]
+            and rank[row.event] <= rank[merged[at].event or row.event]
+        ):
+            merged[at] = merged[at]._replace(event=row.event)
+    return merged
+
+
+def _warn_of_patterns(rows: list[Row], read: WindowedLog, reading: Reading) -> None:
+    """What fresh years flatten."""
+    window = read.last - read.first
+    if found := trend(np.array([row.start for row in _first_of_each(rows)]) - read.first, window):
+        years, early, late = found
+        each = f"{years} years" if years > 1 else "year"
+        reading.warn(
+            read.name,
+            f"it shows a trend: {early:.3g} outages or events a year in its first {each}, and {late:.3g} in its last. "
+            f"Fresh years are like its average, so the losses are too {'low' if late > early else 'high'} if the "
+            "trend is real. To learn from the later years alone, move history.from.",
+        )
+    if same := list(recurring([row.site for row in rows], np.array([row.start for row in rows]), window)):
+        (first, years), others = (rows[same[0][0]], same[0][1]), [rows[at].site for at, _ in same[1:]]
+        also = f" So do{'es' * (len(others) == 1)} {quoted(others)}." if others else ""
+        reading.warn(
+            read.name,
+            f"{first.site!r} closes on the same dates in {years} years, as on {read.log.show(first.start)}.{also} "
+            "Fresh years draw such a closure at random in its season, so some have none and some have two. If it is "
+            "planned, take it out of the log and give it as an [[outage]].",
+        )
 
 
 def _warn_of_little(rows: list[Row], read: WindowedLog, reading: Reading) -> None:

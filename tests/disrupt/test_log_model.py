@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from simhub.disrupt.log_model import find_events
+from simhub.disrupt.log_patterns import find_events
 from simhub.disrupt.pooling import failure_rates, repair_rates
 
 

@@ -21,7 +21,7 @@ def frontier(
     from simhub.cli.terminal import say, say_aside, say_table, say_warning
     from simhub.jobs.frontier import regrets_along
     from simhub.report.frontier import finding, frontier_into
-    from simhub.stats.verdict import cautions
+    from simhub.stats.verdict import cautions, held_out_notes
 
     with TerminalReporter() as reporter:
         steps, comparison = frontier_into(loaded, design, out, points, reporter, workers)
@@ -31,6 +31,7 @@ def frontier(
             regrets[0].cost_name: [f"{one.capped_cost:,.2f}" for one in regrets],
             "Largest regret": [f"{one.largest:.2%}" for one in regrets],
         }
+    over, per = (comparison.world.horizon, " in all") if comparison.world.outages else (1.0, "")
     columns = {
         "Design": [step.name for step in steps],
         "Setting": [step.setting for step in steps],
@@ -38,7 +39,7 @@ def frontier(
         **traded,
         "Fortification": [f"{step.fortification:,.2f}" for step in steps],
         "Unserved flow": [step.unserved.scaled(100).text("%") for step in steps],
-        "Total cost": [step.total_cost.text() for step in steps],
+        f"Total cost{per}": [step.total_cost.scaled(over).text() for step in steps],
         "Efficient": ["yes" if step.efficient else "no" for step in steps],
     }
     if not any(step.fortification for step in steps):
@@ -49,6 +50,8 @@ def frontier(
     say(comparison.world.instance.tariff.describe_penalty(comparison.world.units))
     if regrets and (doubt := regrets[-1].describe_doubt()):
         say(doubt)
+    for note in held_out_notes(comparison):
+        say(note)
     for caution in cautions(comparison):
         say_warning(caution)
     say(f"{finding(steps)}.")

@@ -60,6 +60,12 @@ class History:
     hubs_only: bool = False
     replay: bool = False
     since: str | None = None  # the date on which the window starts, unless the log's times are plain numbers
+    # Which rules learn from it. Revision 1 has gamma lengths and no seasons of lone outages, as its stored runs do.
+    revision: int = 1
+    without_flow: tuple[str, ...] = ()  # sites that say nothing of how often those with flow close
+    event_weight: float = 1.0  # each event comes this many times as often as it did
+    # If not 0, replication r meets event r // probes once a year and no other, at one of so many times in its season.
+    probes: int = 0
 
     def later(self, time: float) -> "History":
         """For a stretch that begins at `time` of a replication."""

@@ -12,7 +12,7 @@ from simhub.base.arrays import Flags, Floats, Ints
 from simhub.core.world.world import SpellShape, World
 from simhub.disrupt.hazards import Limit, hazards_of, link_hazards
 from simhub.disrupt.states.strata import Draws, draw_combinations, runs, spread
-from simhub.disrupt.states.stretches import Stretch, stretches_of, thinned
+from simhub.disrupt.states.stretches import Stretch, odds_by_level, stretches_of, thinned
 from simhub.disrupt.states.waiting import Durations, fade_of
 
 # Where more causes than this close spokes alone, and one is on this much of the time, they are drawn, not listed.
@@ -42,6 +42,7 @@ class Lister:
         hazards = [one for one in hazards_of(world) if one.chance > 0 and (rationed or one.limit is None)]
         self.hazards = hazards
         self._stretches = stretches_of(world, hazards)
+        self._odds = odds_by_level(world, hazards)
         self._sites = np.concatenate(
             [np.empty(0, np.int64), *(network.positions(one.sites) for one in hazards)]
         )
@@ -85,6 +86,7 @@ class Lister:
         links_down = np.zeros((count, len(links)), np.bool_)
         links_down[draws.at[link >= 0], link[link >= 0]] = True
         at, hazard = draws.at[link < 0], draws.on[link < 0]
+        draws = draws._replace(weight=self._in_season(draws, at, hazard, stretches))
         which, entry = runs(self._start[hazard], self._count[hazard])
         at, entry = at[which][acting[entry]], entry[acting[entry]]
         at, entry, mildness = self._hits(draws, at, entry, random)
@@ -142,6 +144,15 @@ class Lister:
         at, on = map(np.concatenate, zip(*pairs, strict=True))
         sampled = draws.sampled if stretches is self._stretches else 1.0
         return draws._replace(at=at, on=on, sampled=sampled), stretches
+
+    def _in_season(self, draws: Draws, at: Ints, hazard: Ints, stretches: list[Stretch]) -> Floats:
+        """The weights, with each hazard likelier at the levels of its own season. Each stretch keeps its share."""
+        if self._odds is None:
+            return draws.weight
+        level, weight = np.array([stretch.level for stretch in stretches])[draws.root], draws.weight.copy()
+        np.multiply.at(weight, at, self._odds[hazard, level[at]])
+        before, after = (np.bincount(draws.root, one)[draws.root] for one in (draws.weight, weight))
+        return np.divide(weight * before, after, out=draws.weight.copy(), where=after > 0)
 
     def _background(self, causes: Flags, count: int, seed: tuple[int, ...]) -> tuple[Ints, Ints]:
         """Each cause is on in evenly spaced draws, the same for every hub set, so that sets are compared alike."""

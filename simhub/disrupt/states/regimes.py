@@ -3,6 +3,7 @@
 import heapq
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from simhub.core.network import Network
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import Hazard, hazards_of
 from simhub.disrupt.processes import Process
+from simhub.disrupt.seasons import BINS, pieces
 
 # The closed form goes through every pair of sites in every regime, so a large network gets fewer regimes.
 MOST_PAIR_STEPS = 4_000_000
@@ -54,10 +56,13 @@ def failures_alone(instance: Instance) -> Regimes:
 
 
 def regimes_of(world: World) -> Regimes:
-    """However few regimes are kept, each site's own chance of being down is exact."""
+    """However few regimes are kept, each site's own chance of being down is exact.
+
+    Under a profile, a hazard that has a season counts by the share of the flow that it meets, and not of the time.
+    """
     network = world.instance.network
     closing = [hazard for hazard in hazards_of(world) if hazard.limit is None and hazard.chance > 0]
-    random = [hazard for hazard in closing if hazard.start is None]
+    random = _by_flow(world, [hazard for hazard in closing if hazard.start is None])
     common = sorted(filter(_is_common, random), key=lambda one: -one.probability * len(one.sites))
     weight, working = _scripted(world, closing)
     most = int(np.clip(MOST_PAIR_STEPS // len(network) ** 2, FEW_REGIMES, MOST_REGIMES))
@@ -85,6 +90,21 @@ def regimes_of(world: World) -> Regimes:
     hub_down, fortified_down, spoke_down = np.clip(1 - working, 0, 1).transpose(1, 0, 2).copy()
     weight = np.array([leaf.weight for leaf in leaves])
     return Regimes(weight, hub_down, fortified_down, spoke_down, min(float(blended), 1.0))
+
+
+def _by_flow(world: World, hazards: list[Hazard]) -> list[Hazard]:
+    if world.profile is None or world.history is None:
+        return hazards
+    times, factors = world.profile.between(0.0, world.horizon)
+    lengths, step, bins = pieces(times, world.horizon, world.history.year)
+    time, flow = (np.bincount(bins, lengths * weight, BINS) for weight in (1.0, factors[step]))
+    flow *= time.sum() / (flow.sum() or 1.0)
+
+    def weighed(hazard: Hazard) -> Hazard:
+        met = float(np.dot(hazard.season, flow) / (np.dot(hazard.season, time) or 1.0))
+        return replace(hazard, probability=min(hazard.probability * met, max(hazard.probability, 0.99)))
+
+    return [weighed(hazard) if hazard.season else hazard for hazard in hazards]
 
 
 def scripted_spans(

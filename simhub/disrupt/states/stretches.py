@@ -12,10 +12,13 @@ from simhub.base.arrays import Flags, Floats, Ints
 from simhub.core.world.quantities import with_quantities
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import Hazard
+from simhub.disrupt.seasons import BINS, pieces
 from simhub.disrupt.states.regimes import scripted_spans
 
 # A profile with more distinct factors than there are levels is cut at these shares of time, finely near its peak.
 LEVELS = (0.2, 0.45, 0.7, 0.85, 0.94, 0.98, 1.0)
+# Out of its season a hazard keeps this share of its chance, so that no sample of states is left without weight.
+LEAST_LIFT = 1e-6
 
 
 class Stretch(NamedTuple):
@@ -25,6 +28,7 @@ class Stretch(NamedTuple):
     hazards: tuple[int, ...]
     factor: float  # the profile's mean
     peak_length: float  # how long the profile stays at this level or above
+    level: int
 
 
 def at_mean_flow(world: World) -> World:
@@ -58,9 +62,27 @@ def stretches_of(world: World, hazards: Sequence[Hazard]) -> list[Stretch]:
         step = np.searchsorted(times, begin, side="right") - 1
         sums[active, int(levels[step])] += (end - begin) * np.array([1.0, factors[step]])
     return [
-        Stretch(time / world.horizon, active, volume / time, lengths[level])
+        Stretch(time / world.horizon, active, volume / time, lengths[level], level)
         for (active, level), (time, volume) in sums.items()
     ]
+
+
+def odds_by_level(world: World, hazards: Sequence[Hazard]) -> Floats | None:
+    """[hazard, level]: its odds of being on at that level of the profile, over its usual odds. None if all are 1."""
+    if world.profile is None or world.history is None or not any(hazard.season for hazard in hazards):
+        return None
+    times, factors = world.profile.between(0.0, world.horizon)
+    levels = _levels(world, factors)
+    lengths, step, bins = pieces(times, world.horizon, world.history.year)
+    time = np.zeros((BINS, levels.max() + 1))
+    np.add.at(time, (bins, levels[step]), lengths)
+    odds = np.ones((len(hazards), time.shape[1]))
+    for row, hazard in zip(odds, hazards, strict=True):
+        if hazard.season and (met := np.dot(hazard.season, time)).any():
+            usual, lift = hazard.probability, met / met.sum() * time.sum() / time.sum(axis=0).clip(1e-300)
+            then = np.minimum(usual * np.maximum(lift, LEAST_LIFT), 0.99)
+            row[:] = then / (1 - then) * (1 - usual) / usual
+    return odds
 
 
 def thinned(stretches: list[Stretch], most: int, random: np.random.Generator) -> list[Stretch]:

@@ -1,6 +1,7 @@
 """Improves one design of a study, and simulates it beside the result."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,17 +10,20 @@ from simhub.base.errors import InputError, suggest
 from simhub.base.reporter import Reporter
 from simhub.base.text import listing
 from simhub.campaign.designing import design_cases
-from simhub.campaign.executors import ThisProcess
+from simhub.campaign.executors import OnDemand, ThisProcess
+from simhub.campaign.refitting import folds_of, refit_cases
 from simhub.campaign.runner import run_study
-from simhub.core.design.design import Design
+from simhub.core.design.design import Design, Solve
 from simhub.core.network import site_labels
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import hazards_of
+from simhub.disrupt.log_model import log_window
 from simhub.jobs.improve.changes import KINDS, Neighbourhood, has_chains
 from simhub.jobs.improve.record import Improvements, Step, detours, write_changes
-from simhub.jobs.improve.search import Trail, search
+from simhub.jobs.improve.search import Retrial, Trail, retrace, search
 from simhub.jobs.one_design import case_with_design, regular_cost
 from simhub.optimize.common.rules import Rules
+from simhub.stats.held_out import EventCosts, Refits, event_costs, logged_events
 from simhub.store.folder import RunFolder, replication_count
 from simhub.store.manifest import INNER_RUN
 from simhub.study.case import Case
@@ -52,7 +56,7 @@ def improve_design(
 ) -> Improved:
     """The search is repeatable, so a second attempt finds the same run to resume, in `folder / INNER_RUN`."""
     asked, case = checked_kinds(kinds), case_with_design(study, name, "a design is improved")
-    start, rules = _start(case, name, reporter)
+    start, rules, start_refits = _start(case, name, reporter, workers)
     allowed = _possible_kinds(start, asked, case.places("designs", name), reporter)
     table, world = case.settings.designs.get(name), case.world
     if broken := rules.broken_by(start):
@@ -62,20 +66,20 @@ def improve_design(
             f"Changes are judged by their mean total cost alone, so designs.{name}.{key} may not hold."
         )
     budget = getattr(table, "budget", None) if start.kind == "hubs" else None
-    trail = search(
-        world, start, Neighbourhood(world.instance, rules, allowed, budget), rules, steps, reporter
-    )
+    neighbourhood = Neighbourhood(world.instance, rules, allowed, budget)
+    trail = search(world, start, neighbourhood, rules, steps, reporter)
 
     designs = [start, *(made.design for made in trail.made)]
     after = f"{IMPROVED}-2" if name.casefold() == IMPROVED else IMPROVED
-    run = run_study(
-        with_designs(study, {name: start, after: designs[-1]}), folder / INNER_RUN, reporter, workers
-    )
-    changes = _measured(trail, designs, world, (name, after), replication_count(run, 0), reporter)
+    by_event = _judged(case, designs, start_refits, neighbourhood, rules, reporter, workers)
+    ends = {name: start, after: designs[-1]}
+    judged = {0: {name: by_event[0], after: by_event[-1]}} if by_event else None
+    run = run_study(with_designs(study, ends), folder / INNER_RUN, reporter, workers, judged=judged)
+    changes = _measured(trail, designs, world, (name, after), replication_count(run, 0), reporter, by_event)
     write_changes(run.path, changes)
     for caution in _cautions(world, designs, changes):
         reporter.warn(caution)
-    return Improved(changes, designs[-1], world, run)
+    return Improved(changes, _marked(designs[-1], changes, world), world, run)
 
 
 def checked_kinds(kinds: Any) -> list[str] | None:
@@ -90,14 +94,61 @@ def checked_kinds(kinds: Any) -> list[str] | None:
     return named
 
 
-def _start(case: Case, name: str, reporter: Reporter) -> tuple[Design, Rules]:
-    """Only this design is optimised, with any that it starts from."""
+def _start(
+    case: Case, name: str, reporter: Reporter, workers: int | None
+) -> tuple[Design, Rules, Refits | None]:
+    """Only this design is optimised, with any that it starts from. It has refits if it was fitted to a log."""
     needed, table = [name, *starts_of(case.designs, name)], case.settings.designs.get(name)
     few = replace(case, designs={key: design for key, design in case.designs.items() if key in needed})
     designs = design_cases([few], reporter, ThisProcess())[case.number]
     if isinstance(table, RuleSettings) and table.start:
         table = table.starting_from(designs[table.start])
-    return designs[name], Rules(case.world.instance, table if isinstance(table, SiteRules) else SiteRules())
+    rules = Rules(case.world.instance, table if isinstance(table, SiteRules) else SiteRules())
+    refits = refit_cases([few], {case.number: designs}, reporter, OnDemand(workers))[case.number]
+    return designs[name], rules, refits.get(name)
+
+
+def _judged(
+    case: Case,
+    designs: Sequence[Design],
+    start_refits: Refits | None,
+    neighbourhood: Neighbourhood,
+    rules: Rules,
+    reporter: Reporter,
+    workers: int | None,
+) -> list[EventCosts]:
+    """For each design in turn, if a log's events chose the steps: as many are taken again without each fold."""
+    folds, steps = folds_of(case), len(designs) - 1
+    starts = start_refits or [designs[0]] * len(folds)
+    tasks = [
+        Retrial(number, fold.world, start, neighbourhood, rules, steps)
+        for number, (fold, start) in enumerate(zip(folds, starts, strict=True))
+        if start is not None and steps
+    ]
+    trails: dict[int, list[Design]] = {}
+    if tasks:
+        reporter.begin("Improving without some events", len(tasks))
+        with closing(OnDemand(workers).as_done(retrace, tasks)) as retraced:
+            for task, trail in retraced:
+                trails[task.fold] = trail
+                reporter.advance(1)
+    refits: dict[str, Refits] = {} if start_refits is None else {"0": start_refits}
+    for step in range(steps):
+        refits[str(step + 1)] = [trails[fold][step] if fold in trails else None for fold in range(len(folds))]
+    named = {str(number): design for number, design in enumerate(designs)}
+    found = list(event_costs(case.world, named, refits).values())
+    if found and found[0].in_sample_only:  # every fold started from a design that had seen its events
+        return [EventCosts(own.seen, own.elsewhere, fitted=True) for own in found]
+    return found
+
+
+def _marked(design: Design, changes: Improvements, world: World) -> Design:
+    """So that a later study of the same log does not take it for a design that never saw those events."""
+    if not (changes.steps and logged_events(world)):
+        return design
+    details = {"no_bound": "changes are made one at a time", "fitted_to": log_window(world)}
+    cost = changes.steps[-1].total_cost.mean
+    return replace(design, solve=Solve("improve", "greedy", "feasible", cost, None, 0.0, details))
 
 
 def _possible_kinds(design: Design, asked: list[str] | None, place: str, reporter: Reporter) -> Sequence[str]:
@@ -123,10 +174,11 @@ def _measured(
     names: tuple[str, str],
     count: int,
     reporter: Reporter,
+    by_event: Sequence[EventCosts],
 ) -> Improvements:
     reporter.begin("Measuring the savings", len(designs))
     replications = trail.selector.replications(designs, count)
-    reached = trail.selector.measure(designs, replications or 0, reporter.advance)
+    reached = trail.selector.measure(designs, replications or 0, reporter.advance, by_event)
     steps = tuple(
         Step(
             made.kind,
@@ -136,8 +188,9 @@ def _measured(
             regular_cost(world, made.design),
             own.unserved_flow,
             own.total_cost,
+            own.optimism - before.optimism,
         )
-        for made, own in zip(trail.made, reached[1:], strict=True)
+        for made, before, own in zip(trail.made, reached, reached[1:], strict=False)
     )
     if steps and all(step.saving.exact for step in steps):
         replications = None
@@ -150,6 +203,7 @@ def _measured(
         trail.screened,
         trail.exhausted,
         tuple(detours([design.hubs for design in designs], site_labels(world.instance.network))),
+        bool(steps and by_event) and not by_event[-1].in_sample_only,
     )
 
 
@@ -173,7 +227,12 @@ def _cautions(world: World, designs: Sequence[Design], changes: Improvements) ->
                 instance.fortification_cost(last) - instance.fortification_cost(first)
             )
             yield f"The savings leave out the {paid} that fortifying costs once. To count it, give cost.amortize_over."
-    if shaky := [str(number) for number, step in enumerate(changes.steps, 1) if not step.saving.trusted]:
+    if changes.steps and logged_events(world) and not changes.held_out:
+        yield (
+            "The savings are in sample: they rest on the very events that chose the design, which flatter it. Start "
+            "from one that was not fitted to this log or that the study finds, with history.folds above 0."
+        )
+    elif shaky := [str(number) for number, step in enumerate(changes.steps, 1) if not step.saving.trusted]:
         yield (
             f"Too few disruptions were seen to trust the interval of step{'s' * (len(shaky) > 1)} {listing(shaky)}. "
             "Raise simulation.replications."

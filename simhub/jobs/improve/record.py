@@ -15,8 +15,7 @@ from simhub.base.text import count_of
 from simhub.core.world.world import World
 from simhub.stats.estimate import Estimate
 from simhub.stats.verdict import amount_text
-
-FILE = "changes.json"
+from simhub.store.event_costs import CHANGES
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,7 @@ class Step:
     regular_cost: float  # with everything working and nothing rationed
     unserved_flow: Estimate
     total_cost: Estimate
+    optimism: float = 0.0  # how much more it saves in sample, on the logged events that chose it
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class Improvements:
     detours: tuple[
         str, ...
     ] = ()  # in words: each hub that one step opens or closes, and a later one puts back
+    held_out: bool = False  # a log's events chose the steps, and the savings are those to expect on others
 
     def rows(self) -> list[dict[str, Any]]:
         return [
@@ -62,6 +63,7 @@ class Improvements:
                 "unserved_flow": step.unserved_flow.mean,
                 "total_cost": step.total_cost.mean,
                 "trusted": step.saving.trusted,
+                "in_sample_saving": step.saving.mean + step.optimism,
             }
             for number, step in enumerate(self.steps, 1)
         ]
@@ -69,20 +71,20 @@ class Improvements:
 
 COLUMNS = (
     *("step", "kind", "site", "change", "saving", "saving_ci_low", "saving_ci_high"),
-    *("regular_cost", "unserved_flow", "total_cost", "trusted"),
+    *("regular_cost", "unserved_flow", "total_cost", "trusted", "in_sample_saving"),
 )
 
 
 def write_changes(run: Path, changes: Improvements) -> None:
     write_text(
-        run / FILE,
+        run / CHANGES,
         json.dumps(TypeAdapter(Improvements).dump_python(changes), ensure_ascii=False, indent=1) + "\n",
     )
 
 
 def read_changes(run: Path) -> Improvements | None:
     """None for a run that `improve` did not make."""
-    if not (path := run / FILE).exists():
+    if not (path := run / CHANGES).exists():
         return None
     try:
         return TypeAdapter(Improvements).validate_json(path.read_bytes())
@@ -100,6 +102,11 @@ def saving_sentence(changes: Improvements, world: World) -> str:
     if not (count := len(changes.steps)):
         return f"{none}, so {changes.before} stays as it is."
     saving = changes.saving
+    if changes.held_out and not (saving.mean > 0 and saving.excludes_zero):
+        return (
+            f"The log is too short to show that the {count_of(count, 'change')} to {changes.before} would pay: on "
+            f"other events the saving is {amount_text(saving, world)} {world.told.per}."
+        )
     text = (
         f"{count_of(count, 'change')} to {changes.before} save{'s' * (count == 1)} "
         f"{amount_text(saving, world)} {world.told.per}, "
@@ -132,6 +139,11 @@ def method_sentences(changes: Improvements) -> list[str]:
         ]
     if changes.saving.log_margin:
         sentences.append("They include what the log leaves uncertain, which more replications cannot remove.")
+    if changes.held_out:
+        sentences.append(
+            "The log's events chose the steps, so each saving is that to expect on other events. In sample is what "
+            "it saves on those that chose it."
+        )
     if changes.screened:
         sentences.append("A quick estimate ranked every change, and the likeliest were priced in full.")
     return [*sentences, *changes.detours]

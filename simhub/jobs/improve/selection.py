@@ -20,6 +20,7 @@ from simhub.exact.expectation import NoValue, expectation_work
 from simhub.simulate.evaluator import WorldEvaluator
 from simhub.stats.comparison import compare_case
 from simhub.stats.estimate import Estimate, Sample
+from simhub.stats.held_out import EventCosts
 from simhub.stats.rare_events import RareEvents
 
 # The work of one step, and the most that one exact value may take before simulation is preferred.
@@ -32,6 +33,9 @@ FEWEST_REPLICATIONS, USUAL_REPLICATIONS, MOST_REPLICATIONS = 16, 64, 4096
 SURE = 1.6
 # A smaller share of the total cost is rounding.
 LEAST_SAVING = 1e-10
+ROUGH = 5  # a rough search does one part in so many of the work
+
+Advance = Callable[[int], None]
 
 
 class Reached(NamedTuple):
@@ -41,6 +45,7 @@ class Reached(NamedTuple):
     saving_in_all: Estimate
     unserved_flow: Estimate
     total_cost: Estimate
+    optimism: float = 0.0  # how much of `total_cost` the events that chose the design would hide
 
 
 class Selector(Protocol):
@@ -59,9 +64,16 @@ class Selector(Protocol):
         """How many it can afford to measure these designs on. None if it needs none."""
 
     def measure(
-        self, designs: Sequence[Design], replications: int, advance: Callable[[int], None]
+        self,
+        designs: Sequence[Design],
+        replications: int,
+        advance: Advance,
+        by_event: Sequence[EventCosts] = (),
     ) -> list[Reached]:
-        """For reporting. A simulation takes the study's own first `replications`, which chose nothing."""
+        """For reporting. A simulation takes the study's own first `replications`, which chose nothing.
+
+        Where a log's events did, `by_event` has what they cost each design.
+        """
 
 
 class ExactSelector:
@@ -93,7 +105,11 @@ class ExactSelector:
         return None
 
     def measure(
-        self, designs: Sequence[Design], replications: int, advance: Callable[[int], None]
+        self,
+        designs: Sequence[Design],
+        replications: int,
+        advance: Advance,
+        by_event: Sequence[EventCosts] = (),
     ) -> list[Reached]:
         means = [self._means(design) for design in designs]
         advance(len(designs))
@@ -111,10 +127,12 @@ class ExactSelector:
 class SimulatedSelector:
     """Rivals race on one set of replications, and the leader must then show its saving on another.
 
-    The second set is what keeps the luckiest of many useless changes from being made.
+    The second set is what keeps the luckiest of many useless changes from being made. A `rough` search does
+    without it, as it only shows what the steps would have been on other events.
     """
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, rough: bool = False) -> None:
+        self._rough = rough
         self._world, self._sets, self._evaluator = world, 0, WorldEvaluator(world)
 
     def room(self, design: Design) -> int:
@@ -122,7 +140,9 @@ class SimulatedSelector:
 
     def best(self, current: Design, rivals: Sequence[Design]) -> int | None:
         affordable = self._affordable(current)
-        finalists = self._race(current, rivals, _within_limits(affordable // (4 * len(rivals))))
+        finalists = self._race(current, rivals, self._raced(affordable // (4 * len(rivals))))
+        if self._rough:
+            return next(iter(finalists), None)
         fresh, numbers = self._fresh(), range(_within_limits(affordable // 8, USUAL_REPLICATIONS))
         now = _costs(fresh, current, numbers) if finalists else np.empty(0)
         for at in finalists:
@@ -146,7 +166,11 @@ class SimulatedSelector:
         return min(most, max(self._affordable(designs[-1], MEASURING) // len(designs), most // 10, 100))
 
     def measure(
-        self, designs: Sequence[Design], replications: int, advance: Callable[[int], None]
+        self,
+        designs: Sequence[Design],
+        replications: int,
+        advance: Advance,
+        by_event: Sequence[EventCosts] = (),
     ) -> list[Reached]:
         named, block = {str(number): design for number, design in enumerate(designs)}, {}
         metrics = metrics_of(self._world)
@@ -154,13 +178,15 @@ class SimulatedSelector:
             columns = self._evaluator.simulate(design, range(replications)).replications
             block[name] = np.column_stack([columns[metric] for metric in metrics])
             advance(1)
-        found = compare_case(0, self._world, named, "0", [block], replications, metrics)
+        judged = dict(zip(named, by_event, strict=False))
+        found = compare_case(0, self._world, named, "0", [block], replications, metrics, by_event=judged)
         return [
             Reached(
                 found.cost_gaps.get((str(int(name) - 1), name), Estimate(0.0, 0.0)),
                 found.cost_gaps.get(("0", name), Estimate(0.0, 0.0)),
                 found.estimates[name, "unserved_flow"],
                 found.estimates[name, "total_cost"],
+                found.optimism.get((name, "total_cost"), 0.0),
             )
             for name in named
         ]
@@ -176,13 +202,16 @@ class SimulatedSelector:
             for at in leaders:
                 savings[at] = np.append(savings[at], now - _costs(fresh, rivals[at], numbers))
             leaders = sorted(leaders, key=lambda at: -savings[at].mean())[: max(len(leaders) // 3, 2)]
-            count = _within_limits(3 * count) if len(leaders) > 2 else count
+            count = self._raced(3 * count) if len(leaders) > 2 else count
         # A small, sure saving is worth a step where the large ones turn out to be luck.
         floors = {
             at: (one := _estimate(own)).mean - SURE * (one.margin or 0.0) for at, own in savings.items()
         }
         finalists = dict.fromkeys([*leaders[:2], max(floors, key=floors.__getitem__)])
         return [at for at in finalists if savings[at].mean() > LEAST_SAVING * abs(now.mean())]
+
+    def _raced(self, replications: int) -> int:
+        return min(_within_limits(replications), MOST_REPLICATIONS // (ROUGH if self._rough else 1))
 
     def _fresh(self) -> WorldEvaluator:
         """With replications that nothing has used."""
@@ -191,6 +220,7 @@ class SimulatedSelector:
 
     def _affordable(self, design: Design, work: float = SIMULATED_STEP) -> int:
         """How many replications that much work buys."""
+        work /= ROUGH if self._rough else 1
         changes = self._evaluator.simulator(design).expected_changes
         world, running = specimen(self._world, design)
         router = router_for(world, running)

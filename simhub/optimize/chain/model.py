@@ -54,6 +54,12 @@ class Effort(NamedTuple):
     polish_share: float = 0.1  # the share of the time that is kept for those two
     proof_share: float = 0.5  # `auto` tries for a proof if its first stage needs less than this share
     proof_time: float = 1.0  # and gives it this share of the time that is left
+    rough: bool = False  # a thorough allocation leaves out whatever is dear and seldom gains
+
+    def roughly(self) -> "Effort":
+        return self._replace(
+            patience=max(self.patience // 3, 2), finalists=min(self.finalists, 1), shakes=0, rough=True
+        )
 
 
 class ChainModel(ABC):

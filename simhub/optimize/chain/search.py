@@ -39,8 +39,11 @@ def chain_solver(build: Callable[[World, Any], ChainModel]) -> Solver:
         budget = budget.keeping(
             model.closing_seconds, settings, "to price one design of this size", "hubs or backups"
         )
+        method = METHODS[settings.method]
+        if budget.rough and method in (auto, exact, branch_and_bound, milp, local_search):
+            model.effort, method = model.effort.roughly(), local_search
         with model.until(budget.deadline):
-            result = METHODS[settings.method](model, budget)
+            result = method(model, budget)
         return checked(model, result).compared_with_start(settings)
 
     return search

@@ -1,7 +1,7 @@
 """What a search may spend."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from simhub.base.errors import InputError
 from simhub.base.jit import working_clock
@@ -17,14 +17,15 @@ class Budget:
 
     deadline: float
     evaluations: float = math.inf
+    rough: bool = False  # of a whole search: it may leave out its proof and its last polish
 
     @classmethod
     def of(cls, seconds: float, evaluations: int | None = None) -> "Budget":
         return cls(working_clock() + seconds, evaluations or math.inf)
 
     @classmethod
-    def for_design(cls, settings: ModelSettings) -> "Budget":
-        return cls.of(settings.time_limit, settings.evaluations)
+    def for_design(cls, settings: ModelSettings, rough: bool = False) -> "Budget":
+        return replace(cls.of(settings.time_limit, settings.evaluations), rough=rough)
 
     @property
     def seconds_left(self) -> float:
@@ -46,7 +47,7 @@ class Budget:
                 f"time_limit = {settings.time_limit:g} is too short: it takes about {seconds:,.0f} s just {work}",
                 fix=f"Raise time_limit to {math.ceil(3 * seconds)} or more, or ask for fewer {fewer}.",
             )
-        return Budget(self.deadline - max(share * seconds - GRACE / 2, 0.0), self.evaluations)
+        return replace(self, deadline=self.deadline - max(share * seconds - GRACE / 2, 0.0))
 
     def part(self, share: float) -> "Budget":
         """A share of the time that is left, with a count of evaluations of its own."""

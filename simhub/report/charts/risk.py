@@ -56,6 +56,8 @@ def convergence(results: Results) -> Chart:
     note = "Each line is the mean of the replications so far, within its 95% interval."
     if results.world.history:
         note += " The bands leave out what the log leaves uncertain."
+    if results.comparison.held_out:
+        note += " A fitted design's line is in sample."
     chart = Chart(_settling_finding(results), 3.9, note=note)
     panels = chart.subplots(2, sharex=True)
     for name, trace in results.traces.settling.items():

@@ -70,7 +70,8 @@ def worst_sites(results: Results) -> Chart:
     table["lost"] = table["unserved_from"] + table["unserved_to"]
     # The two ends' covariance is not kept, and the sum of their margins bounds the margin of their sum.
     table["margin"] = table["unserved_from_ci_high"] + table["unserved_to_ci_high"] - table["lost"]
-    table[["lost", "margin"]] *= results.amounts.over
+    table["below"] = table["lost"] - table["unserved_from_ci_low"] - table["unserved_to_ci_low"]
+    table[["lost", "margin", "below"]] *= results.amounts.over
     peak = table.groupby("site", sort=False)["lost"].max().nlargest(MOST_SITES)
     sites = list(peak.index[peak > 0]) or list(peak.index)
     suffering = [labels[site] for site in peak.index[peak > 0][:2]]
@@ -79,9 +80,7 @@ def worst_sites(results: Results) -> Chart:
         finding = f"{listing(suffering)} lose{'s' if len(suffering) == 1 else ''} the most flow"
         finding = f"Site{'s' * (len(suffering) > 1)} {finding}" if suffering[0].isdigit() else finding
     note = "Sites are ranked by their loss in their worst design."
-    if results.world.history:  # a site's interval leaves out the log's own uncertainty, which is most of it
-        table["margin"] = 0.0
-    elif not results.certain:
+    if not results.certain:
         note += f" {WHISKERS}"
     count = len(results.names)
     chart = Chart(finding, 0.7 + len(sites) * max(0.34, 0.17 + 0.095 * count), note=note)
@@ -89,7 +88,7 @@ def worst_sites(results: Results) -> Chart:
     for index, name in enumerate(results.names):
         rows = table[table["design"] == name].set_index("site").loc[sites]
         places = np.arange(len(sites)) + (index - (count - 1) / 2) * 0.66 / count
-        margin, look = rows["margin"].fillna(0).clip(lower=0), results.look(name)
+        margin, look = rows[["below", "margin"]].fillna(0).clip(lower=0).to_numpy().T, results.look(name)
         axes.hlines(places, 0, rows["lost"], color=look.colour, linewidth=0.6, alpha=0.5)
         axes.errorbar(rows["lost"], places, xerr=margin, linestyle="", **look.point)
     label_rows(axes, [labels[site] for site in sites], lines=2)

@@ -30,7 +30,7 @@ class Prices:
         self._exposure = "penalty_cost" if self._multiple else "unserved_flow"
         self._middle = self.own or tariff.default_penalty(results.network) or 1.0
         self._columns = [REPLICATION_METRICS.index(name) for name in ("total_cost", self._exposure)]
-        self._log = InputUncertainty(results.world, results.designs)
+        self._log = InputUncertainty(results.world, results.designs, results.comparison.by_event)
         self._covariance = self._gather()
 
     def steps(self) -> list[dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from simhub.base.text import count_of, listing
 from simhub.core.design.changes import ChainChange, DesignDiff, changes_between
@@ -105,7 +106,7 @@ def site_rows(choice: Decision) -> list[tuple[str, ...]]:
 
 def step_rows(results: Results) -> list[tuple[str, ...]]:
     """A row per step of `improve`: what it saves after the steps before it, and the share of flow then lost."""
-    amounts = results.amounts
+    amounts, held_out = results.amounts, bool(results.improvements and results.improvements.held_out)
     rows: list[tuple[str, ...]] = []
     for number, step in enumerate(results.improvements.steps if results.improvements else (), 1):
         saving = step.saving
@@ -113,5 +114,6 @@ def step_rows(results: Results) -> list[tuple[str, ...]]:
             "exact" if saving.exact else minus(amounts.money_range(saving)) if saving.trusted else "not known"
         )
         lost = percentage(results.comparison.share(step.unserved_flow).mean)
-        rows.append((f"{number}. {step.change}", minus(amounts.money(saving)), sure, lost))
+        seen = [minus(amounts.money(replace(saving, mean=saving.mean + step.optimism)))] * held_out
+        rows.append((f"{number}. {step.change}", minus(amounts.money(saving)), sure, *seen, lost))
     return rows

@@ -12,7 +12,14 @@ CERTAIN = "Nothing is left to chance, so the figures are as good as the assumpti
 
 
 def sentences(choice: Decision) -> list[str]:
-    return [_range(choice), _too_close(choice), _log(choice), _losses(choice), _bound(choice)]
+    return [
+        _range(choice),
+        _too_close(choice),
+        _log(choice),
+        _fitted(choice),
+        _losses(choice),
+        _bound(choice),
+    ]
 
 
 def _range(choice: Decision) -> str:
@@ -22,6 +29,9 @@ def _range(choice: Decision) -> str:
     what = "The saving" if choice.clear else "The difference" if choice.other else "The cost of disruptions"
     if saving.exact and choice.trusted:
         return f"{what} is a long-run average and calculated exactly, so it is as good as the assumptions."
+    if results.comparison.in_sample_only:
+        names = listing([quoted(name) for name in results.comparison.in_sample_only], 3)
+        return f"Not very sure. The figures of {names} rest on the very events that chose the design, which flatter it."
     if not (choice.trusted and saving.trusted):
         return (
             "Not very sure. The disruptions that matter came up too seldom in the simulation, so the figures may "
@@ -78,6 +88,16 @@ def _log(choice: Decision) -> str:
         f"{share.capitalize()} of that range would remain however long we simulated, as only {log_length(world)} "
         "of outages are on record."
     )
+
+
+def _fitted(choice: Decision) -> str:
+    comparison, amounts = choice.results.comparison, choice.amounts
+    if choice.best not in comparison.held_out or not choice.other:
+        return ""
+    seen = amounts.money(
+        replace(choice.saving, mean=comparison.in_sample(choice.other, "total_cost", choice.best))
+    )
+    return f"{quoted(choice.best)} is judged on events that it was not fitted to. In sample it saves {seen}."
 
 
 def _short_of_all(share: float) -> str:

@@ -131,8 +131,17 @@ class HistorySettings(Table, serialize_by_alias=True):
     to: Moment | None = None
     strikes: Literal["site", "hub"] = "site"
     replay: bool = False
+    folds: Annotated[int, Field(ge=0, le=100)] | None = None
     columns: dict[str, str] = Field(default_factory=dict)
     dates: str | None = None
     unit: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+
+    @model_validator(mode="after")
+    def _folds_hold_something_out(self) -> Self:
+        if self.folds == 1:
+            raise ValueError(
+                "one fold would leave no event to design on. Give folds = 2 or more, or 0 for none."
+            )
+        return self

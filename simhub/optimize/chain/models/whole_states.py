@@ -136,7 +136,7 @@ class WholeStates(ExpectedCost):
         if sketched and self.constraint and best.excess:
             cautious = self._sketched(hubs, fortified, best.chains, QUICK, CAUTION)
             best = best_of(best, self.price(hubs, fortified, cautious))
-        return self._improve(best, extra.part(0.25)) if extra else best
+        return self._improve(best, extra.part(0.25)) if extra and not self.effort.rough else best
 
     def price(self, hubs: Ints, fortified: Flags, chains: Ints | None) -> Solution:
         def mended(chains: Ints, moves: Moves) -> Solution:
