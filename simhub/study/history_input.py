@@ -22,6 +22,7 @@ from simhub.study.readers.grid import quoted
 from simhub.study.readers.per_site import outside_network
 from simhub.study.readers.source import Reading, ReadOptions, Spelling
 from simhub.study.schema.study import StudySettings
+from simhub.study.site_names import ids_by_name
 
 FEW_OUTAGES = 5
 LONGEST_EVENT = 60  # days between the first and the last start. A name that spans more is a kind of cause
@@ -43,12 +44,13 @@ def read_history(
 ) -> History | None:
     if (table := settings.history) is None:
         return None
-    sites = network.sites
+    sites, ids = network.sites, ids_by_name(network)
     given = ReadOptions(table.columns, table.encoding, table.decimal, Spelling.under("history"))
     reading = Reading(shared.inputs, given, shared.notes)
-    reading.learn(sites)
+    reading.learn([*sites, *ids])
     options = LogOptions(table.since, table.to, table.dates, table.unit, "history.from and history.to")
-    read = open_log(table.file, reading, options, lambda *key: places("history", *key), sites)
+    read = open_log(table.file, reading, options, lambda *key: places("history", *key), [*sites, *ids])
+    read.log.sites = [ids.get(site, site) for site in read.log.sites]
     rows = _rows_within(read, sites, reading)
     if len(rows) < FEW_OUTAGES and None in (table.since, table.to):
         cause = f"{count_of(len(rows), 'outage')} cannot show what time the log covers"

@@ -93,3 +93,22 @@ def test_an_id_is_never_read_as_another_sites_name():
 def test_what_is_ambiguous_is_refused(given, told):
     with pytest.raises(InputError, match=told):
         simhub.check(Study(given, network=NETWORK))
+
+
+def files(folder, a, b, c, d):
+    folder.mkdir()
+    rows = [
+        f'"{site}",2024-0{month}-01,2024-0{month}-03' for month, site in enumerate([a, b, c, d, a, "E"], 1)
+    ]
+    (folder / "log.csv").write_text("\n".join(["site,start,end", *rows]))
+    return Study(
+        {"history": {"file": "log.csv", "from": "2024-01-01", "to": "2025-01-01"}},
+        network=NETWORK,
+        folder=folder,
+    )
+
+
+def test_a_studys_files_take_names(tmp_path):
+    by_name, by_id = files(tmp_path / "names", **PRINTED), files(tmp_path / "ids", **IDS)
+    assert understood(by_name) == understood(by_id)
+    assert cases_of(by_name)[0].world.history.sites == tuple("ABCDAE")
