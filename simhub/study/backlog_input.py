@@ -3,20 +3,15 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from datetime import date
 
 from simhub.base.errors import InputError
 from simhub.core.design.design import Design
-from simhub.core.world.calendar import date_text, day_number
-from simhub.core.world.profile import Profile
 from simhub.core.world.world import Backlog, World
 from simhub.disrupt.hazards import hazards_of
-from simhub.study.calendar_input import on_one_calendar
 from simhub.study.keys import Places
-from simhub.study.readers.series import Series, read_series
+from simhub.study.profile_input import read_profile
 from simhub.study.readers.source import Reading
 from simhub.study.schema.designs import ModelSettings
-from simhub.study.schema.disruptions import ProfileSettings
 from simhub.study.schema.study import StudySettings
 
 MOST_STEPS = 2_000_000
@@ -40,7 +35,7 @@ def with_backlog_and_profile(
             world = replace(world, warmup=max(world.warmup, *map(_warmup, world.plain_worlds())))
         reading.notes.warnings.extend(_idle_settings(world, settings))
     if settings.profile:
-        world, profile = _profile(world, settings.profile, reading, places)
+        world, profile = read_profile(world, settings.profile, reading, places)
         if (steps := (world.warmup + world.horizon) / profile.step) > MOST_STEPS:
             cause = (
                 f"one replication would have {steps:.1e} steps of the profile; the limit is {MOST_STEPS:,}"
@@ -111,83 +106,3 @@ def _idle_settings(world: World, settings: StudySettings) -> Iterator[str]:
         yield f"No flow is ever late, because backlog.late_after is not below max_wait, which is {longest:g}."
     if settings.simulation.warmup == 0 and any(map(_warmup, world.plain_worlds())):
         yield "Without a warm-up the queues start empty, so a short horizon understates the backlog and the losses."
-
-
-def _profile(world: World, table: ProfileSettings, reading: Reading, places: Places) -> tuple[World, Profile]:
-    """With the world, whose time 0 a profile with dates may settle."""
-    place = places("profile", "factors")
-    if isinstance(table.factors, list):
-        for key in ("column", "dates"):
-            if getattr(table, key) is not None:
-                raise InputError(
-                    f"{key} says how to read a file, but the factors are a list",
-                    places("profile", key),
-                    "Leave it out.",
-                )
-        factors = table.factors
-    else:
-        series = read_series(table.factors, place, reading, table.column, table.dates)
-        if series.first is not None:
-            world = on_one_calendar(world, series.first, str(table.factors), reading)
-            return world, replace(_dated(world, series, table, reading, places), dated=True)
-        factors = series.values.tolist()
-    if (mean := sum(factors) / len(factors)) > 10:
-        reading.warn(
-            place,
-            f"the factors multiply the flow by {mean:,.0f} on average. If they are volumes, divide them by their mean.",
-        )
-    return world, Profile(tuple(map(float, factors)), table.step or 1.0)
-
-
-def _dated(world: World, series: Series, table: ProfileSettings, reading: Reading, places: Places) -> Profile:
-    assert series.first is not None
-    day, name = world.units.length_of("day"), str(table.factors)
-    profile = Profile(tuple((series.values / series.values.mean()).tolist()), series.step * day)
-    if table.step is not None and not math.isclose(table.step, profile.step):
-        cause = f"the step is {table.step:g}, but the dates in {name} make it {profile.step:g}"
-        raise InputError(
-            cause, places("profile", "step"), "Leave it out, or name the unit of time in [units]."
-        )
-    if world.start is None:
-        return profile
-    zero, end = day_number(world.start), series.first + series.step * len(series.values)
-    covers = f"it covers {date_text(series.first)} to {date_text(end - series.step)}"
-    if not series.first <= zero < end:
-        if (same := _same_season(zero, series.first, end, world.horizon / day)) is None:
-            fix = "Start within it, or leave simulation.start out to start with its first date."
-            raise InputError(
-                f"{name} has nothing for {world.start}: {covers}", places("simulation", "start"), fix
-            )
-        reading.warn(name, f"{covers}, so {date_text(same)} stands for the start, {world.start}.")
-        zero = same
-    if zero + world.horizon / day > end + 1e-9 and not _repeats_in_step(end - series.first):
-        reading.warn(
-            name,
-            f"{covers}. The horizon runs on, so the profile starts again, out of step with the calendar.",
-        )
-    return profile.from_time((zero - series.first) * day)
-
-
-def _repeats_in_step(days: float) -> bool:
-    """Whether so many days are a day, a few whole weeks, or whole years."""
-    return (
-        days == 1
-        or (days % 7 == 0 and days <= 28)
-        or (days > 363 and abs(math.remainder(days, 365.25)) < 1.5)
-    )
-
-
-def _same_season(zero: float, first: float, end: float, horizon: float) -> float | None:
-    """The day from `first` to `end` that is most like `zero`, and if it can, leaves room for the horizon.
-
-    A day or a few weeks repeat as they are. In a longer series it is the same date of the nearest year.
-    """
-    if end - first <= 28 and _repeats_in_step(end - first):
-        return first + (zero - first) % (end - first)
-    start, low, high = (date.fromisoformat(date_text(math.floor(day))) for day in (zero, first, end))
-    month, day = start.month, min(start.day, 28) if start.month == 2 else start.day
-    days = [
-        day_number(date(year, month, day).isoformat()) + zero % 1 for year in range(low.year, high.year + 1)
-    ]
-    inside = [day for day in days if first <= day < end]
-    return min(inside, key=lambda day: (day + horizon > end, abs(day - zero)), default=None)

@@ -7,17 +7,17 @@ from typing import Any
 from simhub.base.errors import InputError
 from simhub.base.text import count_of
 from simhub.core.design.design import Design
-from simhub.core.instance import Instance, Tariff
+from simhub.core.instance import HubValues, Instance, Tariff
 from simhub.core.world.world import World
 from simhub.study.backlog_input import unplanned_for, with_backlog_and_profile
 from simhub.study.calendar_input import calendar_warnings
-from simhub.study.design_file import load_design
+from simhub.study.design_file import for_design, load_design
 from simhub.study.files import Inputs
 from simhub.study.history_input import read_history
-from simhub.study.hub_values import hub_values, read_closures, table_values, with_exceedance_by_site
+from simhub.study.hub_values import hub_values, read_closures, with_exceedance_by_site, with_lengths
 from simhub.study.keys import Places
 from simhub.study.link_input import candidate_links
-from simhub.study.network_input import LoadedNetwork, start_reading
+from simhub.study.network_input import LoadedNetwork, reading_for_case
 from simhub.study.readers.benchmark import FACTORS
 from simhub.study.risk_input import check_periods, with_periods_and_risk
 from simhub.study.rule_checks import check_facility_designs, check_rules
@@ -58,8 +58,8 @@ def build_case(
     inputs: Inputs,
     given: Mapping[str, Design],
 ) -> Case:
-    reading = start_reading(settings.network, inputs)
-    planned = hub_values(settings.hub, table_values(loaded), loaded, reading, places, "hub")
+    reading, defaults = reading_for_case(settings, inputs, loaded), HubValues.of(len(loaded.network))
+    planned = hub_values(settings.hub, defaults, loaded, reading, places, "hub", columns=loaded.columns)
     simulated = hub_values(settings.simulation.hub, planned, loaded, reading, places, "simulation", "hub")
     tariff, network = _tariff(settings.cost, loaded, reading.notes.warnings), loaded.network
     links = candidate_links(settings.network.links, network, loaded.all_sites, loaded.listed, reading, places)
@@ -68,6 +68,7 @@ def build_case(
         fix = 'Give this case one scenario that changes nothing: [{name = "as given"}].'
         raise InputError("a sweep cannot mix cases with and without scenarios", places("scenarios"), fix)
     uncertainty = build_uncertainty(settings, instance, loaded, reading, places)
+    instance, simulated = replace(instance, hub=with_lengths(planned)), with_lengths(simulated)
     site = read_closures(settings.site, loaded, reading, places)
     history = read_history(settings, network, reading, places)
     world, warnings = build_world(
@@ -75,13 +76,14 @@ def build_case(
     )
     world = with_periods_and_risk(world, settings, loaded, reading, places)
     dated = isinstance(settings.network.flow_per, str) or bool(world.start or world.history)
-    world = replace(world, units=settings.units.units(converted=dated))
+    world = replace(world, units=settings.units.units(converted=dated or "day" in reading.notes.used))
     world = with_backlog_and_profile(world, settings, reading, places)
     designs: dict[str, Design | ModelSettings] = {}
     for name, table in settings.designs.items():
         if isinstance(table, GivenDesign):
             place = places("designs", name, "file")
-            designs[name] = load_design(table.file, place, reading, network, loaded.listed)
+            own = for_design(reading, table.columns, f"designs.{name}" + '.columns.{key} = "{value}"')
+            designs[name] = load_design(table.file, place, own, network, loaded.listed)
         else:
             _check_hubs(table.hubs, instance, places("designs", name, "hubs"))
             designs[name] = with_exceedance_by_site(

@@ -18,8 +18,9 @@ from simhub.core.network import Network
 from simhub.study.files import decode, json_fault
 from simhub.study.keys import dotted
 from simhub.study.readers.design_table import read_design_table
-from simhub.study.readers.source import Reading
-from simhub.study.schema.base import Site, Table, is_number, site_id
+from simhub.study.readers.source import IN_PYTHON, Reading
+from simhub.study.schema.base import Site, Table, is_number, plain, site_id
+from simhub.study.schema.designs import DesignColumnSettings
 
 
 def _route(value: Any) -> Route:
@@ -93,13 +94,27 @@ class _DesignRecord(Table):
     solve: _SolveRecord | None = None
 
 
-def read_design(path: str | os.PathLike[str]) -> Design:
-    """Read the design at `path`: a design file, or a table with a row per site."""
-    reading = Reading()
+def read_design(path: str | os.PathLike[str], *, columns: Mapping[str, Any] | None = None) -> Design:
+    """Read the design at `path`: a design file, or a table with a row per site or per hub.
+
+    `columns` names a table's "site", "hub", "backups", "fortified" or "spokes", where they are not recognised.
+    """
+    try:
+        named = None if columns is None else DesignColumnSettings.model_validate(plain(columns))
+    except ValidationError:
+        fix = f"Give a heading or a number for any of {', '.join(DesignColumnSettings.model_fields)}."
+        raise InputError(f"cannot use {columns!r}", "columns", fix) from None
+    reading = for_design(Reading(), named, IN_PYTHON.column)
     design = load_design(os.fspath(path), None, reading)
     for warning in reading.notes.warnings:
         warnings.warn(warning, SimhubWarning, stacklevel=2)
     return design
+
+
+def for_design(reading: Reading, columns: DesignColumnSettings | None, naming: str) -> Reading:
+    """With a design's columns in place of the network's. `naming` is how its user would name one."""
+    spelling = reading.options.spelling._replace(column=naming)
+    return reading.with_options(columns=columns.by_role() if columns else {}, spelling=spelling)
 
 
 def load_design(
@@ -109,15 +124,19 @@ def load_design(
     network: Network | None = None,
     listed: Collection[str] = (),
 ) -> Design:
-    """A design for `network`. `listed` has the sites that its tables list, even if the study leaves them out."""
+    """A design for `network`. `listed` has the sites that its tables list, even if the study leaves them out.
+
+    The columns that `reading` names are the design's own.
+    """
     data = reading.read(name, place, "design")
     start = re.sub(rb"[^!-~]", b"", data[:1000])  # whatever the encoding
     if not start.startswith(b"[{") and (start.startswith(b"{") or name.lower().endswith(".json")):
+        if reading.options.columns:
+            raise InputError("`columns` is for a table, but this is a design file", place, "Leave it out.")
         design = parse_design(decode(data, name), name)
         if network:
             design.check_against(network, name)
         return design
-    reading = reading.with_options(columns={})  # those are the network's headings
     if network:
         reading.learn([*network.sites, *network.names])
     return read_design_table(reading.grid(data, name, "design"), reading, network, set(listed))

@@ -45,10 +45,19 @@ def read_history(
     if (table := settings.history) is None:
         return None
     sites, ids = network.sites, ids_by_name(network)
-    given = ReadOptions(table.columns, table.encoding, table.decimal, Spelling.under("history"))
+    given = ReadOptions(
+        table.columns,
+        table.encoding,
+        table.decimal,
+        Spelling.under("history"),
+        separator=table.separator,
+        where=table.where,
+    )
     reading = Reading(shared.inputs, given, shared.notes)
     reading.learn([*sites, *ids])
-    options = LogOptions(table.since, table.to, table.dates, table.unit, "history.from and history.to")
+    options = LogOptions(
+        table.since, table.to, table.dates, table.unit, "history.from and history.to", table.inclusive_end
+    )
     read = open_log(table.file, reading, options, lambda *key: places("history", *key), [*sites, *ids])
     read.log.sites = [ids.get(site, site) for site in read.log.sites]
     rows = _rows_within(read, sites, reading)

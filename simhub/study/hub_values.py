@@ -1,10 +1,12 @@
 """Spreads the values of [site], [hub] and [simulation.hub], and a design's `exceedance`, over the sites."""
 
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
+from simhub.base.arrays import Floats
 from simhub.base.errors import InputError
 from simhub.base.text import count_of
 from simhub.core.instance import HubValues, Instance
@@ -12,22 +14,15 @@ from simhub.core.world.world import SiteValues
 from simhub.study.keys import Places
 from simhub.study.network_input import LoadedNetwork
 from simhub.study.readers.grid import label, quoted
+from simhub.study.readers.hub_columns import HubColumn, hub_fit
 from simhub.study.readers.pairs import nearest
 from simhub.study.readers.per_site import read_per_site
 from simhub.study.readers.source import Reading
+from simhub.study.readers.wording import squeezed
 from simhub.study.schema.designs import ModelSettings
 from simhub.study.schema.hub import SiteSettings
 
-
-def table_values(loaded: LoadedNetwork) -> HubValues:
-    """The defaults, with the sites table's columns in their place."""
-    size = len(loaded.network)
-    defaults = asdict(HubValues.of(size))
-    given = {
-        key: np.where(np.isnan(column[:size]), defaults[key], column[:size])
-        for key, column in loaded.columns.items()
-    }
-    return HubValues.of(size, **given)
+_SPELLS = {"repair_time": "failure_probability", "degraded_time": "degraded_probability"}
 
 
 def hub_values(
@@ -37,40 +32,87 @@ def hub_values(
     reading: Reading,
     places: Places,
     *table: str | int,
+    columns: Mapping[str, HubColumn] | None = None,
+    usual: HubValues | None = None,
 ) -> HubValues:
-    """`fallback`, changed wherever the study's `table` gives a value."""
-    values, sites = asdict(fallback), loaded.network.sites
-    for key, value in settings:
+    """`fallback`, changed by the sites table's `columns`, and then wherever the study's `table` gives a value.
+
+    `usual` has the values that hold where `fallback` is NaN. A time is still 0 at a site that has no such spells.
+    """
+    values, sites, columns = asdict(fallback), loaded.network.sites, columns or {}
+
+    def holding(key: str) -> Floats:
+        own = np.broadcast_to(np.array(values[key], dtype=float), len(sites))
+        return np.where(np.isnan(own), getattr(usual or fallback, key), own)
+
+    repairs = None
+    # A rate of failures becomes a probability through the repair time, so that comes first.
+    given: dict[str, Any] = dict.fromkeys(columns) | dict(settings)
+    for key, value in sorted(given.items(), key=lambda item: item[0] != "repair_time"):
+        if key in columns:
+            column = replace(columns[key], numbers=columns[key].numbers[: len(sites)])
+            # The study's one number for all the sites leaves nothing of the column.
+            own = column.numbers if isinstance(value, int | float) else column.values(reading, repairs)
+            values[key] = np.where(np.isnan(own), values[key], own)
         place = places(*table, key)
         if isinstance(value, str):
-            file = read_per_site(value, place, key, reading, sites, set(loaded.listed))
-            unused = (
-                key == "failure_probability"
-                and "repairtime" in file.headings
-                and settings.repair_time is None
-            )
-            if unused and (fallback.repair_time == 1).all():
-                reading.warn(
-                    place, f'the repair times in this file are not used. Add repair_time = "{value}".'
-                )
-            if isinstance(file.values, dict) and key != "candidate":
+            by_site = _from_file(value, key, place, loaded, reading, repairs)
+            if key != "candidate":
                 left = {
-                    site: old for site, old in zip(sites, values[key], strict=True) if site not in file.values
+                    site: old for site, old in zip(sites, values[key], strict=True) if site not in by_site
                 }
                 _warn_of_missing(left, key, value, reading)
-            value, place = file.values, f"{place} ({value})"
-            if isinstance(value, list):
-                value = _by_site(value, loaded, place)
-            elif key == "repair_time" and {"outages", "estimates"} <= set(file.headings):
-                # `simhub fit` wrote this file, in days.
-                value = {site: days * loaded.day for site, days in value.items()}
+            value = by_site
         elif isinstance(value, dict | list):
             value = site_values(value, loaded, place)
         if isinstance(value, dict):
             value = [value.get(site, old) for site, old in zip(sites, values[key], strict=True)]
         if value is not None:
             values[key] = value
+        if key == "repair_time" and (value is not None or key in columns or (holding(key) != 1).any()):
+            repairs = holding(key)
+    for time, share in _SPELLS.items():
+        if (instant := (holding(time) == 0) & (holding(share) > 0)).any():
+            cause = (
+                f"{time} must be above 0, but is 0 at {sites[instant.argmax()]!r}, whose {share} is above 0"
+            )
+            tabled = time in columns and given.get(time) is None
+            raise InputError(
+                cause, columns[time].place if tabled else places(*table, time), "Give it a length."
+            )
     return HubValues.of(len(sites), **values)
+
+
+def with_lengths(values: HubValues) -> HubValues:
+    """The default in place of each time of 0, which stands where there are no spells and so changes nothing."""
+    return replace(
+        values, **{key: np.where(getattr(values, key) == 0, 1.0, getattr(values, key)) for key in _SPELLS}
+    )
+
+
+def _from_file(
+    name: str, key: str, place: str, loaded: LoadedNetwork, reading: Reading, repairs: Floats | None
+) -> dict[str, float]:
+    sites = loaded.network.sites
+    file = read_per_site(name, place, key, reading, sites, set(loaded.listed))
+    column, numbers = file.column, file.column.numbers.tolist()
+    by_site = (
+        dict(zip(file.sites, numbers, strict=True))
+        if file.sites is not None
+        else _by_site(numbers, loaded, f"{place} ({name})")
+    )
+    if key == "repair_time" and {"outages", "estimates"} <= set(map(squeezed, file.headings)):
+        # `simhub fit` wrote this file, in days.
+        column = replace(column, stated=replace(column.stated, unit=column.stated.unit or "days"))
+    has_repairs = any(hub_fit(heading, "repair_time") for heading in file.headings)
+    if key == "failure_probability" and repairs is None and has_repairs:
+        reading.warn(place, f'the repair times in this file are not used. Add repair_time = "{name}".')
+    column = replace(column, numbers=np.array([by_site.get(site, np.nan) for site in sites]))
+    return {
+        site: value
+        for site, value in zip(sites, column.values(reading, repairs).tolist(), strict=True)
+        if site in by_site
+    }
 
 
 def _warn_of_missing(left: dict[str, float], key: str, file: str, reading: Reading) -> None:
@@ -120,7 +162,9 @@ def read_closures(
 ) -> SiteValues:
     if table is None:
         return SiteValues()
-    values = hub_values(table, HubValues.of(len(loaded.network)), loaded, reading, places, "site")
+    values = with_lengths(
+        hub_values(table, HubValues.of(len(loaded.network)), loaded, reading, places, "site")
+    )
     if table.failure_probability is None:
         reading.warn(places("site"), "no site ever closes, because there is no failure_probability.")
     if not values.failure_probability.any():

@@ -102,7 +102,8 @@ def _read(
         spelling=reading.options.spelling._replace(column=naming),
     )
     own.learn(sites)
-    return read_links(own.open_all({"links": (file, place)})["links"], own, sites)
+    grid = own.open_all({"links": (file, place)})["links"]
+    return read_links(grid, own, sites, has_rate=settings.build_rate is not None)
 
 
 def _nearest(cost: Floats, count: int) -> Flags:

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +13,12 @@ from simhub.base.errors import InputError, suggest
 from simhub.base.text import count_of
 from simhub.core.world.calendar import day_number
 from simhub.study.readers.dates import ORDERS, UNITS, parse_moment
+from simhub.study.readers.delimited import check_separator
 from simhub.study.readers.encodings import check_encoding
 from simhub.study.readers.grid import Grid
 from simhub.study.readers.log_columns import ROLES
 from simhub.study.readers.outage_log import OutageLog, read_log
+from simhub.study.readers.row_filter import conditions
 from simhub.study.readers.source import Reading
 
 Place = Callable[[str], str]  # where a key was given
@@ -29,6 +32,7 @@ class LogOptions(NamedTuple):
     dates: Any = None
     unit: str | None = None
     window_keys: str = "start and end"  # as this user would give them
+    inclusive_end: bool | None = None
 
 
 class WindowedLog(NamedTuple):
@@ -51,28 +55,44 @@ def open_log(
     source: Any, reading: Reading, options: LogOptions, place: Place | None = None, known: Sequence[str] = ()
 ) -> WindowedLog:
     """`source` is a path or a DataFrame, and `known` has the sites that it is expected to name."""
-    _check_options(reading, options, place or str)
-    grid = _open(source, reading, place("file") if place else None)
-    log = read_log(grid, reading, options.dates, options.unit, known)
+    reading = checked_reading(reading, options, place or str)
+    own = replace(reading, notes=replace(reading.notes, used=set(), headings={}))  # the network has like keys
+    grid = _open(source, own, place("file") if place else None)
+    own.require_used()
+    log = read_log(grid, own, options.dates, options.unit, known, options.inclusive_end)
+    if log.zoned:
+        reading.notes.used.add("utc")
     read = WindowedLog(log, *_window(log, options, grid.name, place), grid.name, grid.notes)
     _warn_of_doubts(log, options, grid.name, reading)
     return read
 
 
-def _check_options(reading: Reading, options: LogOptions, place: Place) -> None:
+def checked_reading(reading: Reading, options: LogOptions, place: Place = str) -> Reading:
     choices = [
         ("dates", options.dates, ORDERS),
         ("unit", options.unit, tuple(UNITS)),
+        ("inclusive_end", options.inclusive_end, (True, False)),
         ("decimal", reading.options.decimal, (".", ",")),
         *(("columns", role, ROLES) for role in reading.options.columns),
     ]
     for key, value, known in choices:
         if value is not None and value not in known:
-            raise InputError(f"{value!r} is not a choice here", place(key), suggest(str(value), known))
-    try:
-        check_encoding(reading.options.encoding or "utf-8")
-    except ValueError as error:
-        raise InputError(str(error), place("encoding")) from None
+            raise InputError(
+                f"{value!r} is not a choice here", place(key), suggest(str(value), map(str, known))
+            )
+    checks: dict[str, Callable[[Any], Any]] = {
+        "encoding": check_encoding,
+        "separator": check_separator,
+        "where": conditions,
+    }
+    checked: dict[str, Any] = {"where": {}}
+    for key, check in checks.items():
+        try:
+            if (value := getattr(reading.options, key)) is not None:
+                checked[key] = check(value)
+        except ValueError as error:
+            raise InputError(str(error), place(key)) from None
+    return reading.with_options(**checked)
 
 
 def _open(source: Any, reading: Reading, place: str | None) -> Grid:
@@ -133,8 +153,9 @@ def _warn_of_doubts(log: OutageLog, options: LogOptions, name: str, reading: Rea
             f"with no end, {count_of(len(since), 'outage')} must count as still down, "
             f"the longest being {earliest}.",
         )
-    if log.resolution and (brief := int((log.starts == log.ends).sum())):
+    if log.whole_days and (brief := int((log.starts == log.ends).sum())):
         reading.warn(
             name,
-            f"a date without a time means its midnight, which leaves {count_of(brief, 'outage')} with no length.",
+            f"a date without a time means its midnight, which leaves {count_of(brief, 'outage')} with no length. "
+            f"If each end date is the last day down, give {reading.how_to_switch_on('inclusive_end')}.",
         )

@@ -31,6 +31,9 @@ def build_network(
     decimal: str | None = None,
     thousands: str | None = None,
     count_rows: bool = False,
+    where: Mapping[str, Any] | None = None,
+    origins: str | None = None,
+    separator: str | None = None,
 ) -> Network:
     """A network from tables that are matched by their labels, as a study's [network] tables are.
 
@@ -39,10 +42,13 @@ def build_network(
 
     `columns` maps a role to its heading or its number, where that is not recognised. `encoding` names a code
     page, and `decimal` is "." or ",". If `thousands` is ".", a point in a flow separates thousands. With
-    `count_rows`, each row of `flows` is one shipment.
+    `count_rows`, each row of `flows` is one shipment. `where` keeps the rows that have some values, as in
+    {"year": 2025}. `origins` is "columns" for matrices with a column per origin, and `separator` is that of
+    text files, where it is not recognised.
     """
     options: dict[str, Any] = {"columns": columns, "encoding": encoding, "decimal": decimal}
     options |= {"flows": "flows", "thousands": thousands, "count_rows": count_rows}
+    options |= {"where": where, "origins": origins, "separator": separator}
     settings = validate_settings({"network": plain(options)}, Places("build_network"))
     reading = start_reading(settings.network, Inputs()).with_options(spelling=IN_PYTHON)
     given = {"flows": flows, "costs": costs, "sites": sites}
@@ -55,9 +61,12 @@ def build_network(
         role: _table(table, role) for role, table in given.items() if table is not None and role not in paths
     }
     for table in tables.values():
-        if isinstance(table, Grid) and paths:
-            reading.learn_from(table)
+        if isinstance(table, Grid):
+            reading.keep(table)
+            if paths:
+                reading.learn_from(table)
     found = read_tables(tables | reading.open_all(paths), reading)
+    reading.require_used()
     if found.columns:
         keys = ", ".join(found.columns)
         reading.warn("sites", f"a Network holds no hub values, so give {keys} under 'hub' in the study.")
@@ -89,6 +98,7 @@ def _table(table: Any, role: str) -> Grid | Pairs:
         values = np.empty(0)
     if values.ndim != 2 or len(values) != values.shape[1] or not values.size:
         raise InputError("expected a path, a DataFrame or a square array of numbers", role)
+    np.fill_diagonal(values, np.nan_to_num(values.diagonal(), posinf=0))  # how a site is barred from itself
     if (faults := ~(np.isfinite(values) & (values >= 0))).any():
         row, column = np.argwhere(faults)[0]
         raise InputError(

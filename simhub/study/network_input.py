@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from simhub.base.arrays import Floats
 from simhub.base.errors import InputError
 from simhub.base.text import count_of
 from simhub.core.network import Network
@@ -17,15 +16,14 @@ from simhub.study.keys import Places
 from simhub.study.link_input import costs_over_links
 from simhub.study.readers.assemble import Assembled, Marked, read_tables
 from simhub.study.readers.dates import format_moment
+from simhub.study.readers.hub_columns import HubColumn
+from simhub.study.readers.measures import measure_of
 from simhub.study.readers.pairs import Coverage
 from simhub.study.readers.per_site import read_per_site
 from simhub.study.readers.source import Reading, ReadOptions
 from simhub.study.readers.whole_file import read_whole_file
-from simhub.study.readers.wording import period_in
 from simhub.study.schema.network import NetworkSettings
 from simhub.study.schema.study import StudySettings
-
-_DAYS = DAYS_IN | {"quarter": DAYS_IN["year"] / 4}
 
 
 def period_length(source: NetworkSettings, units: Units) -> float:
@@ -47,12 +45,12 @@ def period_doubt(coverage: Coverage, source: NetworkSettings, units: Units) -> s
     taken, unit = period_length(source, units) / units.length_of("day"), units.time or "day"
     if source.normalize_flow:
         return None
-    if period := period_in(coverage.heading):
-        if abs(_DAYS[period] / taken - 1) < 0.02 or isinstance(source.flow_per, float):
+    if period := (stated := measure_of(coverage.heading)).period:
+        if abs(stated.period_days / taken - 1) < 0.02 or isinstance(source.flow_per, float):
             return None
         return (
             f"the heading {coverage.heading!r} says that the flows are per {period}, but they are taken as "
-            f"per {source.flow_per or unit}. Give {_setting(_DAYS[period], units)}."
+            f"per {source.flow_per or unit}. Give {_setting(stated.period_days, units)}."
         )
     if source.flow_per or not (coverage.summed or source.count_rows):
         return None
@@ -80,13 +78,12 @@ class LoadedNetwork:
     factors: dict[str, float] = field(default_factory=dict)  # [cost] defaults that the file carries
     factor_doubt: InputError | None = None  # raised unless the study gives all the factors itself
     factors_expected: bool = False  # the layout usually carries factors
-    columns: dict[str, Floats] = field(default_factory=dict)  # hub values in the sites table; NaN is blank
+    columns: dict[str, HubColumn] = field(default_factory=dict)  # hub values in the sites table
     unused_demand: bool = False  # the sites table has demand, but flows are given
     warnings: tuple[str, ...] = ()
     notes: tuple[tuple[str, list[str]], ...] = ()  # what was understood of each file
     flow_scale: float = 1.0  # what `normalize_flow` or `flow_per` multiplied the flows by
     coverage: Coverage = Coverage()
-    day: float = 1.0  # in the study's unit of time
 
 
 def start_reading(source: NetworkSettings, inputs: Inputs) -> Reading:
@@ -96,8 +93,26 @@ def start_reading(source: NetworkSettings, inputs: Inputs) -> Reading:
         source.decimal,
         count_rows=source.count_rows,
         thousands=source.thousands,
+        separator=source.separator,
+        where=source.where or {},
+        origins=source.origins,
     )
     return Reading(inputs, options)
+
+
+def reading_for_case(settings: StudySettings, inputs: Inputs, loaded: LoadedNetwork) -> Reading:
+    """For the tables that are read once the network is, whose headings may state a unit of time."""
+    source, units = settings.network, settings.units.units()
+    # Where nothing names the unit of time, flows that are headed per year make it a year for the other rates.
+    unconverted = not (units.time or source.flow_per or source.normalize_flow)
+    stated, day = measure_of(loaded.coverage.heading), units.length_of("day")
+    own = stated.period if unconverted else None
+    flow_days = (
+        stated.period_days
+        if own or (stated.period and source.normalize_flow)
+        else period_length(source, units) / day
+    )
+    return start_reading(source, inputs).with_options(day=day, flows_per=own, flow_days=flow_days)
 
 
 def load_network(
@@ -117,6 +132,7 @@ def load_network(
         loaded = LoadedNetwork(network, network.sites, network.sites)
     else:
         loaded = _read(settings, reading, places)
+    reading.require_used()
     units, coverage = settings.units.units(), loaded.coverage
     network, divisor = _adjust(loaded.network, source, period_length(source, units), places)
     if coverage.span:
@@ -127,7 +143,6 @@ def load_network(
         loaded,
         network=network,
         flow_scale=1 / divisor,
-        day=units.length_of("day"),
         warnings=tuple(reading.notes.warnings),
         notes=tuple(reading.notes.by_file),
     )
@@ -171,9 +186,9 @@ def _marked(settings: StudySettings, reading: Reading, places: Places) -> Marked
         value = settings.hub.candidate
         if isinstance(value, str):
             aside = start_reading(settings.network, reading.inputs)  # it is read again, with its warnings
-            value = read_per_site(
-                value, places("hub", "candidate"), "candidate", aside, (), set(listed)
-            ).values
+            file = read_per_site(value, places("hub", "candidate"), "candidate", aside, (), set(listed))
+            flags = file.column.numbers.tolist()
+            value = flags if file.sites is None else dict(zip(file.sites, flags, strict=True))
         if isinstance(value, list) and len(value) == len(listed):
             value = dict(zip(listed, value, strict=True))
         return [site for site, flag in value.items() if flag] if isinstance(value, dict) else []

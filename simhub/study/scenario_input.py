@@ -17,11 +17,13 @@ from simhub.core.network import Network
 from simhub.core.world.quantities import HUB_QUANTITIES, SHARES, TIMES, quantity_of
 from simhub.core.world.scenario import Outlook, Spread, Strikes, Uncertainty
 from simhub.core.world.world import World
-from simhub.study.hub_values import hub_values, site_values
+from simhub.study.hub_values import hub_values, site_values, with_lengths
 from simhub.study.keys import Places
 from simhub.study.link_input import scenario_link_costs
 from simhub.study.network_input import LoadedNetwork
-from simhub.study.readers.assemble import check_zero_costs, read_pairs
+from simhub.study.readers.assemble import read_pairs
+from simhub.study.readers.cost_checks import settle_costs
+from simhub.study.readers.hub_columns import warn_of_period
 from simhub.study.readers.pairs import Pairs, What, nearest
 from simhub.study.readers.source import Reading
 from simhub.study.schema.designs import ModelSettings, RobustSettings, sees_scenarios
@@ -45,6 +47,7 @@ class Known(Protocol):
 def read_flows(name: str, place: str, known: Known, reading: Reading) -> Floats:
     """The table stands for all the flows, so a pair that it leaves out has none."""
     pairs = _read(name, place, "flow", known, reading)
+    warn_of_period(pairs.coverage.heading, pairs.name, reading)
     for site in set(pairs.sites) - set(known.all_sites):
         others = pairs.among([site, *(other for other in pairs.sites if other != site)])
         if np.nansum(others[0]) + np.nansum(others[:, 0]) > 0:
@@ -57,7 +60,7 @@ def read_costs(name: str, place: str, known: Known, reading: Reading) -> Floats:
     """NaN for a pair that keeps the network's cost. A cost that is given one way holds both ways."""
     pairs = _read(name, place, "cost", known, reading)
     cost = pairs.among(known.network.sites)
-    check_zero_costs(cost, known.network.sites, pairs.name, reading)
+    settle_costs(cost, known.network.sites, pairs.name, reading)
     return np.where(np.isnan(cost), cost.T, cost)
 
 
@@ -67,12 +70,12 @@ def _read(name: str, place: str, what: What, known: Known, reading: Reading) -> 
     assert pairs is not None
     if not pairs.sites:
         orders = {len(sites): sites for sites in (known.listed, known.all_sites, known.network.sites)}
-        if len(pairs.values) not in orders:
+        if (size := next((size for size in pairs.sizes if size in orders), None)) is None:
             cause = (
                 f"the matrix has {len(pairs.values):,} rows and no labels, for {len(known.network):,} sites"
             )
             raise InputError(cause, pairs.name, "Give it a row and a column for each site, or label them.")
-        pairs.origins = pairs.destinations = orders[len(pairs.values)]
+        pairs.label(orders[size])
     listed = set(known.listed)
     for site in pairs.sites:
         if site not in listed:
@@ -249,7 +252,8 @@ class _Entry:
                 table.links, settings, instance.candidate_links, loaded.network, loaded.listed, reading, place
             ).items()
         blank = HubValues.of(len(loaded.network), **dict.fromkeys(HUB_DEFAULTS, math.nan))
-        hub = hub_values(table.hub, blank, loaded, reading, self.places, *self.key, "hub")
+        hub = hub_values(table.hub, blank, loaded, reading, self.places, *self.key, "hub", usual=instance.hub)
+        hub = with_lengths(hub)
         for name in (name for name, value in table.hub if value is not None):
             if name not in HUB_QUANTITIES:
                 cause = f"hubs are chosen and fortified before the scenario is known, so {name} cannot differ"

@@ -38,6 +38,18 @@ def fit(
     ] = None,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="A code page, such as cp1250.")] = None,
     decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")] = None,
+    separator: Annotated[
+        str | None, typer.Option(metavar="MARK", help="Between cells, if it is a rare one.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only such rows. May be repeated.")
+    ] = None,
+    inclusive_end: Annotated[
+        bool | None,
+        typer.Option(
+            "--inclusive-end/--exclusive-end", help="An end date is the last day down, or the first day up."
+        ),
+    ] = None,
     json: Json = False,
 ) -> None:
     """Estimate failure probabilities and repair times, in days, from a list of outages."""
@@ -47,11 +59,15 @@ def fit(
 
     if out:
         require_table_path(out)
-    reading = Reading(options=ReadOptions(dict(map(_named, column or [])), encoding, decimal, AS_FLAGS))
+    columns, wanted = dict(map(_named, column or [])), dict[str, list[str]]()
+    for heading, value in map(_condition, where or []):
+        wanted.setdefault(heading, []).append(value)
+    reading = Reading(
+        options=ReadOptions(columns, encoding, decimal, AS_FLAGS, separator=separator, where=wanted)
+    )
+    options = LogOptions(start, end, dates, unit, "--from and --to", inclusive_end)
     with CLOCK.stage("Reading and fitting the log"):
-        fitted = fit_log(
-            log, reading, LogOptions(start, end, dates, unit, "--from and --to"), estimates, sites
-        )
+        fitted = fit_log(log, reading, options, estimates, sites)
     taken = write_fit(out, fitted, estimates) if out else []
     for name, notes in reading.notes.by_file:
         say_aside(f"{name}: {'; '.join(notes)}")
@@ -74,6 +90,13 @@ def _named(text: str) -> tuple[str, str]:
     if not heading:
         raise InputError("expected ROLE=HEADING", f"--column {text}", "For example: --column site=Depot")
     return role.strip(), heading
+
+
+def _condition(text: str) -> tuple[str, str]:
+    heading, sign, value = text.partition("=")
+    if not sign:
+        raise InputError("expected COLUMN=VALUE", f"--where {text}", "For example: --where status=Completed")
+    return heading, value
 
 
 def _show(fitted: "Fitted") -> None:

@@ -4,9 +4,9 @@ import csv
 import io
 import os
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,32 +15,39 @@ from simhub.base.atomic import write_text
 from simhub.base.errors import InputError, SimhubWarning, suggest
 from simhub.base.text import count_of
 from simhub.study.files import holds_text
-from simhub.study.log_input import LogOptions, open_log
-from simhub.study.readers.grid import Grid, label, quoted
+from simhub.study.log_input import LogOptions, checked_reading, open_log
+from simhub.study.readers.grid import label, quoted
 from simhub.study.readers.pairs import nearest
 from simhub.study.readers.sites import SiteTable
-from simhub.study.readers.source import IN_PYTHON, Reading, ReadOptions
+from simhub.study.readers.source import IN_PYTHON, Notes, Reading, ReadOptions
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def quiet_sites(watched: Any, logged: Sequence[str], reading: Reading) -> list[str]:
-    """Those of `watched` that the log does not name. It is a list of ids, a DataFrame or the path of a table."""
-    known, place = set(logged), "sites"
+def _watched(watched: Any, reading: Reading) -> SiteTable | list[str]:
+    """From a list of ids, a DataFrame or the path of a table."""
+    reading = reading.with_options(columns={}, where=None)  # those are the log's
     if isinstance(watched, str | os.PathLike):
-        reading.learn(logged)
-        grid = reading.open_all({"sites": (os.fspath(watched), None)})["sites"]
-        sites, place = _ids(grid, known, reading), grid.name
-    elif hasattr(watched, "columns"):
+        return SiteTable(reading.open_all({"sites": (os.fspath(watched), None)})["sites"], reading)
+    if hasattr(watched, "columns"):
         from simhub.study.readers.arrow_columns import frame_grid
 
-        sites = _ids(frame_grid(watched, place), known, reading)
+        return SiteTable(frame_grid(watched, "sites"), reading)
+    ids = as_items(watched, expected := "a list of ids, a DataFrame or a path", "sites")
+    for site in ids:
+        require(site, Hashable, expected, "sites")
+    return [label(str(site)) for site in ids]
+
+
+def quiet_sites(watched: SiteTable | list[str], logged: Sequence[str], reading: Reading) -> list[str]:
+    """Those of `watched` that the log does not name."""
+    known = set(logged)
+    if isinstance(watched, SiteTable):
+        watched.identify(known)
+        sites, place = list(watched.rows), watched.grid.name
     else:
-        ids = as_items(watched, expected := "a list of ids, a DataFrame or a path", place)
-        for site in ids:
-            require(site, Hashable, expected, place)
-        sites = [label(str(site)) for site in ids]
+        sites, place = watched, "sites"
     if known.isdisjoint(sites):
         raise InputError(
             f"it names none of the log's sites, such as {logged[0]!r}", place, nearest(logged[0], sites)
@@ -54,13 +61,6 @@ def quiet_sites(watched: Any, logged: Sequence[str], reading: Reading) -> list[s
             + (f" {hint}" if hint.startswith("Did") else ""),
         )
     return quiet
-
-
-def _ids(grid: Grid, known: set[str], reading: Reading) -> list[str]:
-    # The columns that the user named are the log's.
-    table = SiteTable(grid, reading.with_options(columns={}))
-    table.identify(known)
-    return list(table.rows)
 
 
 ESTIMATES = ("auto", "own", "pooled")
@@ -93,6 +93,9 @@ def fit(
     encoding: str | None = None,
     decimal: str | None = None,
     sites: Any = None,
+    where: Mapping[str, Any] | None = None,
+    inclusive_end: bool | None = None,
+    separator: str | None = None,
 ) -> "pd.DataFrame":
     """Each site's failure probability and repair time in days, from `log`: a path or a DataFrame.
 
@@ -100,7 +103,9 @@ def fit(
     says which go there: "own", "pooled" or "auto". `dates` is "day-first" or "month-first", and `unit` is that of
     plain numbers, such as "hours". `columns` maps a role to its heading, where that is not recognised. `encoding`
     names a code page, and `decimal` is "." or ",". `sites` names every site that was watched, so that those with no
-    outage count: a list of ids, or the path of a table.
+    outage count: a list of ids, or the path of a table. `where` keeps the rows that have some values, as in
+    {"status": "Completed"}. `inclusive_end` says whether an end date without a time is the last day down.
+    `separator` is that of a text file, where it is not recognised.
     """
     import pandas as pd
 
@@ -110,10 +115,14 @@ def fit(
     texts = {"estimates": estimates, "dates": dates, "unit": unit, "encoding": encoding, "decimal": decimal}
     for place, text in texts.items():
         require(text, str | None, "text", place)
-    reading = Reading(options=ReadOptions(named, encoding, decimal, IN_PYTHON))
+    reading = Reading(
+        options=ReadOptions(named, encoding, decimal, IN_PYTHON, separator=separator, where=where)
+    )
     if out is not None:
         require_table_path(as_path(out, "out"))
-    fitted = fit_log(log, reading, LogOptions(start, end, dates, unit), estimates, sites)
+    fitted = fit_log(
+        log, reading, LogOptions(start, end, dates, unit, inclusive_end=inclusive_end), estimates, sites
+    )
     if out is not None:
         write_fit(Path(out), fitted, estimates)
     for warning in reading.notes.warnings:
@@ -128,7 +137,13 @@ def fit_log(
         raise InputError(
             f"{estimates!r} is not a choice here", "estimates", suggest(str(estimates), ESTIMATES)
         )
-    read = open_log(source, reading, options)
+    reading = checked_reading(reading, options)
+    # The watched sites tell a list from a name in the log. They are read again, with the log's spellings to go by.
+    once = list(watched) if isinstance(watched, Iterator) else watched
+    table = [] if once is None else _watched(once, replace(reading, notes=Notes(), words=set()))
+    read = open_log(
+        source, reading, options, known=table if isinstance(table, list) else sorted(table.possible_ids())
+    )
     log, span = read.log, read.last - read.first
 
     from simhub.jobs.fit.estimates import QUIET, down_together, estimate, histories, unlisted_values
@@ -142,7 +157,8 @@ def fit_log(
         fix = f"List every site with {reading.how('sites', 'FILE')}."
         reading.warn(read.name, f"the pooled values run high if sites with no outage are missing. {fix}")
     else:
-        sites |= dict.fromkeys(quiet_sites(watched, list(sites), reading), QUIET)
+        reading.learn(sites)
+        sites |= dict.fromkeys(quiet_sites(_watched(once, reading), list(sites), reading), QUIET)
     rows = estimate(sites, span)
     partners: dict[str, list[str]] = {site: [] for site in sites}
     for pair in together:

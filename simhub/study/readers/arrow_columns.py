@@ -1,5 +1,6 @@
 """Columns held by Arrow: large text files, Parquet files, DataFrames and arrays."""
 
+import datetime
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -33,6 +34,12 @@ class ArrowColumn:
             pc.not_equal(pc.utf8_trim_whitespace(self.body), "") if self._is_text else self.body.is_valid()
         )
         return np.concatenate([ListColumn(self.top).filled(), filled.fill_null(False).to_numpy()])
+
+    def blanked(self, rows: Sequence[int]) -> "ArrowColumn":
+        emptied = np.zeros(len(self.top) + len(self.body), dtype=bool)
+        emptied[list(rows)] = True
+        body = pc.if_else(emptied[len(self.top) :], pa.scalar(None, self.body.type), self.body)
+        return ArrowColumn(ListColumn(self.top).blanked(rows).values, body)
 
     @property
     def _is_text(self) -> bool:
@@ -153,15 +160,18 @@ def parquet_grid(data: bytes, name: str) -> Grid:
         file = parquet.ParquetFile(pa.BufferReader(data))
         check_limit(file.metadata.num_rows, "rows", name)
         check_limit(file.metadata.num_rows * file.metadata.num_columns, "cells", name)
-        grid = frame_grid(file.read().to_pandas(), name)
+        grid = frame_grid(file.read().to_pandas(), name, typed=True)
     except (pa.ArrowException, OSError):
         raise InputError("the Parquet file is damaged or cut short", name, "Write it again.") from None
     grid.notes.append("Parquet")
     return grid
 
 
-def frame_grid(frame: Any, name: str) -> Grid:
-    """A DataFrame with those of its labels that somebody chose. A missing value is a blank cell."""
+def frame_grid(frame: Any, name: str, typed: bool = False) -> Grid:
+    """A DataFrame with those of its labels that somebody chose. A missing value is a blank cell.
+
+    `typed` says that the cells of each column are known to be of one type.
+    """
     check_limit(len(frame), "rows", name)
     index = frame.index
     levels = range(0 if _is_default(index) else index.nlevels)
@@ -170,19 +180,29 @@ def frame_grid(frame: Any, name: str) -> Grid:
         (heading[-1] if isinstance(heading, tuple) else heading, values) for heading, values in frame.items()
     ]
     headed = bool(levels) or not _is_default(frame.columns)
-    columns = [_column([as_cell(heading)] if headed else [], values) for heading, values in series]
-    return Grid(name, columns, len(frame) + headed, first_row=1 - headed)
+    columns = [_column([as_cell(heading)] if headed else [], values, typed) for heading, values in series]
+    return Grid(name, columns, len(frame) + headed, first_row=1 - headed, is_frame=True)
 
 
 def _is_default(index: Any) -> bool:
     return index.nlevels == 1 and index.name is None and bool((index == np.arange(len(index))).all())
 
 
-def _column(top: list[Cell], values: Any) -> Column:
+def _column(top: list[Cell], values: Any, typed: bool) -> Column:
+    if str(values.dtype).startswith("period"):
+        import pandas as pd
+
+        periods = values.array
+        values = pd.Series(periods.strftime("%Y-%m") if periods.freqstr == "M" else periods.to_timestamp())
     try:
         body = pa.array(values, from_pandas=True)
         body = body.cast(body.type.value_type) if pa.types.is_dictionary(body.type) else body
-        if not pa.types.is_nested(body.type) and not pa.types.is_null(body.type):
+        # Arrow gives every cell the type and the zone of the first, so a date would cut off the others' times.
+        mixed = not typed and values.dtype == object and pa.types.is_temporal(body.type)
+        mixed = mixed and any(
+            issubclass(kind, datetime.datetime) for kind in set(map(type, values.to_numpy()))
+        )
+        if not (mixed or pa.types.is_nested(body.type) or pa.types.is_null(body.type)):
             return ArrowColumn(top, body if isinstance(body, pa.ChunkedArray) else pa.chunked_array([body]))
     except (pa.ArrowException, OverflowError):
         pass

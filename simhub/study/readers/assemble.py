@@ -10,10 +10,13 @@ from simhub.base.errors import InputError
 from simhub.base.text import count_of
 from simhub.core.instance import HUB_DEFAULTS
 from simhub.core.network import Network, distances
+from simhub.study.readers.cost_checks import settle_costs
 from simhub.study.readers.grid import Grid, quoted
+from simhub.study.readers.hub_columns import HubColumn
 from simhub.study.readers.limits import check_limit
 from simhub.study.readers.long_table import find_header, guess_header, read_long
 from simhub.study.readers.matrix import read_matrix
+from simhub.study.readers.matrix_sides import orient
 from simhub.study.readers.pairs import Coverage, Pairs, What, nearest
 from simhub.study.readers.sites import SiteTable, warn_of_degrees
 from simhub.study.readers.source import Reading
@@ -28,7 +31,7 @@ class Assembled:
 
     network: Network
     listed: Sequence[str]  # with the sites that are left out
-    columns: dict[str, Floats] = field(default_factory=dict)
+    columns: dict[str, HubColumn] = field(default_factory=dict)
     unused_demand: bool = False  # the sites table has demand, but flows are given
     coverage: Coverage = Coverage()
 
@@ -49,6 +52,8 @@ def read_pairs(
     grid: Grid | Pairs | None, what: What, reading: Reading, known: Collection[str]
 ) -> Pairs | None:
     if not isinstance(grid, Grid):
+        if grid:
+            orient(grid, reading)
         return grid
     # Numbers count the columns of the flows, and those of the costs only if the cost has one too.
     numbered = what == "flow" or reading.position("cost") is not None
@@ -120,13 +125,14 @@ def _order(given: list[Pairs]) -> list[str]:
     """Without a table of sites: a matrix's order, else numbers by size, else as they appear."""
     labelled = [pairs for pairs in given if pairs.sites]
     if not labelled:
-        return [str(number + 1) for number in range(len(given[0].values))]
+        return [str(number + 1) for number in range(_size(given))]
     matrices = [pairs for pairs in labelled if not pairs.long]
     square = [pairs for pairs in matrices if set(pairs.origins) == set(pairs.destinations)]
     sites = list(dict.fromkeys(site for pairs in (*square, *matrices, *labelled) for site in pairs.sites))
     numbered = all(site.isascii() and site.isdecimal() for site in sites)
     if bare := [pairs for pairs in given if not pairs.sites]:
-        numbers = [str(number + ("0" not in sites)) for number in range(len(bare[0].values))]
+        size = len(sites) if len(sites) in bare[0].sizes else bare[0].sizes[0]
+        numbers = [str(number + ("0" not in sites)) for number in range(size)]
         if not square and set(sites) <= set(numbers):
             return numbers
         if not square or list(square[0].origins) != list(square[0].destinations):
@@ -137,15 +143,27 @@ def _order(given: list[Pairs]) -> list[str]:
     return sorted(sites, key=int) if numbered and not square else sites
 
 
+def _size(given: list[Pairs]) -> int:
+    """The count of sites that every matrix fits, where none has labels."""
+    surest = min(reversed(given), key=lambda pairs: pairs.undecided)
+    sizes = [size for size in surest.sizes if all(size in pairs.sizes for pairs in given)] or given[0].sizes[
+        :1
+    ]
+    if surest.undecided and len(sizes) > 1:
+        cause = f"the triangle could be of {sizes[0]:,} sites with its diagonal, or of {sizes[1]:,} without"
+        raise InputError(cause, surest.name, "Label it, or list the sites in order in `sites`.")
+    return sizes[0]
+
+
 def _label(pairs: Pairs, listed: list[str], source: str) -> None:
     if pairs.sites:
         return
-    if len(pairs.values) != len(listed):
+    if len(listed) not in pairs.sizes:
         cause = (
             f"the matrix has {len(pairs.values):,} rows and no labels, but {source} has {len(listed):,} sites"
         )
         raise InputError(cause, pairs.name, "Give it a row and a column for each site, or label them.")
-    pairs.origins = pairs.destinations = listed
+    pairs.label(listed)
 
 
 def _sites_in_use(
@@ -161,7 +179,7 @@ def _sites_in_use(
             cause = f"site {unknown[0]!r} is not in {table.grid.name}{more}"
             raise InputError(cause, flows.place(unknown[0]), nearest(unknown[0], listed))
         if "candidate" in table.header.roles:
-            used.update(np.array(listed, dtype=object)[table.hub_column("candidate", listed) == 1])
+            used.update(np.array(listed, dtype=object)[table.hub_column("candidate", listed).numbers == 1])
         if demand is not None:
             used.update(np.array(listed, dtype=object)[demand > 0])
     return [site for site in listed if site in used]
@@ -194,7 +212,7 @@ def _complete(costs: Pairs, sites: list[str], flows: Pairs | None, reading: Read
             )
     cost = costs.among(sites)
     np.fill_diagonal(cost, np.nan_to_num(cost.diagonal()))
-    check_zero_costs(cost, sites, costs.name, reading)
+    settle_costs(cost, sites, costs.name, reading)
     if (blank := np.isnan(cost)).any():
         cost[blank] = cost.T[blank]
     if (blank := np.isnan(cost)).any():
@@ -212,20 +230,3 @@ def _complete(costs: Pairs, sites: list[str], flows: Pairs | None, reading: Read
             f"such as {origin!r} to {destination!r}.",
         )
     return cost
-
-
-def check_zero_costs(cost: Floats, sites: Sequence[str], name: str, reading: Reading) -> None:
-    """A 0 between different sites is often a missing cost. A whole triangle of them certainly is."""
-    zero = cost == 0
-    np.fill_diagonal(zero, False)
-    count = int(zero.sum())
-    if count > 1 and 2 * count == len(cost) * (len(cost) - 1) and not (zero & zero.T).any():
-        cost[zero] = cost.T[zero]
-        reading.warn(name, "half of the matrix is 0, so each cost is taken to hold both ways.")
-    elif count:
-        origin, destination = (sites[at] for at in np.argwhere(zero)[0])
-        reading.warn(
-            name,
-            f"carrying costs nothing for {count_of(count, 'pair')} of different sites, "
-            f"such as {origin!r} to {destination!r}.",
-        )

@@ -4,6 +4,9 @@ import datetime
 import re
 from dataclasses import dataclass
 from typing import Literal
+from zoneinfo import ZoneInfo
+
+from simhub.study.readers.calendar_names import MONTHS
 
 Order = Literal["day-first", "month-first"]
 ORDERS: tuple[Order, Order] = ("day-first", "month-first")
@@ -16,11 +19,24 @@ _UNIT_WORDS = {
     "days": "d day days tag tage jours dias",
     "weeks": "wk wks week weeks",
 }
-_MONTHS = "january february march april may june july august september october november december"
 _EPOCH = datetime.datetime(1970, 1, 1)
+# Hours east of UTC. Names that are in wide use for several zones, such as IST, are left out.
+_OFFSETS = {
+    -10: "hst", -9: "akst", -8: "pst akdt", -7: "mst pdt", -6: "cst mdt", -5: "est cdt", -4: "edt", -3: "adt brt",
+    0: "z utc gmt ut wet", 1: "cet mez bst west wat", 2: "cest mesz eet sast", 3: "eest msk eat", 8: "sgt hkt awst",
+    9: "jst kst", 9.5: "acst", 10: "aest", 10.5: "acdt", 11: "aedt", 12: "nzst", 13: "nzdt",
+}  # fmt: skip
+ZONES = {name: hours for hours, names in _OFFSETS.items() for name in names.split()}
+_REGIONS = {
+    "et": "America/New_York",
+    "ct": "America/Chicago",
+    "mt": "America/Denver",
+    "pt": "America/Los_Angeles",
+}
+_REGION = re.compile(r"(?<=[\dmM])\s*[ (\[]([A-Z][a-z]+(?:/[A-Z][\w-]+)+|US/\w+|[ECMP]T)[)\]]?$")
 _CLOCK = re.compile(
     r"(?:^|(?<=\d)t|\s|,)(?:at )?(\d\d?)(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m))\s*(?:([ap])\.?m\.?)?"
-    r"\s*(z|utc|gmt|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)?$"
+    rf"\s*\(?({'|'.join(ZONES)}|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)?\)?$"
 )
 
 
@@ -31,10 +47,13 @@ class Moment:
     days: float
     timed: bool = False  # it has a time of day
     zoned: bool = False  # it has a time zone, and is in UTC
+    offset: float = 0.0  # of that zone, in days
 
 
 def parse_moment(text: str, order: Order) -> Moment | None:
     """`order` matters only for dates such as 03/04/2024."""
+    if region := _REGION.search(text):
+        return _in_region(parse_moment(text[: region.start()], order), region[1])
     text = " ".join(text.casefold().split())
     text = re.sub(r"^(\d+[-/.]\d+[-/.]\d+[ t]\d\d)(\d\dz?)$", r"\1:\2", text)  # a time as HHMM
     clock = _CLOCK.search(text)
@@ -42,7 +61,26 @@ def parse_moment(text: str, order: Order) -> Moment | None:
     time = _time_of_day(clock) if clock else 0.0
     if day is None or time is None:
         return None
-    return Moment(day + time, bool(clock), bool(clock and clock[5]))
+    return Moment(day + time, bool(clock), bool(clock and clock[5]), _offset(clock) / 1440 if clock else 0.0)
+
+
+def _in_region(moment: Moment | None, region: str) -> Moment | None:
+    """Of an hour that a region's clocks show twice, the first is taken."""
+    if moment is None or moment.zoned:
+        return moment
+    try:
+        zone = ZoneInfo(_REGIONS.get(region.casefold(), region))
+        shift = zone.utcoffset(_EPOCH + datetime.timedelta(days=moment.days))
+    except (KeyError, ValueError, OSError, OverflowError):
+        return None
+    offset = (shift or datetime.timedelta()) / datetime.timedelta(days=1)
+    return Moment(moment.days - offset, moment.timed, True, offset)
+
+
+def zone_in(text: str) -> str:
+    """The word after a time of day, whether or not it is a zone that is known."""
+    found = re.search(r"\d:\d\d(?:\s*[ap]\.?m\b\.?)?+\s*\(?([a-z][\w/ -]*?)\)?$", text, re.IGNORECASE)
+    return found[1] if found else ""
 
 
 def parse_time(text: str) -> float | None:
@@ -65,9 +103,14 @@ def _time_of_day(clock: re.Match[str]) -> float | None:
         return None
     if clock[4]:
         hour = hour % 12 + 12 * (clock[4] == "p")
+    return (3600 * hour + 60 * (minute - _offset(clock)) + second) / 86_400
+
+
+def _offset(clock: re.Match[str]) -> float:
+    """In minutes."""
     if offset := re.search(r"([+-])(\d\d?):?(\d\d)?$", clock[5] or ""):
-        minute -= (1 if offset[1] == "+" else -1) * (60 * int(offset[2]) + int(offset[3] or 0))
-    return (3600 * hour + 60 * minute + second) / 86_400
+        return (1 if offset[1] == "+" else -1) * (60 * int(offset[2]) + int(offset[3] or 0))
+    return 60 * ZONES.get(clock[5], 0)
 
 
 def _parse_date(text: str, order: Order) -> float | None:
@@ -82,7 +125,7 @@ def _parse_date(text: str, order: Order) -> float | None:
         return None
     if word := next((part for part in parts if not part.isdecimal()), None):
         months = [
-            str(at) for at, name in enumerate(_MONTHS.split(), 1) if len(word) > 2 and name.startswith(word)
+            str(at) for at, name in enumerate(MONTHS[0].split(), 1) if len(word) > 2 and name.startswith(word)
         ]
         parts.remove(word)
         day, year = parts[::-1] if len(parts[0]) == 4 else parts

@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,140 +11,13 @@ from simhub.base.errors import InputError
 from simhub.base.text import count_of
 from simhub.core.design.design import Design
 from simhub.core.network import Network
+from simhub.study.readers.design_columns import DesignColumns, find_design_columns
 from simhub.study.readers.grid import Grid, quoted
-from simhub.study.readers.headers import HEADING_ROWS, Header, best_row
+from simhub.study.readers.hub_columns import FLAGS
 from simhub.study.readers.numbers import BLANKS
 from simhub.study.readers.pairs import nearest
-from simhub.study.readers.sites import FLAGS
 from simhub.study.readers.source import Reading
-from simhub.study.readers.wording import is_index, likeness, squeezed, words_of
-
-# A heading has the first of these roles whose wording it holds, so "Backup hub" is a backup.
-_WORDING = {
-    "omitted": "omitted",
-    "periods": "periods",
-    "allocation": "allocation",
-    "fortified": "fortified hardened",
-    "link": "link",
-    "backup": "backup backups back fallback alternate alternative alt reserve standby secondary second 2nd "
-    "tertiary third 3rd ersatz ersatzhub secours respaldo",
-    "primary": "primary hub hubs main home parent gateway assigned allocated served serving via haupthub",
-}
-_RANKS = {"secondary": 2, "second": 2, "tertiary": 3, "third": 3}
-_LAYOUT = "Give a row per site, under the headings site, hub and, if there are any, backup 1, backup 2."
-
-
-@dataclass
-class DesignColumns:
-    """Which of a table's columns hold the sites, their hubs, backups and links."""
-
-    header: Header  # with a column for "site", and perhaps "primary", "is_hub" and the other single roles
-    backups: list[int]  # in order of preference
-    links: list[int]
-
-
-def find_design_columns(grid: Grid, reading: Reading, ids: Mapping[str, str]) -> DesignColumns:
-    """`ids` has each site under its id and its name. It is empty where the network is not known."""
-    header = Header(grid, _header_row(grid, ids), reading)
-    body = [cells for row, cells in grid.head.items() if row > header.row]
-    if not body:
-        raise InputError("there are no rows under the headings", grid.name, _LAYOUT)
-    filled = {at: [cells[at] for cells in body if cells[at]] for at in range(len(header.cells))}
-    sites = {at: [ids[text] for text in texts if text in ids] for at, texts in filled.items()}
-    of_sites = [at for at in filled if 2 * len(sites[at]) > len(filled[at])]
-    found: dict[str | None, list[int]] = {role: [] for role in (None, "is_hub", *_WORDING)}
-    for at, heading in enumerate(header.cells):
-        found[_role(heading)].append(at)
-    if len(found["primary"] + found["link"]) > 1:
-        flags = [at for at in found["primary"] if {text.casefold() for text in filled[at]} <= FLAGS.keys()]
-        found["is_hub"] += [at for at in flags if header.cells[at].casefold() == "hub"][:1]
-        found["primary"] = [at for at in found["primary"] if at not in found["is_hub"]]
-
-    def merit(at: int) -> tuple[int, int]:
-        return len(set(sites[at])), likeness(header.cells[at], "site")
-
-    others = [at for at in found.pop(None) if filled[at]]
-    others = [at for at in others if not (header.cells[0] == "" == header.cells[at] != header.cells[-1])]
-    if not others:
-        raise InputError("no column holds the sites", header.place, _LAYOUT)
-    site = header.take("site", max(others, key=merit))
-    # Names beside ids say the same thing twice.
-    spare = [
-        at for at in others if at in of_sites and sites[at] != sites[site] and not _is_figure(header, at)
-    ]
-    for role in ("primary", "backup"):
-        columns = [at for at in found[role] if sites[at] or not filled[at]] or found[role]
-        found[role] = [at for at in columns if not _repeats(at, columns, filled, sites)]
-    if not found["primary"] and not found["link"]:
-        if not spare or (len(spare) > 1 and header.row >= 0):
-            raise InputError("cannot tell which column holds each site's hub", header.place, _LAYOUT)
-        found["primary"], found["backup"], spare = spare[:1], found["backup"] + spare[1:], []
-        reading.warn(header.place, f"column {found['primary'][0] + 1} is taken as each site's hub. {_LAYOUT}")
-    found["primary"].sort(key=lambda at: _rank(header.cells[at]))
-    if len({_rank(header.cells[at]) for at in found["primary"]}) == len(found["primary"]):
-        found["backup"][:0] = found["primary"][1:]  # Hub 1, Hub 2
-        del found["primary"][1:]
-    for at in spare:
-        reading.warn(header.place, f"{header.cells[at]!r} holds sites, but is not used. {_LAYOUT}")
-    backups, links = found.pop("backup"), found.pop("link")
-    if all(_rank(header.cells[at]) for at in backups):
-        backups.sort(key=lambda at: _rank(header.cells[at]))
-    for key, columns in found.items():
-        if len(columns) > 1:
-            cause = f"several columns could be the {key}: {quoted([header.cells[at] for at in columns])}"
-            raise InputError(cause, header.place, "Keep one.")
-        if key and columns:
-            header.take(key, columns[0])
-    for kind, columns in (("backup", backups), ("link", links)):
-        header.roles |= {f"{kind} {number}": at for number, at in enumerate(columns, 1)}
-    header.note()
-    return DesignColumns(header, backups, links)
-
-
-def _header_row(grid: Grid, ids: Mapping[str, str]) -> int:
-    """The row with most of the wording, among those above the sites; -1 if there is none."""
-    rows = []
-    for row, cells in list(grid.head.items())[:HEADING_ROWS]:
-        if any(cell in ids and not _role(cell) and not likeness(cell, "site") for cell in cells):
-            break
-        if sum(map(bool, cells)) > 1:
-            rows.append(row)
-
-    def merit(row: int) -> tuple[int, int]:
-        cells = [cell for cell in grid.head[row] if cell]
-        return sum(bool(_role(cell) or likeness(cell, "site")) for cell in cells), len(cells)
-
-    return best_row(grid, merit, rows)
-
-
-def _role(heading: str) -> str | None:
-    if squeezed(heading) == "ishub":
-        return "is_hub"
-    words = {re.sub(r"\d+$", "", word) for word in words_of(heading)}
-    return next((role for role, wording in _WORDING.items() if words.intersection(wording.split())), None)
-
-
-def _rank(heading: str) -> int:
-    """2 for "Backup 2" or "Second hub", and 0 where the heading has no number."""
-    number = re.search(r"\d{1,3}", heading)
-    return int(number[0]) if number else max((_RANKS.get(word, 0) for word in words_of(heading)), default=0)
-
-
-def _repeats(
-    at: int, columns: list[int], filled: Mapping[int, list[str]], sites: Mapping[int, list[str]]
-) -> bool:
-    """Whether a column has the sites of an earlier one under other labels, as "Hub name" does beside "Hub"."""
-    return any(
-        sites[other] == sites[at] != [] and filled[other] != filled[at] for other in columns if other < at
-    )
-
-
-def _is_figure(header: Header, at: int) -> bool:
-    """Where sites are numbered, row numbers and amounts look like sites too."""
-    heading = header.cells[at]
-    roles = ("flow", "cost", "x", "y", "latitude", "longitude")
-    return bool(heading) and (is_index(heading) or any(likeness(heading, role) for role in roles))
-
+from simhub.study.readers.wording import list_parts
 
 _NO_HUB = {*BLANKS, "none", "n/a", "na"}
 _USE_JSON = "Name the design's JSON file, which a run keeps in its folder."
@@ -174,7 +47,14 @@ def read_design_table(
     """Without a `network`, the sites are those that have a row. Rows for the sites in `left_out` are skipped."""
     ids = _ids(network) if network else {}
     columns = find_design_columns(grid, reading, ids)
-    rows = _read_rows(columns, ids, left_out)
+    rows = (_read_rows if "site" in columns.header.roles else _read_hub_rows)(columns, ids, left_out)
+    for row in list(rows.values()):
+        # A hub serves itself, so it needs no row to say so.
+        rows |= {
+            hub: replace(row, cells={}, primary=[hub], backups=[], links=[])
+            for hub in (*row.primary, *row.backups)
+            if hub not in rows
+        }
     if network and (missing := [site for site in network.sites if site not in rows]):
         cause = f"there is no row for site {quoted(missing)} ({count_of(len(missing), 'site')} in all)"
         last = max(rows.values(), key=lambda row: row.number).place
@@ -218,8 +98,10 @@ def _read_rows(columns: DesignColumns, ids: dict[str, str], left_out: Collection
     numbers = numbers[np.any([grid.columns[at].filled()[numbers] for at in header.roles.values()], axis=0)]
     header.check_widths(numbers)
     texts = {at: grid.texts(at, numbers) for at in header.roles.values()}
-    ids = ids or {site: site for site in texts[header.roles["site"]] if site and not _is_prose(site)}
     primary = [header.roles["primary"]] if "primary" in header.roles else []
+    if not ids:
+        own = {site: site for site in texts[header.roles["site"]] if site and not _is_prose(site)}
+        ids = own | _named_in([text for at in primary for text in texts[at] if not list_parts(text, own)])
     rows: dict[str, _Row] = {}
     skipped: dict[str, list[int]] = {"of notes or headings": [], "for sites outside the network": []}
     for index, number in enumerate(numbers.tolist()):
@@ -234,20 +116,75 @@ def _read_rows(columns: DesignColumns, ids: dict[str, str], left_out: Collection
             raise InputError("the row has no site", place, "Fill it in, or delete the row.")
         elif text not in ids:
             raise InputError(f"unknown site {text!r}", place, nearest(text, list(ids)))
-        elif ids[text] in rows:
-            cause = f"site {text!r} is listed twice, first in row {rows[ids[text]].number + grid.first_row}"
-            raise InputError(cause, place, "Keep one, and give backups a column each.")
         else:
             first, backups, links = (
                 [hub for at in part for hub in _hubs_in(texts[at][index], ids, left_out, place)]
                 for part in (primary, columns.backups, columns.links)
             )
-            rows[ids[text]] = _Row(number, place, cells, first[:1], first[1:] + backups, links)
+            _add_once(
+                rows, ids[text], _Row(number, place, cells, first[:1], first[1:] + backups, links), grid
+            )
     for what, listed in skipped.items():
         grid.note_skipped(listed, what)
     if not rows:
         raise InputError("no row is for a site of the network", grid.name, "Add a row for each site.")
     return rows
+
+
+def _read_hub_rows(columns: DesignColumns, ids: dict[str, str], left_out: Collection[str]) -> dict[str, _Row]:
+    """A row for each site, from a table that lists them by hub. A row's backups are those of its spokes."""
+    header, grid, rows = columns.header, columns.header.grid, dict[str, _Row]()
+    numbers = grid.below(header.row)
+    header.check_widths(numbers)
+    texts = {role: grid.texts(at, numbers) for role, at in header.roles.items()}
+    ids = ids or _named_in([*texts["primary"], *texts["spokes"]])
+    for index, number in enumerate(numbers.tolist()):
+        cells, place = {role: own[index] for role, own in texts.items()}, grid.place(number)
+        text = cells["primary"]
+        alone = sum(map(bool, cells.values())) <= 1
+        if text not in ids and (
+            (alone and not cells["spokes"] and (not text or _is_prose(text)))
+            or grid.row(number) == header.cells
+        ):
+            continue
+        if len(hub := _hubs_in(text, ids, left_out, place)) != 1:
+            raise InputError("the row needs one hub", place, "Name it, and give backups a column each.")
+        backups = [
+            one
+            for role in cells
+            if role.startswith("backup")
+            for one in _hubs_in(cells[role], ids, left_out, place)
+        ]
+        if hub[0] not in rows or rows[hub[0]].primary != hub:
+            _add_once(rows, hub[0], _Row(number, place, cells, hub, [], []), grid)
+        spokes = (
+            []
+            if cells["spokes"].casefold() in _NO_HUB and cells["spokes"] not in ids
+            else _sites_in(cells["spokes"], {*ids, *left_out}, "site", place)
+        )
+        for site in (ids[site] for site in spokes if site in ids and ids[site] != hub[0]):
+            _add_once(rows, site, _Row(number, place, {}, hub, backups, []), grid)
+    if not rows:
+        raise InputError("no row is for a site of the network", grid.name, "Add a row for each hub.")
+    return rows
+
+
+def _named_in(cells: list[str]) -> dict[str, str]:
+    """The sites of some cells, where no network says which there are."""
+    parts = (
+        part.strip()
+        for text in cells
+        if not _is_prose(text) or ";" in text
+        for part in re.split(r"[;,|>\n]", text)
+    )
+    return {site: site for site in parts if site.casefold() not in _NO_HUB}
+
+
+def _add_once(rows: dict[str, _Row], site: str, row: _Row, grid: Grid) -> None:
+    if site in rows:
+        cause = f"site {site!r} is listed twice, first in row {rows[site].number + grid.first_row}"
+        raise InputError(cause, row.place, "Keep one, and give backups a column each.")
+    rows[site] = row
 
 
 def _is_prose(text: str) -> bool:
@@ -258,13 +195,20 @@ def _hubs_in(text: str, ids: dict[str, str], left_out: Collection[str], place: s
     """A cell may list several, in order of preference."""
     if text not in ids and text.casefold() in _NO_HUB:
         return []
-    parts = [text] if text in ids else re.split(r"\s*[;,|>]\s*", text)
-    if all(part in ids for part in parts):
-        return [ids[part] for part in parts]
-    if text in left_out:
+    hubs = _sites_in(text, ids if list_parts(text, ids) else {*ids, *left_out}, "hub", place)
+    for hub in (hub for hub in hubs if hub not in ids):
         fix = "To keep a site without flow, mark it as a candidate. With `first`, keep more sites."
-        raise InputError(f"the hub {text!r} is not among the network's sites", place, fix)
-    raise InputError(f"unknown hub {text!r}", place, nearest(text, list(ids)))
+        raise InputError(f"the hub {hub!r} is not among the network's sites", place, fix)
+    return [ids[hub] for hub in hubs]
+
+
+def _sites_in(text: str, known: Collection[str], what: str, place: str) -> list[str]:
+    """An error names the part at fault, as advice on the whole cell would lose its other sites."""
+    if parts := list_parts(text, known):
+        return parts
+    parts = [part.strip() for part in re.split(r"[;,|/>\n]", text) if part.strip()]
+    unknown = next((part for part in parts if part not in known), text) if set(parts) & set(known) else text
+    raise InputError(f"unknown {what} {unknown!r}", place, nearest(unknown, sorted(known)))
 
 
 def _chains(rows: dict[str, _Row], hubs: list[str], reading: Reading) -> dict[str, list[str]]:

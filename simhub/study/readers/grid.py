@@ -3,8 +3,8 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
 from itertools import zip_longest
@@ -19,6 +19,7 @@ from simhub.study.readers.limits import check_limit
 
 # Text, or a number that the file stores as a number, and that so has no decimal mark to guess.
 Cell = str | float
+Spot = tuple[int, int]  # a row and a column
 
 HEAD_ROWS = 200  # the rows from which a table's shape is judged
 
@@ -58,6 +59,9 @@ class Column(Protocol):
 
     def filled(self) -> Flags: ...
 
+    def blanked(self, rows: Sequence[int]) -> "Column":
+        """The same column with some cells emptied."""
+
     def distinct(self, rows: Ints) -> tuple[list[Cell], Ints]:
         """The different cells in `rows` as they first appear, and each row's place among them."""
 
@@ -82,6 +86,10 @@ class ListColumn:
 
     def filled(self) -> Flags:
         return np.array([not isinstance(cell, str) or bool(cell.strip()) for cell in self.values], dtype=bool)
+
+    def blanked(self, rows: Sequence[int]) -> "ListColumn":
+        emptied = set(rows)
+        return ListColumn(["" if row in emptied else cell for row, cell in enumerate(self.values)])
 
     def distinct(self, rows: Ints) -> tuple[list[Cell], Ints]:
         seen: dict[Cell, int] = {}
@@ -116,6 +124,12 @@ class Grid:
     notes: list[str] = field(default_factory=list)  # what was understood, for `simhub check`
     lines: Ints | None = None  # each row's line, in a file that has several rows to a line
     decimal: str = "."  # "," once any of its numbers have been read with decimal commas
+    is_frame: bool = False  # a DataFrame, Parquet or JSON rows, whose empty rows and columns are meant
+    kept: Ints | None = None  # the rows that `where` leaves; the others are in neither `head` nor `below`
+    hidden: Sequence[int] = ()  # the rows that a sheet does not show
+    merged: Collection[Spot] = ()  # the cells that lie under another's number
+    percents: Collection[Spot] | None = ()  # the cells that show 0.05 as 5%; None where that is not known
+    doubts: list[str] = field(default_factory=list)  # warnings from opening it
 
     @classmethod
     def of_rows(cls, name: str, rows: Sequence[Sequence[Cell]], separator: str | None = None) -> "Grid":
@@ -124,18 +138,37 @@ class Grid:
         columns = [ListColumn(cells) for cells in zip_longest(*rows, fillvalue="")]
         return cls(name, columns, len(rows), None if separator is None else widths, separator)
 
+    def without(self, spots: Iterable[Spot]) -> "Grid":
+        """The same grid with some cells emptied. It shares its notes."""
+        rows: dict[int, list[int]] = {}
+        for row, column in spots:
+            rows.setdefault(column, []).append(row)
+        columns = [
+            column.blanked(rows[at]) if at in rows else column for at, column in enumerate(self.columns)
+        ]
+        return replace(self, columns=columns)
+
     @cached_property
     def head(self) -> dict[int, list[str]]:
         """The first rows that are not empty, by their number."""
         rows: dict[int, list[str]] = {}
         step = HEAD_ROWS if len(self.columns) < HEAD_ROWS else 30
-        for start in range(0, self.height, step):
-            block = zip(*(column.cells(start, start + step) for column in self.columns), strict=True)
-            labelled = ([label(cell) for cell in cells] for cells in block)
-            rows |= {row: cells for row, cells in enumerate(labelled, start) if any(cells)}
+        for start in range(0, self.height if self.kept is None else len(self.kept), step):
+            numbers = range(start, min(start + step, self.height))
+            if self.kept is None:
+                block = [column.cells(start, start + step) for column in self.columns]
+            else:
+                numbers = self.kept[start : start + step].tolist()
+                block = [[column.cells(row, row + 1)[0] for row in numbers] for column in self.columns]
+            labelled = ([label(cell) for cell in cells] for cells in zip(*block, strict=True))
+            rows |= {row: cells for row, cells in zip(numbers, labelled, strict=False) if any(cells)}
             if len(rows) >= step // 2:
                 break
         return rows
+
+    def keep_only(self, rows: Ints) -> None:
+        self.kept = rows
+        self.__dict__.pop("head", None)
 
     def row(self, row: int) -> list[str]:
         return self.head.get(row) or [self.text(row, column) for column in range(len(self.columns))]
@@ -144,7 +177,7 @@ class Grid:
         return label(self.columns[column].cells(row, row + 1)[0])
 
     def below(self, row: int) -> Ints:
-        return np.arange(row + 1, self.height)
+        return np.arange(row + 1, self.height) if self.kept is None else self.kept[self.kept > row]
 
     def labels(self, column: int, rows: Ints) -> tuple[list[str], Ints]:
         """The different labels in some rows of a column, and each row's place among them."""

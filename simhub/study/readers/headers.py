@@ -11,6 +11,7 @@ import numpy as np
 from simhub.base.arrays import Ints
 from simhub.base.errors import InputError, suggest
 from simhub.study.readers.grid import Grid, quoted
+from simhub.study.readers.measures import Measure, measure_of
 from simhub.study.readers.wording import WORDS, is_index, likeness, squeezed
 
 if TYPE_CHECKING:
@@ -49,6 +50,15 @@ class Header:
     def sample(self, column: int) -> list[str]:
         """A column's first cells that are filled."""
         return [cells[column] for row, cells in self.grid.head.items() if row > self.row and cells[column]]
+
+    def measure(self, column: int) -> Measure:
+        """What a column's heading states, with a row of units under it."""
+        under = next((cells[column] for row, cells in self.grid.head.items() if row > self.row >= 0), "")
+        own = measure_of(under)
+        worded = (
+            (own.unit or own.period or own.percent) and not any(map(str.isdecimal, under)) and not own.subject
+        )
+        return measure_of(f"{self.cells[column]} ({under.strip('()[]')})" if worded else self.cells[column])
 
     def how_to_name(self, role: str, column: int | None = None) -> str:
         """Without a `column` it leaves the choice to the user, as an example would be copied."""

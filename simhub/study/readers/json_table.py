@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from simhub.base.errors import InputError, suggest
@@ -76,7 +77,9 @@ def _grid(records: list[Any], name: str) -> Grid:
     if records and isinstance(records[0], list):
         if len({len(row) for row in records}) > 1:
             raise InputError("the lists differ in length", name, "Give each a value for every column.")
-        return Grid.of_rows(name, [[as_cell(value) for value in row] for row in records])
+        return replace(
+            Grid.of_rows(name, [[as_cell(value) for value in row] for row in records]), is_frame=True
+        )
     rows = [dict(_flattened(record, "")) for record in records]
     headings = list(dict.fromkeys(key for row in rows for key in row))
     check_limit(len(rows) * len(headings), "cells", name)
@@ -95,11 +98,10 @@ def _flattened(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, Cell]
 
 def _points(content: dict[str, Any], name: str) -> Iterator[dict[str, Any]]:
     """Lines, such as the routes that `export` draws between its points, are passed over."""
-    system = json.dumps(content.get("crs") or "CRS84")
-    axes = ("longitude", "latitude") if re.search(r"CRS84|\D(4326|4269|4258)\D", system) else ("x", "y")
     features, fix = content.get("features"), "Give each site as a Point, such as the centre of its area."
     if not isinstance(features, list) or not _holds_only(features, dict):
         raise InputError("the GeoJSON has no features", name, fix)
+    points = []
     for number, feature in enumerate(features, 1):
         geometry, properties = (
             part if isinstance(part := feature.get(key), dict) else {} for key in ("geometry", "properties")
@@ -109,7 +111,29 @@ def _points(content: dict[str, Any], name: str) -> Iterator[dict[str, Any]]:
             continue
         if kind != "Point" or not isinstance(spot, list):
             raise InputError(f"this is a {kind}, and only points are read", f"{name}, feature {number}", fix)
+        points.append(({"id": feature["id"]} if "id" in feature else {}, properties, spot))
+    geographic = _is_geographic(content.get("crs"), [spot for *_, spot in points])
+    axes = ("longitude", "latitude") if geographic else ("x", "y")
+    for ids, properties, spot in points:
         record = {key: value for key, value in properties.items() if squeezed(key) not in axes}
-        yield (
-            ({"id": feature["id"]} if "id" in feature else {}) | record | dict(zip(axes, spot, strict=False))
-        )
+        yield ids | record | dict(zip(axes, spot, strict=False))
+
+
+def _is_geographic(crs: Any, spots: list[list[Any]]) -> bool:
+    """Registers mix both kinds in some ranges of codes. There the points tell, as metres would not fit degrees."""
+    system = json.dumps(crs or "CRS84")
+    if re.search(r"CRS:?(84|83|27)", system, re.IGNORECASE):
+        return True
+    if re.search(r"PROJC|UTM|\+proj=(?!l)", system):
+        return False
+    codes = [int(code) for code in re.findall(r"(?<![\d.])\d{4,6}(?![\d.])", system)]
+    if {4326, 4269, 4258}.intersection(codes):
+        return True
+    either = any((3819 <= code < 20_000 and code != 3857) or code // 1000 in (37, 104) for code in codes[-1:])
+    either = either or bool(re.search(r"GEOGC|longlat|latlon|WGS.?84", system, re.IGNORECASE) and not codes)
+    return either and all(
+        abs(number) <= most
+        for spot in spots
+        for number, most in zip(spot, (360, 90), strict=False)
+        if isinstance(number, int | float)
+    )

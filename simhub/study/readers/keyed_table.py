@@ -7,6 +7,7 @@ import numpy as np
 
 from simhub.base.errors import InputError, suggest
 from simhub.study.readers.headers import Header, best_row
+from simhub.study.readers.hub_columns import warn_of_period
 from simhub.study.readers.numbers import read_numbers
 from simhub.study.readers.source import Reading
 from simhub.study.readers.wording import is_index, likeness, squeezed
@@ -33,6 +34,7 @@ def read_rows(
     optional: Sequence[str] = (),
 ) -> Iterator[Row]:
     """An unknown heading is refused, as a misspelt optional one would change what every row means."""
+    reading = reading.with_options(where=None)  # it has no column to spare
     grid = reading.open_all({sheet: (name, place)})[sheet]
     known = [*labels, *optional, *numbers]
     if len(grid.head) < 2:
@@ -41,6 +43,8 @@ def read_rows(
     header = Header(grid, max(top, next(iter(grid.head))), reading)
     column = _columns(header, known, [*labels, *numbers])
     header.note()
+    if "flow" in column:
+        warn_of_period(header.cells[column["flow"]], grid.name, reading)
     rows = grid.below(header.row)
     rows = rows[np.any([grid.columns[at].filled()[rows] for at in column.values()], axis=0)]
     header.check_widths(rows)

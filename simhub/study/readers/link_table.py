@@ -9,6 +9,7 @@ from simhub.base.arrays import Flags, Floats
 from simhub.base.errors import InputError
 from simhub.study.readers.grid import Grid
 from simhub.study.readers.headers import Header
+from simhub.study.readers.hub_columns import per_unit_of_time
 from simhub.study.readers.long_table import find_header, read_long
 from simhub.study.readers.numbers import is_number
 from simhub.study.readers.pairs import nearest
@@ -23,6 +24,7 @@ _WORDING = {
         "distance dist length km miles",
     ),
 }
+_NO_COST = {"capacity", "lanes", "speed", "year", "width", "volume", "flow"}
 _LAYOUT = "Give it a row per link, under the headings origin, destination, build_cost and link_cost."
 
 
@@ -33,7 +35,8 @@ class LinkTable(NamedTuple):
     costs: dict[str, Floats]  # those that the table has, with NaN where there is no link
 
 
-def read_links(grid: Grid, reading: Reading, sites: Sequence[str]) -> LinkTable:
+def read_links(grid: Grid, reading: Reading, sites: Sequence[str], has_rate: bool = False) -> LinkTable:
+    """With `has_rate`, the study gives the build costs by a rate, so no column need hold them."""
     known = set(sites)
     header = find_header(grid, reading, known)
     if header is None:
@@ -41,7 +44,7 @@ def read_links(grid: Grid, reading: Reading, sites: Sequence[str]) -> LinkTable:
         raise InputError("found no headings for the links' origins and destinations", grid.name, fix)
     for role in reading.options.columns:
         header.require_named(role)
-    _find_costs(header)
+    _find_costs(header, has_rate)
     columns = {role: header.roles[role] for role in _WORDING if role in header.roles}
     costs = {}
     for role, column in columns.items():
@@ -53,12 +56,14 @@ def read_links(grid: Grid, reading: Reading, sites: Sequence[str]) -> LinkTable:
                 f"unknown site {unknown[0]!r}", pairs.place(unknown[0]), nearest(unknown[0], sites)
             )
         costs[role] = pairs.among(sites)
+        if role == "build_cost":
+            costs[role] *= per_unit_of_time(header.measure(column), grid.name, reading)
     linked = _linked(header, columns, sites)
     header.note()
     return LinkTable(linked, costs)
 
 
-def _find_costs(header: Header) -> None:
+def _find_costs(header: Header, has_rate: bool) -> None:
     """The two costs are easily swapped, so a column of numbers is never taken, or left, on a guess."""
     for role in _WORDING:
         if named := header.named(role):
@@ -76,8 +81,11 @@ def _find_costs(header: Header) -> None:
         for at in header.free()
         if not (is_index(header.cells[at]) or words_of(header.cells[at])[-1:] == ("id",))
         and any(is_number(cells[at]) for cells in body)
+        and (_NO_COST.isdisjoint(words_of(header.cells[at])) or "cost" in words_of(header.cells[at]))
     ]
-    missing = [role for role in _WORDING if role not in header.roles]
+    missing = [
+        role for role in _WORDING if role not in header.roles and not (has_rate and role == "build_cost")
+    ]
     if missing and spare:
         raise header.undecided(missing[0], spare)
 
@@ -87,7 +95,12 @@ def _fitting(header: Header, role: str) -> list[int]:
     found = [at for at in words if words[at] == words_of(role)]
     if role == "build_cost":
         # "Construction cost per km" is no build cost, and no unit cost either.
-        words = {at: own for at, own in words.items() if not {"per", "unit", "km", "rate"} & set(own)}
+        timed = {at for at in words if header.measure(at).period}
+        words = {
+            at: own
+            for at, own in words.items()
+            if not {"unit", "km", "rate", *["per"] * (at not in timed)} & set(own)
+        }
     else:
         words = {
             at: own for at, own in words.items() if not set(_WORDING["build_cost"][0].split()) & set(own)

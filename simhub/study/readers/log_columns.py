@@ -4,7 +4,7 @@ import re
 from itertools import islice
 
 from simhub.base.errors import InputError
-from simhub.study.readers.dates import ORDERS, UNITS, parse_hhmm, parse_moment, parse_time, unit_named
+from simhub.study.readers.dates import ORDERS, parse_hhmm, parse_moment, parse_time, unit_named
 from simhub.study.readers.grid import Grid, quoted
 from simhub.study.readers.headers import Header, best_row, numbered_header
 from simhub.study.readers.numbers import is_text
@@ -42,6 +42,7 @@ _STATES = {
     *("open", "closed", "resolved", "ongoing", "investigating", "identified", "monitoring", "up", "down"),
     *("planned", "unplanned", "scheduled", "completed", "active", "degraded", "major", "minor", "critical"),
 }
+_STATUS = {"status", "state", "stage", "phase", "statut", "estado", "cancelled", "canceled"}
 _EVENT = re.compile(r"(event|storm|cyclone|hurricane|incident|episode)(id|no|number|name)?")
 _PLACES = {*WORDS["site"], *WORDS["name"], "plant", "asset", "system"} - {
     "id",
@@ -209,9 +210,9 @@ def _take_best(header: Header, role: str, scores: dict[int, int]) -> None:
     header.take(role, best[0])
 
 
-def unit_of(header: Header, role: str) -> str | None:
-    """The unit that a column's heading gives, or a row of units under it."""
-    column = header.roles[role]
-    under = [cells[column] for row, cells in header.grid.head.items() if row > header.row][:1]
-    words = [*words_of(header.cells[column]), *(text.strip("()[]") for text in under)]
-    return next((unit for word in words if (unit := unit_named(word)) in UNITS), None)
+def status_column(header: Header) -> int | None:
+    """The column that says whether each outage took place, unless `where` chooses by it."""
+    chosen = set(map(squeezed, header.reading.options.where or ()))
+    worded = (at for at in header.free() if _STATUS.intersection(words_of(header.cells[at])[-1:]))
+    found = sorted(worded, key=lambda at: "state" in words_of(header.cells[at]))
+    return found[0] if found and squeezed(header.cells[found[0]]) not in chosen else None

@@ -11,10 +11,11 @@ from simhub.study.readers.date_span import date_column, date_span
 from simhub.study.readers.grid import Grid
 from simhub.study.readers.headers import Header, numbered_header
 from simhub.study.readers.limits import check_limit
-from simhub.study.readers.margins import is_total
-from simhub.study.readers.numbers import is_number, is_text, read_values
+from simhub.study.readers.margins import is_total, says_total
+from simhub.study.readers.numbers import is_number, is_text, read_values, without_stand_ins
 from simhub.study.readers.pairs import Coverage, Pairs, What
 from simhub.study.readers.source import Reading
+from simhub.study.readers.subtotals import marking_columns, subtotals
 from simhub.study.readers.value_column import value_column
 from simhub.study.readers.wording import WORDS, is_index, likeness, words_of
 
@@ -154,9 +155,20 @@ def read_long(header: Header, what: What, known: Collection[str]) -> Pairs:
         raise InputError("there are no rows under the headings", grid.name, f"Add a row for each {what}.")
     header.check_widths(rows)
     check_limit(len(sites), "sites", grid.name)
-    values = None if counting else _values(header, rows, totals, what)
-    grid.notes.append(f"a long table of {count_of(len(rows), 'row')}" + ", each counted as 1" * counting)
+    values = None if counting else _values(header, rows, ends, what)
     pairs = _gather(grid, rows, ends, values, what)
+    repeats = what == "flow" and pairs.repeated is not None
+    if values is not None and repeats and (marking := marking_columns(header, rows)):
+        pair = ends[0][1].astype(np.int64) * len(ends[1][0]) + ends[1][1]
+        kept = ~subtotals(header, marking, rows, pair, values)
+        grid.note_skipped(rows[~kept].tolist(), "of totals")
+        rows, values, ends = rows[kept], values[kept], [(labels, codes[kept]) for labels, codes in ends]
+        pairs = _gather(grid, rows, ends, values, what)
+    if values is not None and len(totals):
+        _check_totals(header, totals, header.roles[what], float(np.nansum(values)), what)
+    grid.notes.append(f"a long table of {count_of(len(rows), 'row')}" + ", each counted as 1" * counting)
+    if values is not None and what == "flow" and pairs.repeated is not None:
+        grid.notes.append(f"summed the flows of {count_of(int(pairs.repeated.sum()), 'repeated pair')}")
     if what == "flow":
         heading = "" if counting else header.cells[header.roles[what]]
         span = date_span(header, rows)
@@ -171,11 +183,19 @@ def read_long(header: Header, what: What, known: Collection[str]) -> Pairs:
     return pairs
 
 
-def _values(header: Header, rows: Ints, totals: Ints, what: What) -> Floats:
+def _values(header: Header, rows: Ints, ends: list[tuple[list[str], Ints]], what: What) -> Floats:
     grid, column = header.grid, header.roles[what]
     _refuse_short(grid, rows, column, what)
-    values = read_values(grid, [column], rows, what, header.reading)[:, 0]
-    _check_totals(header, totals, column, float(np.nansum(values)) if len(totals) else 0, what)
+    try:
+        values = read_values(grid, [column], rows, what, header.reading)[:, 0]
+    except InputError:  # only now is it worth seeking the rows from a site to itself
+        (origins, origin), (destinations, destination) = ends
+        position = {site: at for at, site in enumerate(destinations)}
+        own = rows[np.array([position.get(site, -1) for site in origins])[origin] == destination]
+        cleared = without_stand_ins(grid, [(row, column) for row in own.tolist()])
+        if cleared is grid:
+            raise
+        values = read_values(cleared, [column], rows, what, header.reading)[:, 0]
     if what == "flow" and (blank := np.isnan(values)).any():
         counted = count_of(int(blank.sum()), "row")
         header.reading.warn(
@@ -234,11 +254,13 @@ def _sort_out(header: Header, rows: Ints, column: int, sites: Collection[str]) -
 
 def _check_totals(header: Header, rows: Ints, column: int, total: float, what: What) -> None:
     """Subtotals by origin, subtotals by destination and a grand total each add up to the whole once."""
-    if not len(rows):
-        return
     grid = header.grid
     ends = list(zip(*(grid.texts(header.roles[role], rows) for role in _ENDS), strict=True))
-    called_total = [any(is_total(word) for text in pair for word in (text, *text.split())) for pair in ends]
+    # Without either end, the word may stand in any column.
+    called_total = [
+        any(map(says_total, pair if any(pair) else grid.row(row)))
+        for row, pair in zip(rows, ends, strict=True)
+    ]
     times = float(read_values(grid, [column], rows, what, header.reading).sum()) / (total or 1)
     sides = {is_total(origin) for origin, destination in ends if origin and destination}
     adds_up = max(len(sides), 1) <= round(times) <= min(3, len(rows)) and abs(times - round(times)) < 2e-3
@@ -288,8 +310,6 @@ def _gather(
         if (blank := np.isnan(values)).any():
             pair, values = pair[~blank], values[~blank]
         matrix, repeated = _by_pair(pair, values, shape, what)
-        if repeated is not None and what == "flow":
-            grid.notes.append(f"summed the flows of {count_of(int(repeated.sum()), 'repeated pair')}")
 
     def place(site: str) -> str:
         found = [rows[(codes == labels.index(site)).argmax()] for labels, codes in ends if site in labels]

@@ -23,13 +23,18 @@ def is_total(label: str) -> bool:
     return bool(_TOTAL.fullmatch(label.rstrip(":"))) and not (len(label) == 3 and label.isupper())
 
 
+def says_total(label: str) -> bool:
+    """As "Total", "Road total" and "All modes" do."""
+    return is_total(label) or (" " in label and any(map(is_total, label.split())))
+
+
 def drop_margins(pairs: Pairs, what: What, grid: Grid, known: Collection[str]) -> list[str]:
     """Remove a matrix's row and column of totals. Returns those labels that do not say "total"."""
     labels = [list(pairs.origins), list(pairs.destinations)]
     if not labels[0]:
         values = pairs.values
         if len(values) > 3 and _adds_up(values, -1, 1e-9) and _adds_up(values.T, -1, 1e-9):
-            pairs.values = values[:-1, :-1]
+            pairs.values, pairs.others, pairs.totals = values[:-1, :-1], [], True
             return ["the last row and column"]
         return []
     margins = [_margin(pairs, axis, what, known) for axis in (0, 1)]
@@ -41,6 +46,7 @@ def drop_margins(pairs: Pairs, what: What, grid: Grid, known: Collection[str]) -
         if margin is not None:
             pairs.values = np.delete(pairs.values, labels[axis].index(margin), axis)
             labels[axis].remove(margin)
+            pairs.totals = True
             grid.notes.append(f"left out the {('row', 'column')[axis]} of totals, {margin!r}")
     pairs.origins, pairs.destinations = labels
     return [repr(margin) for margin in dict.fromkeys(margins) if margin is not None and not is_total(margin)]

@@ -6,21 +6,31 @@ from collections.abc import Collection
 
 import numpy as np
 
+from simhub.base.arrays import Ints
 from simhub.base.errors import InputError
-from simhub.study.readers.grid import Grid, quoted
+from simhub.study.readers.bare_matrix import bare_layout, with_missing_diagonal
+from simhub.study.readers.grid import Grid, Spot, quoted
 from simhub.study.readers.limits import check_limit
 from simhub.study.readers.margins import drop_margins
-from simhub.study.readers.matrix_labels import SHAPES, Layout, counts_up, find_labels, top_left, trimmed
-from simhub.study.readers.numbers import is_number, is_text, read_values
+from simhub.study.readers.matrix_audit import audit
+from simhub.study.readers.matrix_labels import SHAPES, Layout, find_labels
+from simhub.study.readers.matrix_sides import orient
+from simhub.study.readers.numbers import read_values, without_stand_ins
 from simhub.study.readers.pairs import Pairs, What
 from simhub.study.readers.source import Reading
+from simhub.study.readers.wording import squeezed
 
 
 def read_matrix(grid: Grid, what: What, reading: Reading, known: Collection[str]) -> Pairs:
-    layout = find_labels(grid, what, known) or _bare(grid, what, reading, known)
+    layout = find_labels(grid, what, known) or bare_layout(grid, what, reading, known)
     _check_rows(grid, layout, what)
     _refuse_periods(grid, layout, what, known)
-    values = read_values(grid, layout.columns, layout.rows, what, reading)
+    _join_spellings(grid, layout, reading, known)
+    values = read_values(
+        without_stand_ins(grid, _diagonal(layout)), layout.columns, layout.rows, what, reading
+    )
+    squares, undecided = with_missing_diagonal(grid, layout, values) if layout.squares else ([], False)
+    values, *others = [square.around(values) for square in squares] or [values]
     places = {
         site: grid.place(layout.header or 0, at)
         for site, at in zip(layout.destinations, layout.columns, strict=False)
@@ -34,6 +44,8 @@ def read_matrix(grid: Grid, what: What, reading: Reading, known: Collection[str]
         layout.destinations,
         lambda site: places.get(site, grid.name),
         names,
+        others=others,
+        undecided=undecided,
     )
     grid.note_skipped(
         [row for row in grid.head if row < (layout.rows[0] if layout.header is None else layout.header)],
@@ -48,7 +60,65 @@ def read_matrix(grid: Grid, what: What, reading: Reading, known: Collection[str]
     if grid.separator and height < width and list(layout.origins) == list(layout.destinations[:height]):
         _report_missing_rows(pairs, grid.place(layout.rows[-1]), reading)
     grid.notes.append(f"a matrix of {height:,} by {width:,}, {'with' if pairs.origins else 'without'} labels")
+    orient(pairs, reading, grid, layout)
+    if (doubt := audit(grid, pairs)) and not set(pairs.sites) <= set(known):
+        reading.warn(grid.name, doubt)
+    if what == "flow":
+        _warn_of_huge_diagonal(pairs, reading)
     return pairs
+
+
+def _diagonal(layout: Layout) -> list[Spot]:
+    """The cells from a site to itself."""
+    if layout.squares:
+        square = layout.squares[0]
+        columns = dict(enumerate(layout.columns, square.left))
+        return [
+            (int(row), columns[at])
+            for row, at in zip(layout.rows, square.rows.tolist(), strict=True)
+            if at in columns
+        ]
+    above = dict(zip(layout.destinations, layout.columns, strict=True))
+    return [
+        (int(row), above[site])
+        for row, site in zip(layout.rows, layout.origins, strict=True)
+        if site in above
+    ]
+
+
+def _join_spellings(grid: Grid, layout: Layout, reading: Reading, known: Collection[str]) -> None:
+    """Where the other labels match, a row and a column that differ only in case, accents or zeros are one site."""
+
+    def plain(text: str) -> str:
+        return squeezed(text.removesuffix(".0").casefold()).lstrip("0")
+
+    rows, columns = set(layout.origins), set(layout.destinations)
+    if 2 * len(rows & columns) < min(len(rows), len(columns)):
+        return
+    spare = {plain(site): site for site in layout.destinations if site not in rows and plain(site)}
+    for down in [site for site in layout.origins if site not in columns]:
+        across = spare.get(plain(down))
+        if across is None or (down in known and across in known):
+            continue
+        del spare[plain(down)]
+        site = down if down in known else across
+        layout.origins = [site if text == down else text for text in layout.origins]
+        layout.destinations = [site if text == across else text for text in layout.destinations]
+        reading.warn(
+            grid.name, f"the row {down!r} and the column {across!r} are taken as one site, {site!r}."
+        )
+
+
+def _warn_of_huge_diagonal(pairs: Pairs, reading: Reading) -> None:
+    flow, column = pairs.values, {site: at for at, site in enumerate(pairs.destinations)}
+    own = np.array([flow[at, column[site]] for at, site in enumerate(pairs.origins) if site in column])
+    own = own if column else flow.diagonal()
+    if len(own) > 1 and (own == own[0]).all() and own[0] >= 999 and (flow >= own[0]).sum() == len(own):
+        reading.warn(
+            pairs.name,
+            f"every site's flow to itself is {own[0]:,.10g}, which is above all the others. It is carried as it "
+            "stands. If it means none, leave the diagonal blank.",
+        )
 
 
 def _refuse_periods(grid: Grid, layout: Layout, what: What, known: Collection[str]) -> None:
@@ -70,61 +140,6 @@ def _report_missing_rows(pairs: Pairs, place: str, reading: Reading) -> None:
     reading.warn(place, f"{cause}. Is the file cut short?")
 
 
-def _bare(grid: Grid, what: What, reading: Reading, known: Collection[str]) -> Layout:
-    """A square of numbers, with labels on one side at most."""
-    top, left = top_left(grid)
-    filled = np.zeros((grid.height, len(grid.columns)), dtype=bool)
-    for at, column in enumerate(grid.columns):
-        filled[:, at] = column.filled()
-    if not any(is_number(cell) for cells in grid.head.values() for cell in cells):
-        raise InputError("found no numbers", grid.name, SHAPES.format(what=what))
-    rows = [row for row in range(top[0], grid.height) if filled[row].any()]
-    while filled[rows[-1]].sum() == 1 and is_text(grid.text(rows[-1], int(filled[rows[-1]].argmax()))):
-        grid.note_skipped([rows.pop()], "of notes")
-    columns = list(range(left, int(np.flatnonzero(filled[rows].any(axis=0))[-1]) + 1))
-    if (
-        len(rows) == len(columns) + 1
-        and trimmed(grid.head[top[0]][left:]) == [str(len(columns))]
-        and len(top) > 1
-    ):
-        top, rows = top[1:], rows[1:]  # the number of sites, as benchmark files begin
-    across, down = grid.head[top[0]][left : columns[-1] + 1], grid.texts(left, np.array(rows))
-    if len(rows) == len(columns) + 1 and _could_label(across, known):
-        return Layout(np.array(rows[1:]), columns, across, across, header=top[0])
-    if len(columns) == len(rows) + 1 and _could_label(down, known):
-        return Layout(np.array(rows), columns[1:], down, down)
-    if len(rows) > 3 and across == down == [str(number) for number in range(len(rows))]:
-        reading.warn(
-            grid.place(top[0]),
-            "the first row and column are read as values. If they are site ids, write 'from' in the corner.",
-        )
-    if len(rows) == len(columns) == 3 and all(
-        cell in known for row in rows for cell in grid.row(row)[left : left + 2]
-    ):
-        reading.warn(
-            grid.name,
-            f"this is read as a matrix. If it is a long table, head it origin, destination and {what}.",
-        )
-    layout = Layout(np.array(rows), columns)
-    if (
-        grid.widths is not None
-        and len(columns) == grid.height - top[0] > len(rows)
-        and grid.widths[top[0] :].all()
-    ):
-        layout.rows = np.arange(top[0], grid.height)  # a row of separators alone is a site that sends nothing
-    if len(layout.rows) != len(columns):
-        _check_rows(grid, layout, what)
-        cause = f"the matrix has {len(rows):,} rows and {len(columns):,} columns, and no labels"
-        raise InputError(cause, grid.place(rows[-1]), f"{SHAPES.format(what=what)} Is the file cut short?")
-    return layout
-
-
-def _could_label(texts: list[str], known: Collection[str]) -> bool:
-    return all(map(is_text, texts)) or (
-        len(set(texts)) == len(texts) and (counts_up(texts) or set(texts) <= set(known))
-    )
-
-
 def _check_rows(grid: Grid, layout: Layout, what: What) -> None:
     if not len(layout.rows) or not layout.columns:
         raise InputError("there are no rows under the headings", grid.name, SHAPES.format(what=what))
@@ -139,10 +154,18 @@ def _check_rows(grid: Grid, layout: Layout, what: What) -> None:
             )
             fix = f"Keep one. If this is a long table, head its columns origin, destination and {what}."
             raise InputError(f"site {site!r} has more than one {side}", grid.place(row or 0), fix)
-    if grid.widths is None:
-        return
-    counts = np.minimum(grid.widths[layout.rows], layout.columns[-1] + 1) - layout.columns[0]
-    if what == "cost" and (np.diff(counts) == 1).all() and counts[0] <= 1:
+    if grid.widths is not None:
+        _refuse_ragged(grid, grid.widths, layout)
+    if not (layout.origins or layout.squares):
+        cause = f"the matrix has {len(layout.rows):,} rows and {len(layout.columns):,} columns, and no labels"
+        raise InputError(
+            cause, grid.place(layout.rows[-1]), f"{SHAPES.format(what=what)} Is the file cut short?"
+        )
+
+
+def _refuse_ragged(grid: Grid, widths: Ints, layout: Layout) -> None:
+    counts = np.minimum(widths[layout.rows], layout.columns[-1] + 1) - layout.columns[0]
+    if (np.diff(counts) == 1).all() and counts[0] <= 1:
         return  # the lower triangle
     usual = (
         layout.columns[-1] + 1 - layout.columns[0] if layout.origins else np.bincount(counts.clip(0)).argmax()

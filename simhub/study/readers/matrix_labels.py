@@ -1,18 +1,38 @@
 """Finds the row and the column that label a matrix."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from simhub.base.arrays import Ints
+from simhub.base.arrays import Floats, Ints
 from simhub.base.errors import InputError
 from simhub.study.readers.grid import Grid
-from simhub.study.readers.numbers import BLANKS, is_number, is_text
+from simhub.study.readers.numbers import BLANKS, is_number, is_stand_in, is_text
 from simhub.study.readers.pairs import What
-from simhub.study.readers.wording import likeness
+from simhub.study.readers.wording import count_known, likeness
 
 SHAPES = "Give a square matrix, or a long table with the headings origin, destination and {what}."
+
+
+@dataclass(frozen=True)
+class Square:
+    """Where the rows and the first column of a block of numbers lie in a matrix of so many sites."""
+
+    size: int
+    rows: Ints
+    left: int
+
+    @classmethod
+    def of(cls, size: int) -> "Square":
+        return cls(size, np.arange(size), 0)
+
+    def around(self, block: Floats) -> Floats:
+        if block.shape == (self.size, self.size):
+            return block
+        values = np.full((self.size, self.size), np.nan)
+        values[self.rows, self.left : self.left + block.shape[1]] = block
+        return values
 
 
 @dataclass
@@ -25,12 +45,16 @@ class Layout:
     destinations: Sequence[str] = ()
     names: Sequence[str] = ()  # of the origins
     header: int | None = None
+    squares: list[Square] = field(default_factory=list)  # where a side has no labels; the likeliest first
 
 
 def top_left(grid: Grid) -> tuple[list[int], int]:
     """The first rows that have more than a title in them, and the first column that they use."""
     rows = [
-        row for row, cells in grid.head.items() if sum(map(bool, cells)) > 1 or any(map(is_number, cells))
+        row
+        for row, cells in grid.head.items()
+        if sum(map(bool, cells)) > 1
+        or any(cell and (not is_text(cell) or is_stand_in(cell)) for cell in cells)
     ]
     left = min((next(at for at, cell in enumerate(grid.head[row]) if cell) for row in rows), default=0)
     return rows, left
@@ -85,27 +109,39 @@ def _numbers_are_labels(
     grid: Grid, row: int, column: int, across: list[str], down: list[str], known: Collection[str]
 ) -> bool:
     """A first row and column of numbers are labels, or the values of a matrix whose diagonal is blank."""
-    corner = grid.head[row][column]
+    corner, before = grid.head[row][column], [text for text in grid.head[row][:column] if text]
     sides = [[text for text in side if text and not is_text(text)] for side in (across, down)]
-    if is_number(corner) or any(map(is_number, grid.head[row][:column])):
+    if is_number(corner) or any(map(is_number, before)):
         return False
     if not all(text.isdecimal() for side in sides for text in side):
         return False
-    if is_text(corner):
-        return True
+    if any(len(text) > 1 and text in known for text in (*before, corner)):
+        return False  # this is a site's own row
     diagonal = [
         cells[column + at]
         for at, cells in enumerate(cells for number, cells in grid.head.items() if number >= row)
         if column + at < len(cells)
     ]
-    if any(text not in BLANKS for text in diagonal):
-        return len(set(sides[0])) == len(sides[0]) or corner == ""
+    if not (is_stand_in(corner) and set(diagonal) == {corner}):
+        if is_text(corner):
+            return True
+        if any(text not in BLANKS for text in diagonal) or (not corner and all(diagonal[1:])):
+            return len(set(sides[0])) == len(sides[0]) or corner == ""
+    # From here on the corner could be the first cell of a blank diagonal.
     if any(len(set(side)) < len(side) for side in sides) or not all(trimmed(across)):
         return False
-    labels = {*sides[0], *sides[1]}
-    if counts_up(labels) or labels <= set(known):
+    if (before and not count_known(before[:1])) or corner.casefold().startswith("inf"):
+        return False
+    labels, size = {*sides[0], *sides[1]}, len(trimmed(across)) + 1
+    listed, mirrored = labels <= set(known), set(sides[0]) == set(sides[1])
+    # Whether, as values, they would make a matrix of just the known sites. Those may be known by id and by name.
+    fits = size == len(trimmed(down)) + 1 and (
+        len(known) == size or len(known) == 2 * size > sum(map(str.isdecimal, known))
+    )
+    counting = counts_up(labels) and (not corner or sides[0] == sides[1] == sorted(labels, key=int))
+    if not fits and (counting or listed):
         return True
-    if known or set(sides[0]) != set(sides[1]):
+    if not listed and (known or not mirrored):
         return False
     raise InputError(
         "cannot tell whether the first row and column are site ids or values",
@@ -162,11 +198,15 @@ def _has_second_labels(grid: Grid, header: list[str], rows: Ints, column: int) -
     if len(rows) < 3 or column + 3 >= len(header):
         return False
     first, down = grid.row(rows[0]), grid.texts(column, rows)
-    if (first[column] and first[column] in header[column + 2 :]) or (
+    if (first[column] and first[column] in header[column + 1 :]) or (
         header[column + 1] and header[column + 1] in down[1:]
     ):
         return False
     across = trimmed(first[column + 2 :])
+    # In a symmetric matrix, the first site's row and column repeat each other as labels do.
+    corner = [first[column], header[column + 1]]
+    if all(corner) and not any(map(is_text, across)) and not all(count_known([cell]) for cell in corner):
+        return False
     inner = [text for text in grid.texts(column + 1, rows[1:]) if text]
     return (
         not is_number(first[column + 1]) and len(set(across)) == len(across) > 1 and set(across) == set(inner)
@@ -187,12 +227,16 @@ def _labelled_rows(grid: Grid, rows: Ints, column: int, columns: Sequence[int]) 
             if not text:
                 raise InputError("the row has no site", grid.place(row), "Label it, or delete it.")
             kept.append(row)
-        elif text and not any(cells) and " " not in text and text[0] != "#" and likeness(text, "origin") < 3:
+        elif text and not any(cells) and " " not in text and text[0] != "#" and not _names_a_side(text):
             kept.append(row)
         elif text or any(cells):
             notes.append(row)
     grid.note_skipped(notes, "of notes")
     return np.array(kept, dtype=np.int64)
+
+
+def _names_a_side(text: str) -> bool:
+    return likeness(text, "origin") >= 3 or (len(text) > 1 and likeness(text, "destination") >= 3)
 
 
 def trimmed(cells: list[str]) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from simhub.base.arrays import Floats, Ints
 from simhub.base.errors import InputError
-from simhub.study.readers.grid import Cell, Grid, ListColumn
+from simhub.study.readers.grid import Cell, Grid, ListColumn, Spot
 from simhub.study.readers.pairs import What
 from simhub.study.readers.source import Reading
 
@@ -20,6 +20,23 @@ Kind = Literal["amount", "angle", "share", "limit"]
 
 BLANKS = {"", "-", "–", "—"}
 _UNLIMITED = {"inf", "+inf", "infinity", "unlimited", "∞"}
+_STAND_INS = {
+    *_UNLIMITED,
+    "x",
+    "×",
+    "*",
+    "\\",
+    "/",
+    "--",
+    "---",
+    ".",
+    "m",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "null",
+}
 _PATTERNS = {
     mark: re.compile(
         rf"[+-]?(?=[{mark}]?\d)(\d*|[1-9]\d?\d?([{group} '\u2019])(\d\d\d?\2)*\d\d\d)([{mark}]\d*)?([eE][+-]?\d+)?",
@@ -56,6 +73,19 @@ def is_number(text: str) -> bool:
 
 def is_text(text: str) -> bool:
     return all(parse(text, mark) is None for mark in ".,")
+
+
+def is_stand_in(text: str) -> bool:
+    """Whether this is how people bar a site from itself, where the cell is on the diagonal."""
+    return text.casefold() in _STAND_INS or set(text.casefold()) == {"x"}
+
+
+def without_stand_ins(grid: Grid, diagonal: Iterable[Spot]) -> Grid:
+    """The grid with blanks where the cells from a site to itself say "inf" or "x"."""
+    barred = [spot for spot in diagonal if is_stand_in(grid.text(*spot))]
+    if barred:
+        grid.notes.append(f"{grid.text(*barred[0])!r} from a site to itself is read as a blank")
+    return grid.without(barred) if barred else grid
 
 
 def read_numbers(
@@ -155,6 +185,13 @@ def read_values(grid: Grid, columns: Sequence[int], rows: Ints, what: What, read
     else:
         values = read_numbers(grid, columns, rows, reading)
     refuse_negative(values, grid, columns, rows, what)
+    if grid.merged and (what == "flow" or len(columns) > 1):
+        read = set(columns), set(rows.tolist())
+        if merged := sorted(spot for spot in grid.merged if spot[1] in read[0] and spot[0] in read[1]):
+            reading.warn(
+                grid.place(*merged[0]),
+                f"the {what} is in a merged cell. It counts once for each of its rows, in its first column only.",
+            )
     if (
         what == "flow"
         and not reading.options.thousands
@@ -172,7 +209,9 @@ def _without_points(grid: Grid, columns: Sequence[int]) -> Grid:
         found = re.fullmatch(r"([1-9]\d?\d?)\.(\d{1,3})", text)
         return found[1] + found[2].ljust(3, "0") if found else text
 
-    changed = {at: ListColumn([whole(text) for text in grid.texts(at, grid.below(-1))]) for at in columns}
+    changed = {
+        at: ListColumn([whole(text) for text in grid.texts(at, np.arange(grid.height))]) for at in columns
+    }
     return replace(grid, columns=[changed.get(at, column) for at, column in enumerate(grid.columns)])
 
 

@@ -3,84 +3,37 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from simhub.base.arrays import Floats, Ints
+from simhub.base.arrays import Flags, Floats, Ints
 from simhub.base.errors import InputError
 from simhub.base.text import count_of
 from simhub.study.readers.dates import (
     ORDERS,
     UNITS,
+    ZONES,
     Order,
     format_moment,
     parse_duration,
     parse_hhmm,
     parse_moment,
     parse_time,
+    zone_in,
 )
 from simhub.study.readers.grid import Grid, quoted, some
 from simhub.study.readers.headers import Header
-from simhub.study.readers.log_columns import find_log_header, unit_of
+from simhub.study.readers.hub_columns import FLAGS
+from simhub.study.readers.log_columns import find_log_header, status_column
+from simhub.study.readers.log_ends import counts_last_day, far_future, warn_of_disagreement
+from simhub.study.readers.log_sites import sites_by_cell, warn_of_look_alikes
+from simhub.study.readers.measures import UNIT_DAYS
 from simhub.study.readers.numbers import BLANKS, is_number, is_text, read_numbers
-from simhub.study.readers.source import Reading
+from simhub.study.readers.source import Notes, Reading
 from simhub.study.readers.wording import words_of
-
-# Semicolons, bars and line breaks are seldom part of a name. The others often are, as in "Portland, OR".
-_FIRM = re.compile(r"\s*[;|\n]\s*")
-_LOOSE = re.compile(r"\s*(?:[;|\n,/+&]|\band\b)\s*")
-
-
-def sites_by_cell(
-    cells: Sequence[str], known: Collection[str], grid: Grid, reading: Reading
-) -> dict[str, list[str]]:
-    """The sites that each cell names. `known` are those of the network, if there is one."""
-    sites = {cell: [cell] for cell in cells}
-    alone, doubtful = {*known, *sites} - {""}, []
-    for cell in (cell for cell in sites if cell not in known and _LOOSE.search(cell)):
-        firm, loose = (list(dict.fromkeys(filter(None, marks.split(cell)))) for marks in (_FIRM, _LOOSE))
-        if len(firm) > 1 and alone.intersection(firm):
-            sites[cell] = firm
-        elif len(loose) > 1 and alone.issuperset(loose):
-            sites[cell] = loose
-        elif len(firm) > 1 or (len(loose) > 1 and alone.intersection(loose)):
-            doubtful.append(cell)
-    if lists := [cell for cell, parts in sites.items() if len(parts) > 1]:
-        grid.notes.append(f"an outage for each site of {quoted(lists, 3)}")
-    if doubtful:
-        reading.warn(
-            grid.name,
-            f"{quoted(doubtful, 3)} may list several sites, but counts as one "
-            f"({count_of(len(doubtful), 'such name')} in all). If it is a list, give each site a row.",
-        )
-    return sites
-
-
-def warn_of_look_alikes(sites: Sequence[str], known: Collection[str], grid: Grid, reading: Reading) -> None:
-    first: dict[str, str] = {}
-    pairs = {}
-    for site in dict.fromkeys([*known, *sites]):
-        for key in _spellings(site):
-            if (other := first.setdefault(key, site)) != site and site not in known:
-                pairs[f"{other!r} and {site!r}"] = True
-    if pairs:
-        reading.warn(
-            grid.name,
-            f"{'; '.join(list(pairs)[:5])} look alike, but count as different sites "
-            f"({count_of(len(pairs), 'such pair')} in all). If they are one, spell them alike.",
-        )
-
-
-def _spellings(site: str) -> Iterator[str]:
-    """The name without case, accents and punctuation, and that with a letter of a long word left out."""
-    words = words_of(site[:200])
-    yield "".join(words) or site
-    for at, word in enumerate(words):
-        for cut in range(len(word) if len(word) > 5 and word.isalpha() else 0):
-            yield "".join([*words[:at], word[:cut], word[cut + 1 :], *words[at + 1 :]])
-
 
 _OPEN = {*BLANKS, "open", "ongoing", "still down", "now", "present", "tbd"}
 # Numbers in these ranges are dates: days to a step, the count at 1970, and what the user knows them as.
@@ -91,6 +44,11 @@ _CLOCKS = {
 }
 _MISSING = {"na", "n/a", "#n/a", "nan", "nat", "null", "none"}  # how programs write a blank
 _UNKNOWN = {"unknown", "?"}
+_CANCELLED = re.compile(
+    r"(cancel+ed|cancel|withdrawn|void(ed)?|rejected|called off|storniert|abgesagt|annule|cancelado)\b"
+)
+# Zones whose names are used elsewhere too, with those that show the usual one to be meant.
+_SHARED_NAMES = {"cst": {"cdt", "est", "edt", "mst", "mdt", "pst", "pdt"}, "bst": {"gmt", "cet", "cest"}}
 
 
 @dataclass
@@ -104,6 +62,8 @@ class OutageLog:
     unit: float = 1.0  # of those numbers, in days
     resolution: float = 0.0  # 1 where there are dates without times
     order_known: bool = True
+    zoned: bool = False  # some times have a zone, and so all are in UTC
+    whole_days: bool = False  # every time is a date's midnight
     unused: dict[str, list[int]] = field(default_factory=dict)  # the rows left out, by the reason
     events: list[str] | None = None  # each outage's event, "" where it has none; None without such a column
 
@@ -112,7 +72,12 @@ class OutageLog:
 
 
 def read_log(
-    grid: Grid, reading: Reading, order: Order | None, unit: str | None, known: Collection[str] = ()
+    grid: Grid,
+    reading: Reading,
+    order: Order | None,
+    unit: str | None,
+    known: Collection[str] = (),
+    inclusive_end: bool | None = None,
 ) -> OutageLog:
     """`known` has the sites of the network that the log is for, if there is one."""
     header = find_log_header(grid, reading)
@@ -126,13 +91,11 @@ def read_log(
     for role in {"start_time", "end_time"} & cells.keys():
         _refuse_hours(header, role, cells[role])
     log = _read_times(header, rows, cells, order, unit)
-    if "duration" in cells and np.isnan(log.ends).any():
-        missing = np.isnan(log.ends)
-        log.ends[missing] = (log.starts + _durations(header, rows, cells["duration"], unit))[missing]
+    _settle_ends(log, header, rows, cells, unit, inclusive_end)
     if "event" in cells:
         log.events = _event_names(cells["event"], grid)
     sites = sites_by_cell(cells["site"], known, grid, reading)
-    _keep_usable(log, cells, sites, (rows + grid.first_row).tolist())
+    _keep_usable(log, cells, sites, (rows + grid.first_row).tolist(), _cancelled(header, rows))
     warn_of_look_alikes(log.sites, known, grid, reading)
     for reason, numbers in log.unused.items():
         listed = some([str(number) for number in numbers[:6]])
@@ -140,8 +103,92 @@ def read_log(
     if not log.sites:
         reason, numbers = max(log.unused.items(), key=lambda item: len(item[1]))
         fix = "Each row needs a site, a start such as 2024-03-31 14:00, and an end or a duration."
+        fix = "Write its offset from UTC instead, as in 2024-03-31 14:00 +05:30." if "zone" in reason else fix
         raise InputError(f"no row can be used: this one has {reason}", f"{grid.name}, row {numbers[0]}", fix)
     return log
+
+
+def _settle_ends(
+    log: OutageLog,
+    header: Header,
+    rows: Ints,
+    cells: dict[str, list[str]],
+    unit: str | None,
+    inclusive: bool | None,
+) -> None:
+    """An end counts before a duration, which shows how the ends are meant and stands in for those that are missing."""
+    if log.order and (far := far_future(log.starts, log.ends)).any():
+        header.grid.notes.append(f"the end {cells['end'][far.argmax()]!r} is read as none")
+        log.ends[far] = np.nan
+        for role in cells.keys() & {"end", "end_time"}:
+            cells[role] = ["" if none else text for text, none in zip(cells[role], far, strict=True)]
+    times = np.concatenate([log.starts, log.ends])
+    whole = log.unit == 1 and not (times % 1 > 0).any() and "start_time" not in cells
+    log.whole_days = bool(log.resolution or (whole and log.order))
+    dated = ~np.isnan(log.ends) & (whole or _without_time(cells, log.order))
+    durations, step = np.full(len(rows), np.nan), None
+    if (
+        "duration" in cells
+        and (np.isnan(log.ends) & [text not in BLANKS for text in cells["duration"]]).any()
+    ):
+        durations = _durations(header, rows, cells["duration"], unit)
+    elif "duration" in cells:
+        aside = Header(replace(header.grid, notes=[]), header.row, replace(header.reading, notes=Notes()))
+        aside.roles = header.roles
+        with suppress(InputError):
+            durations = _durations(aside, rows, cells["duration"], unit)
+    if "duration" in cells and (named := header.measure(header.roles["duration"]).unit or unit):
+        step = UNIT_DAYS[named]
+    if counts_last_day(header, log.ends - log.starts, dated, durations, inclusive):
+        log.ends[dated & (log.ends >= np.floor(log.starts))] += 1
+    if step:
+        # Dates alone give no length to an outage within a day.
+        log.ends[dated & (log.ends == log.starts) & (durations > 0) & (durations < 1)] = np.nan
+        slack = np.where(dated, max(step, 1.0), step + UNITS["hours"])  # clocks change by an hour
+        warn_of_disagreement(header, rows, log.ends - log.starts, durations, slack)
+    log.ends = np.where(np.isnan(log.ends), log.starts + durations, log.ends)
+
+
+def _without_time(cells: dict[str, list[str]], order: Order | None) -> Flags:
+    """The rows whose end is a date alone."""
+    ends = cells.get("end", [""] * len(cells["site"]))
+    bare = {
+        text for text in set(ends) if order and (moment := parse_moment(text, order)) and not moment.timed
+    }
+    clocks = cells.get("end_time", [""] * len(ends))
+    return np.array([text in bare and clock in BLANKS for text, clock in zip(ends, clocks, strict=True)])
+
+
+def _cancelled(header: Header, rows: Ints) -> list[str]:
+    """For each row that did not take place, the words that say so."""
+    if (column := status_column(header)) is None:
+        return [""] * len(rows)
+    heading, texts = header.cells[column], header.grid.texts(column, rows)
+    flag = _CANCELLED.match(words_of(heading)[-1])
+    off = {
+        text
+        for text in set(texts)
+        if _CANCELLED.match(" ".join(words_of(text))) or (flag and FLAGS.get(text.casefold()))
+    }
+    if off:
+        kept = next((text for text in texts if text not in off), "VALUE")
+        how = header.reading.how_to_filter(heading, kept)
+        header.grid.notes.append(f"to choose the rows by {heading!r} yourself, give {how}")
+    return [f"{text!r} under {heading!r}" if text in off else "" for text in texts]
+
+
+def _note_zones(header: Header, texts: Collection[str]) -> None:
+    named = {zone for text in texts if (zone := zone_in(text).casefold()) in ZONES and ZONES[zone]}
+    if named:
+        header.grid.notes.append(
+            ", ".join(f"{zone.upper()} is UTC{ZONES[zone]:+g}" for zone in sorted(named))
+        )
+    for zone in sorted(named & _SHARED_NAMES.keys()):
+        if _SHARED_NAMES[zone].isdisjoint(zone_in(text).casefold() for text in texts):
+            taken = f"{zone.upper()} is taken as UTC{ZONES[zone]:+g}, though other zones have that name too"
+            header.reading.warn(
+                header.grid.name, f"{taken}. For one of those, write its offset, as in +08:00."
+            )
 
 
 def _refuse_hours(header: Header, role: str, texts: list[str]) -> None:
@@ -171,13 +218,22 @@ def _read_times(
         header.reading.warn(
             header.grid.name, "only some times have a time zone; the others are taken as UTC."
         )
+    _note_zones(header, {*texts, *cells.get("start_time", ()), *cells.get("end_time", ())})
     if known:
         header.grid.notes.append(f"dates are read {order}")
     timed = "start_time" in cells or any(moment.timed for moment in moments)
     starts, ends = read[order]
     if header.roles.get("end") == header.roles["start"]:
         ends[ends < starts] += 1  # past midnight
-    return OutageLog(cells["site"], starts, ends, order, resolution=0.0 if timed else 1.0, order_known=known)
+    return OutageLog(
+        cells["site"],
+        starts,
+        ends,
+        order,
+        resolution=0.0 if timed else 1.0,
+        order_known=known,
+        zoned=any(moment.zoned for moment in moments),
+    )
 
 
 def _moments(cells: dict[str, list[str]], role: str, order: Order) -> Floats:
@@ -227,7 +283,7 @@ def _find_order(
 def _numbered_times(header: Header, rows: Ints, cells: dict[str, list[str]], unit: str | None) -> OutageLog:
     starts = _numbers(header, rows, "start", cells["start"])
     ends = _numbers(header, rows, "end", cells["end"]) if "end" in cells else np.full(len(rows), np.nan)
-    usual, named = np.nanmedian(starts), unit_of(header, "start")
+    usual, named = np.nanmedian(starts), header.measure(header.roles["start"]).unit
     for (least, most), (scale, epoch, kind) in _CLOCKS.items():
         if (
             least < usual < most
@@ -259,7 +315,7 @@ def _numbers(header: Header, rows: Ints, role: str, texts: list[str]) -> Floats:
 
 
 def _scale(header: Header, role: str, stated: str | None) -> float:
-    unit, heading = unit_of(header, role) or stated, header.cells[header.roles[role]]
+    unit, heading = header.measure(header.roles[role]).unit or stated, header.cells[header.roles[role]]
     if stated not in (None, unit):
         cause = f"the column {heading!r} is in {unit}, not {stated}"
         raise InputError(cause, header.place, f"Leave out {header.reading.how('unit', str(stated))}.")
@@ -270,29 +326,39 @@ def _scale(header: Header, role: str, stated: str | None) -> float:
             f"{heading!r} has no unit, and is read as days. If that is wrong, give one, as in {how}.",
         )
     header.grid.notes.append(f"{heading!r} is in {unit or 'days'}")
-    return UNITS[unit or "days"]
+    return UNIT_DAYS[unit or "days"]
 
 
 def _keep_usable(
-    log: OutageLog, cells: dict[str, list[str]], sites: dict[str, list[str]], numbers: list[int]
+    log: OutageLog,
+    cells: dict[str, list[str]],
+    sites: dict[str, list[str]],
+    numbers: list[int],
+    cancelled: list[str],
 ) -> None:
     """Leaves an outage for each site of each row that can be used."""
     outages = [(at, site) for at, cell in enumerate(log.sites) for site in sites[cell]]
     latest: dict[str, float] = defaultdict(lambda: -math.inf)
     for at, site in outages:
-        latest[site] = max(latest[site], log.starts[at])
+        if not cancelled[at]:
+            latest[site] = max(latest[site], log.starts[at])
     closing = [cells[role] for role in ("end_time", "end", "duration") if role in cells]
     closing = [texts for texts in closing if texts != cells["start"] or "end_time" not in cells]
     kept, log.sites = [], []
     for at, site in outages:
         start, end = log.starts[at], log.ends[at]
         still_down = math.isnan(end) and {texts[at].casefold() for texts in closing} <= _OPEN | _MISSING
+        zone = _unknown_zone(cells, at) if math.isnan(start + end) else ""
         faults = {
+            cancelled[at]: bool(cancelled[at]),
             "no site": not site,
+            f"the unknown time zone {zone!r}": bool(zone),
             "no start that can be read": math.isnan(start),
             "no end, though a later outage shows that it ended": still_down and start < latest[site],
             "no end that can be read": math.isnan(end) and not still_down,
             "an end before the start": end < start,
+            # With dates alone it is an outage of under a day, of which `open_log` warns.
+            "no length": end == start and not log.whole_days,
         }
         if reason := next((reason for reason, found in faults.items() if found), None):
             if numbers[at] not in log.unused.setdefault(reason, [])[-1:]:
@@ -302,6 +368,16 @@ def _keep_usable(
             log.sites.append(site)
     log.starts, log.ends = log.starts[kept], np.where(np.isnan(log.ends[kept]), math.inf, log.ends[kept])
     log.events = log.events and [log.events[at] for at in kept]
+
+
+def _unknown_zone(cells: dict[str, list[str]], row: int) -> str:
+    texts = (cells[role][row] for role in ("start", "start_time", "end", "end_time") if role in cells)
+    unread = (
+        text
+        for text in texts
+        if parse_time(text) is None and not any(parse_moment(text, order) for order in ORDERS)
+    )
+    return next(filter(None, map(zone_in, unread)), "")
 
 
 def _event_names(texts: Sequence[str], grid: Grid) -> list[str]:

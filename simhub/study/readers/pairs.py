@@ -35,10 +35,24 @@ class Pairs:
     long: bool = False
     repeated: Flags | None = None
     coverage: Coverage = Coverage()
+    totals: bool = False  # a row or a column of them has been left out
+    # Without labels: the readings for other counts of sites, and whether the file makes `values` no likelier.
+    others: list[Floats] = field(default_factory=list)
+    undecided: bool = False
 
     @property
     def sites(self) -> list[str]:
         return list(dict.fromkeys([*self.origins, *self.destinations]))
+
+    @property
+    def sizes(self) -> list[int]:
+        """The counts of sites that a matrix without labels fits, the likeliest first."""
+        return [len(values) for values in (self.values, *self.others)]
+
+    def label(self, sites: Sequence[str]) -> None:
+        """Gives a matrix without labels its sites, which must be as many as one of its `sizes`."""
+        self.values = [self.values, *self.others][self.sizes.index(len(sites))]
+        self.origins = self.destinations = sites
 
     def place(self, site: str) -> str:
         return self.locate(site) if self.locate else self.name

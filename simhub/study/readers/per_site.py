@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,12 +13,11 @@ from simhub.core.instance import HUB_DEFAULTS
 from simhub.study.readers.delimited import ONE_COLUMN
 from simhub.study.readers.grid import Grid, quoted
 from simhub.study.readers.headers import Header, rows_above
+from simhub.study.readers.hub_columns import HubColumn, hub_fit, read_hub_column
 from simhub.study.readers.numbers import is_number, is_text, parse
 from simhub.study.readers.pairs import nearest
-from simhub.study.readers.sites import read_hub_column
 from simhub.study.readers.source import Reading
-from simhub.study.readers.wording import is_index, likeness, squeezed
-from simhub.study.schema.hub import SHARES
+from simhub.study.readers.wording import is_index, likeness
 
 _MATCHED = 50  # unknown sites, for which a near match is sought
 
@@ -27,8 +26,9 @@ _MATCHED = 50  # unknown sites, for which a near match is sought
 class PerSite:
     """One key's values, and the headings that they stood under."""
 
-    values: list[float] | dict[str, float]
-    headings: Collection[str] = ()  # squeezed
+    column: HubColumn
+    sites: list[str] | None = None  # of its numbers; None where they are in site order
+    headings: Collection[str] = ()
 
 
 def read_per_site(
@@ -42,7 +42,7 @@ def read_per_site(
     rows = np.array(
         [
             row
-            for row in range(first, grid.height)
+            for row in grid.below(first - 1).tolist()
             if counts[row] and not _is_note(grid, row, counts[row], listed)
         ]
     )
@@ -51,19 +51,19 @@ def read_per_site(
     if ids is None and (empty := [at for at in header.candidates("site") if at not in columns]):
         ids = header.take("site", empty[0])  # so that its blanks are reported
     if ids is None and len(columns) > 1 and header.row < 0:
-        return _rows_of_values(grid, rows, columns, key, reading)
+        return _rows_of_values(header, rows, columns, key)
     others = [at for at in header.free() if at in columns or header.cells[at]]
     column = header.take(key, _value_column(header, others, key))
     header.check_widths(rows)
     header.note()
-    headings = [squeezed(cell) for cell in header.cells]
+    read = read_hub_column(header, column, rows, key)
     if ids is not None:
-        return PerSite(_by_site(header, rows, key, sites, listed), headings)
-    values = read_hub_column(grid, column, rows, key, reading)
-    if (blank := np.isnan(values)).any():
+        values = _by_site(header, rows, read, sites, listed)
+        return PerSite(replace(read, numbers=np.array(list(values.values()))), list(values), header.cells)
+    if (blank := np.isnan(read.numbers)).any():
         raise InputError(f"the {key} is blank", grid.place(rows[blank.argmax()]), "Fill it in.")
-    grid.notes.append(f"{len(values):,} values in site order")
-    return PerSite(values.tolist(), headings)
+    grid.notes.append(f"{len(rows):,} values in site order")
+    return PerSite(read, None, header.cells)
 
 
 def _open(name: str, place: str, key: str, reading: Reading, listed: Collection[str]) -> Grid:
@@ -74,8 +74,14 @@ def _open(name: str, place: str, key: str, reading: Reading, listed: Collection[
         reading.notes.by_file.pop()
         grid = reading.text_grid(*reading.text(data, name), name, separator)
     if _sites_run_across(grid, listed):
-        rows = [[cell for cell in column.cells(0, grid.height) if cell != ""] for column in grid.columns]
-        return Grid.of_rows(f"{grid.name} (rows and columns swapped)", rows)
+        filled = ([column.cells(row, row + 1)[0] for column in grid.columns] for row in grid.head)
+        rows = [[cell for cell in cells if cell != ""] for cells in zip(*filled, strict=True)]
+        swapped = Grid.of_rows(f"{grid.name} (rows and columns swapped)", rows)
+        order = list(grid.head)
+        swapped.percents = grid.percents and {
+            (at, order.index(row)) for row, at in grid.percents if row in order
+        }
+        return replace(swapped, notes=grid.notes)
     return grid
 
 
@@ -90,7 +96,7 @@ def _find_header(grid: Grid, key: str, reading: Reading, listed: Collection[str]
         return Header(grid, first, reading), first + 1
     above = [row for row in above if head[row][0] not in listed]
     worded = [
-        row for row in above if any(likeness(cell, key) or likeness(cell, "site") > 1 for cell in head[row])
+        row for row in above if any(hub_fit(cell, key) or likeness(cell, "site") > 1 for cell in head[row])
     ]
     full = [row for row in above if sum(map(bool, head[row][1:])) >= sum(map(bool, head[first][1:]))]
     return Header(grid, (worded or full or [-1])[-1], reading), above[-1] + 1 if above else 0
@@ -154,7 +160,7 @@ def _id_column(
     header: Header, rows: Ints, columns: list[int], key: str, listed: Collection[str]
 ) -> int | None:
     grid = header.grid
-    possible = [at for at in columns if not likeness(header.cells[at], key)] if len(columns) > 1 else []
+    possible = [at for at in columns if not hub_fit(header.cells[at], key)] if len(columns) > 1 else []
     if header.row < 0:
         possible = possible[:1] if len(rows) > 1 or is_text(grid.text(rows[0], columns[0])) else []
     texts = {at: grid.texts(at, rows) for at in possible}
@@ -177,7 +183,8 @@ def _id_column(
 
 
 def _value_column(header: Header, columns: list[int], key: str) -> int:
-    found = header.candidates(key)
+    fits = {at: hub_fit(header.cells[at], key) for at in header.free()}
+    found = header.named(key) or [at for at, fit in fits.items() if fit and fit == max(fits.values())]
     rest = [at for at in columns if header.row < 0 or not is_index(header.cells[at]) or len(columns) == 1]
     found = found or [at for at in rest if not likeness(header.cells[at], "name")]
     if len(found) != 1:
@@ -188,33 +195,34 @@ def _value_column(header: Header, columns: list[int], key: str) -> int:
             f"Head one of them {key!r}.",
         )
     heading = header.cells[found[0]]
-    other = next((other for other in HUB_DEFAULTS if other != key and likeness(heading, other)), None)
-    if other or ("%" in heading and key in SHARES):
-        fix = f"Head the column {key!r}" + ("." if other else ", and write 5% or 0.05 in its cells.")
-        raise InputError(f"the column {heading!r} does not hold the {key} as it is", header.place, fix)
+    fit = hub_fit(heading, key) or bool(
+        header.named(key) and not any(likeness(heading, one) for one in HUB_DEFAULTS)
+    )
+    if not fit and any(hub_fit(heading, other) > 2 for other in HUB_DEFAULTS):
+        cause = f"the column {heading!r} does not hold the {key} as it is"
+        raise InputError(cause, header.place, f"Head the column {key!r}.")
     return found[0]
 
 
-def _rows_of_values(grid: Grid, rows: Ints, columns: list[int], key: str, reading: Reading) -> PerSite:
+def _rows_of_values(header: Header, rows: Ints, columns: list[int], key: str) -> PerSite:
     """Several values to a line, read line by line."""
-    block = np.column_stack([read_hub_column(grid, at, rows, key, reading) for at in columns]).ravel()
+    grid, read = header.grid, [read_hub_column(header, at, rows, key) for at in columns]
+    block = np.column_stack([column.numbers for column in read]).ravel()
     values = block[~np.isnan(block)]
     if np.isnan(block[: len(values)]).any() and grid.separator != " ":
         row, at = divmod(int(np.isnan(block).argmax()), len(columns))
         raise InputError(f"the {key} is blank", grid.place(rows[row], columns[at]), "Fill it in.")
     grid.notes.append(f"{len(values):,} values of {key} in site order")
-    return PerSite(values.tolist())
+    return PerSite(replace(read[0], numbers=values))
 
 
 def _by_site(
-    header: Header, rows: Ints, key: str, sites: Sequence[str], listed: Collection[str]
+    header: Header, rows: Ints, column: HubColumn, sites: Sequence[str], listed: Collection[str]
 ) -> dict[str, float]:
     grid, reading = header.grid, header.reading
     ids = grid.texts(header.roles["site"], rows)
     values: dict[str, float] = {}
-    for row, site, value in zip(
-        rows, ids, read_hub_column(grid, header.roles[key], rows, key, reading), strict=True
-    ):
+    for row, site, value in zip(rows, ids, column.numbers, strict=True):
         if not site and not np.isnan(value):
             raise InputError("the row has no site", grid.place(row), "Fill it in, or delete the row.")
         if not np.isnan(value) and values.setdefault(site, float(value)) != value:
@@ -227,7 +235,9 @@ def _by_site(
         reading.warn(place, f"{outside_network(unknown, missing)}.")
     if "default" in values and "default" not in listed:
         if missing:
-            grid.notes.append(f"the 'default' row gives {quoted(missing)} a {key} of {values['default']:g}")
+            grid.notes.append(
+                f"the 'default' row gives {quoted(missing)} a {column.key} of {values['default']:g}"
+            )
         return dict.fromkeys(missing, values.pop("default")) | values
     return values
 

@@ -12,10 +12,10 @@ from simhub.core.instance import HUB_DEFAULTS
 from simhub.core.network import distances
 from simhub.study.readers.grid import Grid, quoted, some
 from simhub.study.readers.headers import Header, best_row, numbered_header
-from simhub.study.readers.numbers import Kind, is_number, is_text, read_numbers, refuse_negative
+from simhub.study.readers.hub_columns import HubColumn, hub_fit, read_hub_column
+from simhub.study.readers.numbers import is_number, is_text, read_numbers, refuse_negative
 from simhub.study.readers.source import Reading
-from simhub.study.readers.wording import count_known, is_index, likeness, squeezed
-from simhub.study.schema.hub import SHARES, fault_in
+from simhub.study.readers.wording import count_known, is_index, likeness, other_meaning, squeezed, words_of
 
 _NEAR_SHARE = 0.01  # of the network's extent
 _NEAR_KM = 10.0
@@ -30,7 +30,11 @@ def judge_repeats(header: Header, repeats: Mapping[str, list[int]], used: Ints) 
         first, second = repeats[apart[0]][:2]
         cause = f"site {apart[0]!r} is listed twice, first in row {first + grid.first_row}"
         cause += f", and so are {quoted(apart[1:], 12)}" if apart[1:] else ""
-        raise InputError(cause, grid.place(second), "Keep one row for each site.")
+        fix = "Keep one row for each site."
+        if not header.named("site"):
+            taken = header.cells[header.roles["site"]]
+            fix += f" If {taken!r} does not hold the sites' ids, give {header.how_to_name('site')}."
+        raise InputError(cause, grid.place(second), fix)
     header.reading.warn(
         grid.place(next(iter(repeats.values()))[1]),
         f"{quoted(list(repeats))} is listed again at nearly the same place, and its first row is taken "
@@ -79,10 +83,6 @@ def warn_of_degrees(header: Header, coordinates: Floats) -> None:
 
 
 _AXES = (("longitude", "latitude"), ("x", "y"))
-FLAGS = dict.fromkeys(
-    ["true", "t", "yes", "y", "1", "1.0", "x", "wahr", "ja", "vrai", "oui", "si", "sí"], 1.0
-)
-FLAGS |= dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "nein", "faux", "non"], 0.0)
 
 
 def best_header(grid: Grid, reading: Reading) -> Header:
@@ -125,12 +125,20 @@ class SiteTable:
             header.require_named(role)
         for role in (*_AXES[0], *_AXES[1], "demand", *HUB_DEFAULTS):
             header.find(role)
+        claimed = {at for role in reading.options.columns for at in header.named(role)}
+        for key in (key for key in HUB_DEFAULTS if key not in header.roles):
+            stated = [at for at in header.free() if at not in claimed and hub_fit(header.cells[at], key) == 3]
+            if len(stated) == 1:
+                header.take(key, stated[0])
         self._below = grid.below(header.row)
         self.rows: dict[str, int] = {}
         self._repeats: dict[str, list[int]] = {}
 
     def possible_ids(self) -> set[str]:
-        return {text for at in self._id_columns()[:2] for text in self.grid.labels(at, self._below)[0]} - {""}
+        columns, headings = self._id_columns()[:2], self.header.cells
+        if columns and likeness(headings[columns[0]], "site"):
+            columns = [at for at in columns if not is_index(headings[at])]  # small numbers would pass for ids
+        return {text for at in columns for text in self.grid.labels(at, self._below)[0]} - {""}
 
     def _id_columns(self) -> list[int]:
         """The columns that could hold the ids, the likeliest first."""
@@ -148,7 +156,26 @@ class SiteTable:
             for at in filled
             if rank(at)[:3] != (0, 0, True) or at <= min(header.roles.values(), default=at)
         ]
-        return header.named("site") or sorted(filled, key=rank)
+        # A zone that several sites share is no id, where another column tells them all apart.
+        own = [at for at in filled if self._repeated(at) == 0 and self._could_be_id(at)]
+        shared = [at for at in filled if own and rank(at)[0] > -4 and self._repeated(at) >= 0.2]
+        shared = [at for at in shared if not {"id", "code"} & set(words_of(header.cells[at]))]
+        ids = [at for at in own if shared and other_meaning(header.cells[at]) == "an identifier"]
+        return header.named("site") or sorted(
+            filled, key=lambda at: (at in shared, at not in ids[:1], rank(at))
+        )
+
+    def _repeated(self, column: int) -> float:
+        """The share of the first rows that repeat a column's cell at another place."""
+        axes = [self.header.roles[axis] for axis in (*_AXES[0], *_AXES[1]) if axis in self.header.roles]
+        body = [cells for row, cells in self.grid.head.items() if row > self.header.row and cells[column]]
+        places = {(cells[column], *(cells[at] for at in axes)) if axes else tuple(cells) for cells in body}
+        return 1 - len({cells[column] for cells in body}) / len(places) if places else 0.0
+
+    def _could_be_id(self, column: int) -> bool:
+        heading = self.header.cells[column]
+        named = likeness(heading, "site") or "name" in words_of(heading)
+        return bool(named or other_meaning(heading) == "an identifier") and not is_index(heading)
 
     def identify(self, mentioned: Collection[str]) -> None:
         """Take as ids the column that has most of the sites which other tables mention."""
@@ -162,6 +189,8 @@ class SiteTable:
             if shared[at] and (likeness(header.cells[at], "site") or likeness(header.cells[at], "name"))
         ]
         column = max(worded or shared, key=shared.__getitem__, default=None)
+        if column is not None and self._repeated(column) >= 0.2 and shared[columns[0]] > shared[column]:
+            column = columns[0]
         filled = np.any([grid.columns[at].filled() for at in range(len(grid.columns))], axis=0)
         rows = self._below[filled[self._below]]
         ids = (
@@ -198,7 +227,7 @@ class SiteTable:
         for heading in (self.header.cells[at] for at in self.header.free()):
             plain = squeezed(heading)
             near = [key for key in keys if key in plain] or difflib.get_close_matches(plain, keys, 1, 0.8)
-            if near:
+            if near := near or [plain for plain, key in keys.items() if hub_fit(heading, key)]:
                 how = self.reading.how_to_name(keys[near[0]], heading)
                 self.reading.warn(
                     self.header.place,
@@ -227,8 +256,8 @@ class SiteTable:
         names = self.grid.texts(self.header.roles["name"], self._rows(sites))
         return [name or site for name, site in zip(names, sites, strict=True)]
 
-    def hub_column(self, key: str, sites: Sequence[str]) -> Floats:
-        return read_hub_column(self.grid, self.header.roles[key], self._rows(sites), key, self.reading)
+    def hub_column(self, key: str, sites: Sequence[str]) -> HubColumn:
+        return read_hub_column(self.header, self.header.roles[key], self._rows(sites), key)
 
     def demand(self) -> Floats:
         """Of every site in the table, with 0 for a blank."""
@@ -260,16 +289,3 @@ class SiteTable:
                 f"site {sites[at]!r} is at latitude 0 and longitude 0, in the open sea.",
             )
         return values, geographic
-
-
-def read_hub_column(grid: Grid, column: int, rows: Ints, key: str, reading: Reading) -> Floats:
-    """One of the [hub] values, with NaN for blanks."""
-    if key == "candidate":
-        flags = [FLAGS.get(text.casefold(), text or np.nan) for text in grid.texts(column, rows)]
-    else:
-        kind: Kind = "share" if key in SHARES else "limit" if key == "capacity" else "amount"
-        flags = read_numbers(grid, [column], rows, reading, kind)[:, 0].tolist()
-    for row, value in zip(rows, flags, strict=True):
-        if value == value and (fault := fault_in(key, value)):
-            raise InputError(f"{key} {fault}", grid.place(row, column))
-    return np.array(flags, dtype=float)

@@ -6,13 +6,16 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from simhub.base.arrays import Floats
-from simhub.base.errors import InputError
+from simhub.base.errors import InputError, suggest
+from simhub.base.text import count_of
+from simhub.core.units import DAYS_IN
 from simhub.study.files import Inputs
 from simhub.study.readers.archives import unpack
 from simhub.study.readers.delimited import text_grid
 from simhub.study.readers.encodings import code_page, decode_as, evident_encoding, foreign_words
-from simhub.study.readers.grid import Grid, label, quoted
+from simhub.study.readers.grid import Grid, label, quoted, some
 from simhub.study.readers.json_table import is_json, json_grid
+from simhub.study.readers.row_filter import Where, filter_rows
 from simhub.study.readers.tntp import is_tntp, tntp_grid
 from simhub.study.readers.workbook import Workbook, is_workbook
 
@@ -42,14 +45,19 @@ class Spelling(NamedTuple):
 
     setting: str
     column: str
+    where: str
 
     @classmethod
     def under(cls, table: str) -> "Spelling":
-        return cls(table + '.{key} = "{value}"', table + '.columns.{key} = "{value}"')
+        return cls(
+            table + '.{key} = "{value}"',
+            table + '.columns.{key} = "{value}"',
+            table + '.where = {{ "{key}" = "{value}" }}',
+        )
 
 
-IN_PYTHON = Spelling('{key}="{value}"', 'columns={{"{key}": "{value}"}}')
-AS_FLAGS = Spelling("--{key} {value}", '--column "{key}={value}"')
+IN_PYTHON = Spelling('{key}="{value}"', 'columns={{"{key}": "{value}"}}', 'where={{"{key}": "{value}"}}')
+AS_FLAGS = Spelling("--{key} {value}", '--column "{key}={value}"', '--where "{key}={value}"')
 
 
 @dataclass(frozen=True)
@@ -64,6 +72,17 @@ class ReadOptions:
     thousands: str | None = None  # the mark that separates thousands in flows, even in 1.31
     # Given the sites, costs for a network that has neither costs nor coordinates.
     fallback_costs: Callable[[Sequence[str]], Floats] | None = None
+    separator: str | None = None  # of the text files that have it
+    where: Where | None = None  # for the tables that have its columns. None where the user cannot give it
+    origins: str | None = None  # "rows" or "columns", of a matrix
+    day: float = 1.0  # in the study's unit of time, to which a heading's own unit is converted
+    # A period that the flows' heading names, and that the study has not converted.
+    flows_per: str | None = None
+    flow_days: float | None = None  # the time that the network's flows cover, once that is known
+
+    @property
+    def time_name(self) -> str:
+        return min(DAYS_IN, key=lambda name: abs(DAYS_IN[name] * self.day - 1))
 
 
 @dataclass(frozen=True)
@@ -72,6 +91,10 @@ class Notes:
 
     warnings: list[str] = field(default_factory=list)
     by_file: list[tuple[str, list[str]]] = field(default_factory=list)  # what was understood, for `check`
+    # The keys that took effect in some table, such as "separator" or "where.year". It has "day" once a heading's
+    # time has been converted, and "utc" once a log's zones have.
+    used: set[str] = field(default_factory=set)
+    headings: dict[str, None] = field(default_factory=dict)  # that `where` could have named
 
 
 @dataclass(frozen=True)
@@ -96,7 +119,27 @@ class Reading:
 
     def how_to_switch_on(self, key: str) -> str:
         in_python = self.options.spelling == IN_PYTHON
-        return self.how(key, "").replace('""', "True" if in_python else "true")
+        key = key.replace("_", "-") if self.options.spelling == AS_FLAGS else key
+        return self.how(key, "").replace('""', "True" if in_python else "true").rstrip()
+
+    def how_to_filter(self, column: str = "HEADING", value: str = "VALUE") -> str:
+        return self.options.spelling.where.format(key=column, value=value)
+
+    def require_used(self) -> None:
+        """Once the tables are read: refuses a key on how to read them that none of them took."""
+        options, used = self.options, self.notes.used
+        for column, values in (options.where or {}).items():
+            if f"where.{column}" not in used:
+                fix = suggest(column, self.notes.headings, "The columns are") or "Remove it."
+                raise InputError(
+                    f"no table has a column {column!r}", self.how_to_filter(column, values[0]), fix
+                )
+        for key, cause in (
+            ("separator", "no text file is separated by this"),
+            ("origins", "no table is a matrix"),
+        ):
+            if (value := getattr(options, key)) and key not in used:
+                raise InputError(cause, self.how(key, value), "Correct it or remove it.")
 
     def position(self, role: str) -> int | None:
         """The column of a role that is named by its number, as in "#3"."""
@@ -108,6 +151,10 @@ class Reading:
 
     def warn(self, place: str, text: str) -> None:
         self.notes.warnings.append(f"{place}: {text}")
+
+    def note(self, name: str, text: str) -> None:
+        """For `check`, of a file that has been read already."""
+        self.notes.by_file.append((name, [text]))
 
     def learn(self, texts: Iterable[str]) -> None:
         self.words.update(foreign_words(" ".join(texts)))
@@ -174,15 +221,33 @@ class Reading:
     def text_grid(
         self, text: str, encoding: str, name: str, separator: str | None = None, data: bytes = b""
     ) -> Grid:
-        grid = text_grid(text, name, separator, data)
+        grid = text_grid(text, name, separator, data, self.options.separator)
+        if grid.separator == self.options.separator:
+            self.notes.used.add("separator")
         grid.notes.insert(0, encoding)
         return self.keep(grid)
 
     def keep(self, grid: Grid) -> Grid:
         if not grid.head:
             raise InputError("the table is empty", grid.name, "Fill it in, or name another.")
+        if self.options.where:
+            top = max(grid.head.values(), key=lambda cells: sum(map(bool, cells)))
+            self.notes.headings.update(dict.fromkeys(filter(None, top[:50])))
+            self.notes.used.update(f"where.{column}" for column in filter_rows(grid, self.options.where))
         self.notes.by_file.append((grid.name, grid.notes))
+        for doubt in (*grid.doubts, *self._hidden_rows(grid)):
+            self.warn(grid.name, doubt)
         return grid
+
+    def _hidden_rows(self, grid: Grid) -> Iterable[str]:
+        """A filter that was left on hides rows by chance as often as by intent, so they are read."""
+        if hidden := sorted(set(grid.hidden).intersection(grid.below(-1).tolist()) if grid.hidden else ()):
+            listed = some([str(row + grid.first_row) for row in hidden[:6]])
+            choose = f"choose the rows with {self.how_to_filter()}, or " * (self.options.where is not None)
+            yield (
+                f"the sheet has {count_of(len(hidden), 'hidden row')} ({listed}), read like the others. "
+                f"To leave hidden rows out, {choose}delete them."
+            )
 
     def text(self, data: bytes, name: str) -> tuple[str, str]:
         """A file's text, and a description of its encoding."""

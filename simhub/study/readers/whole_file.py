@@ -4,8 +4,9 @@ import re
 
 from simhub.base.errors import InputError
 from simhub.core.network import Network
-from simhub.study.readers.assemble import Assembled, Marked, assemble, check_zero_costs, read_tables
+from simhub.study.readers.assemble import Assembled, Marked, assemble, read_tables
 from simhub.study.readers.benchmark import Benchmark, is_benchmark, looks_swapped, read_benchmark
+from simhub.study.readers.cost_checks import settle_costs
 from simhub.study.readers.grid import Grid, quoted
 from simhub.study.readers.headers import Header
 from simhub.study.readers.json_table import is_json
@@ -50,7 +51,8 @@ def read_whole_file(
                 f"the titles say that the {found.first} come first", name, "Leave out first_matrix."
             )
         network = _in_order(network, name, first_matrix or found.first, reading)
-        check_zero_costs(network.cost, network.sites, name, reading)
+        settle_costs(cost := network.cost.copy(), network.sites, name, reading)
+        network = Network(network.flow, cost, network.sites)
     else:
         _not_needed(first_matrix, "the AP layout has only the flows' matrix", name, reading)
     notes = [encoding, f"the {found.layout} layout, for {len(network):,} sites"]

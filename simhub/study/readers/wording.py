@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import lru_cache
 from itertools import pairwise
 
@@ -33,7 +33,8 @@ WORDS = {role: text.split() for role, text in _WORDING.items()} | {
 _KNOWN = {word for words in WORDS.values() for word in words} | {"duration", "value"}
 # Words that stand beside another without changing what the column is: "Origin ID", "Latitude (deg)".
 _FILLERS = {"deg", "degrees", "dd", "decimal", "coord", "coordinate", "pos", *WORDS["site"], "name", "city"}
-_PERIODS = {
+PER = ("per", "pro", "par", "por", "a")
+PERIODS = {
     "hour": ("h hr stunde heure hora", "hourly"),
     "day": ("d tag jour dia", "daily"),
     "week": ("wk woche semaine semana", "weekly"),
@@ -91,15 +92,15 @@ def is_index(heading: str) -> bool:
     return bool(_INDEX.fullmatch(squeezed(heading)))
 
 
-def period_in(heading: str) -> str | None:
-    """The period that a heading such as "FFEPerWeek", "t/day" or "Annual tons" names."""
+def _names_period(heading: str) -> bool:
     words = words_of(heading.replace("/", " per "))
-    after_per = {word for before, word in pairwise(words) if before in ("per", "pro", "par", "por", "a")}
-    for period, (nouns, adjectives) in _PERIODS.items():
-        joined = any(word.endswith(f"per{period}") for word in words)
-        if joined or after_per & {period, *nouns.split()} or set(words) & set(adjectives.split()):
-            return period
-    return None
+    after_per = {word for before, word in pairwise(words) if before in PER}
+    return any(
+        any(word.endswith(f"per{period}") for word in words)
+        or after_per & {period, *nouns.split()}
+        or set(words) & set(adjectives.split())
+        for period, (nouns, adjectives) in PERIODS.items()
+    )
 
 
 def other_meaning(heading: str) -> str:
@@ -117,7 +118,9 @@ def other_meaning(heading: str) -> str:
         return "money"
     if likeness(heading, "cost") > likeness(heading, "flow"):
         return "a cost"
-    if counted or period_in(heading) or any(map(str.isdecimal, words)):  # "Week 12" heads that week's flows
+    if (
+        counted or _names_period(heading) or any(map(str.isdecimal, words))
+    ):  # "Week 12" heads that week's flows
         return ""
     if likeness(heading, "latitude") or likeness(heading, "longitude"):
         return "a coordinate"
@@ -138,6 +141,18 @@ def _counted(words: Iterable[str]) -> set[str]:
     return {*WORDS["flow"], *_GOODS}.intersection(words) - {"amount", "w"}
 
 
+def list_parts(text: str, known: Collection[str]) -> list[str] | None:
+    """The sites of a cell such as "A; B" or "A/B", if it holds nothing else. A name may have a mark of its own."""
+    if text in known:
+        return [text]
+    loose = r"[;|\n/+&→]|-?>|\s(?:and|or|then|-)\s"
+    for marks in (r"[;|\n]", r"[;|\n,]", r"[;|\n>]", r"[;|\n/]", loose, f"{loose}|,", r"\s"):
+        parts = [part.strip() for part in re.split(marks, text) if part.strip()]
+        if parts and all(part in known for part in parts):
+            return parts
+    return None
+
+
 def count_known(cells: Iterable[str]) -> int:
     """How many different cells are, or begin with, the wording of a heading."""
     short = {words_of(cell) for cell in cells if len(cell) < 40 and not re.search(r"[,;\t|]", cell)}
@@ -152,7 +167,7 @@ def likeness(heading: str, role: str) -> int:
     words, wording, whole = words_of(heading), WORDS[role], squeezed(heading)
     bare = squeezed(re.sub(r"[(\[].*", "", heading))
     if role in HUB_DEFAULTS:
-        # "repair_time (hours)" or "capacity %" must not pass for the same column in the study's own units.
+        # A heading such as "repair_time (hours)" needs converting, which `hub_fit` judges.
         return 4 if whole == wording[0] and "%" not in heading else 0
     if whole in wording or bare in wording:
         return 4 if wording[0] in (whole, bare) else 3

@@ -1,12 +1,24 @@
 """Reads the sheets of Excel and OpenDocument workbooks."""
 
+import datetime
 import io
 import re
 import zipfile
+from functools import cached_property
+from typing import Any
 
 from simhub.base.errors import InputError, suggest
-from simhub.study.readers.grid import Grid, as_cell
-from simhub.study.readers.limits import LIMITS, check_limit
+from simhub.study.readers.grid import Cell, Grid, Spot, as_cell, some
+from simhub.study.readers.limits import check_limit
+from simhub.study.readers.sheet_details import (
+    SheetDetails,
+    cell_name,
+    without_cells,
+    xls_book,
+    xls_details,
+    xlsx_details,
+    xlsx_part,
+)
 
 _DAMAGED = "Open it in a spreadsheet, and save it again as .xlsx without a password."
 
@@ -21,7 +33,7 @@ class Workbook:
     def __init__(self, data: bytes, name: str) -> None:
         from python_calamine import CalamineError, CalamineWorkbook
 
-        self.name = name
+        self.name, self._data = name, data
         try:
             self._archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
             if self._archive:
@@ -58,62 +70,94 @@ class Workbook:
 
         name = f"{self.name}#{sheet}"
         try:
-            faults = self._inspect(sheet, name)
-            rows = self._book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+            rows, details = self._values(sheet, name)
         except (CalamineError, zipfile.BadZipFile, OSError):
             raise InputError("the sheet is damaged", name, _DAMAGED) from None
-        cells = [[as_cell(value) for value in row] for row in rows]
-        for (row, column), fault in faults.items():
-            cells += [[] for _ in range(row + 1 - len(cells))]
-            cells[row] += [""] * (column + 1 - len(cells[row]))
-            cells[row][column] = fault
+        cells = [
+            [value if isinstance(value, str | float) else _typed(value) for value in row] for row in rows
+        ]
+        for (row, column), fault in details.faults.items():
+            if (row, column) not in details.strays:
+                cells += [[] for _ in range(row + 1 - len(cells))]
+                cells[row] += [""] * (column + 1 - len(cells[row]))
+                cells[row][column] = fault
+        filled, merged = _fill_merged(cells, details.merged)
         grid = Grid.of_rows(name, cells)
-        grid.notes.append("a sheet of a workbook")
+        grid.notes += ["a sheet of a workbook", *["a merged cell holds for each of its rows"] * filled]
+        grid.hidden = [row for row in details.hidden if row < len(cells) and _width(cells[row])]
+        grid.merged, grid.percents = merged, details.percents
+        if details.strays:
+            listed = some([cell_name(spot) for spot in details.strays[:6]])
+            grid.doubts.append(
+                f"cells far from the table are not read ({listed}). Delete them, or move them to it."
+            )
         return grid
 
-    def _inspect(self, sheet: str, name: str) -> dict[tuple[int, int], str]:
-        """The .xlsx cells that calamine would report as blank: errors, and formulas never calculated.
+    def _values(self, sheet: str, name: str) -> tuple[list[list[Any]], SheetDetails]:
+        """Calamine reports an error as a blank, and lays a sheet out in full, so the sheet is looked at first."""
+        from python_calamine import CalamineWorkbook
 
-        It also lays a sheet out in full, so one far-off cell could take all memory.
-        """
-        xml = self._xml(sheet)
-        extent = re.search(rb'<dimension ref="(?:\w+:)?([A-Z]+)(\d+)"', xml[:5000])
-        if not extent or _column(extent[1]) * int(extent[2]) > LIMITS["cells"]:
-            filled = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', xml)
-            width = max(map(_column, {letters for letters, _ in filled}), default=0)
-            check_limit(width * max((int(row) for _, row in filled), default=0), "cells", name)
-        if b't="e"' not in xml and b"<f" not in xml:
-            return {}
-        start = rb'<c r="([A-Z]+)(\d+)"'
-        errors = re.findall(start + rb'[^>]* t="e"[^>]*>(?:<f[^>]*>(?:[^<]*</f>)?)?<v>([^<]*)', xml)
-        formulas = re.findall(start + rb'(?![^>]*t="str")[^>]*><f>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>', xml)
-        return {
-            (int(row) - 1, _column(letters) - 1): prefix + text.decode(errors="replace")
-            for prefix, cells in (("", errors), ("=", formulas))
-            for letters, row, text in cells
-        }
+        book, details = self._book, SheetDetails()
+        if self._archive and (part := xlsx_part(self._archive, sheet)):
+            details = xlsx_details(self._archive, part, name)
+            if details.strays:
+                book = CalamineWorkbook.from_filelike(
+                    io.BytesIO(without_cells(self._archive, part, details.strays))
+                )
+        elif self._xls and sheet in self._xls.sheet_names():
+            details = xls_details(self._xls, sheet, name)
+            if details.strays:
+                rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False, nrows=details.extent[0])
+                return [row[: details.extent[1]] for row in rows[: details.extent[0]]], details
+        return book.get_sheet_by_name(sheet).to_python(skip_empty_area=False), details
 
-    def _xml(self, sheet: str) -> bytes:
-        from xml.etree import ElementTree
+    @cached_property
+    def _xls(self) -> Any:
+        return None if self._archive else xls_book(self._data)
 
-        if not self._archive:
-            return b""
-        try:
-            book = ElementTree.fromstring(self._archive.read("xl/workbook.xml"))
-            links = ElementTree.fromstring(self._archive.read("xl/_rels/workbook.xml.rels"))
-            entry = next(entry for entry in book.iterfind(".//{*}sheet") if entry.get("name") == sheet)
-            link = next(value for key, value in entry.items() if key.endswith("}id"))
-            target = next(part.attrib["Target"] for part in links if part.get("Id") == link)
-            return self._archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
-        except (KeyError, StopIteration, ElementTree.ParseError):
-            return b""  # .ods and .xlsb are laid out otherwise
+
+def _typed(value: Any) -> Cell:
+    """36:00 under the format h:mm comes as noon on the first day of the workbook's calendar."""
+    if not isinstance(value, datetime.date) or value.year > 1905 or value.year in (1902, 1903):
+        return as_cell(value)
+    moment = datetime.datetime.fromisoformat(value.isoformat())
+    zero = datetime.datetime(1904, 1, 1) if value.year > 1903 else datetime.datetime(1899, 12, 31)
+    leap = (
+        datetime.datetime(1900, 3, 1) <= moment < datetime.datetime(1904, 1, 1)
+    )  # it counts a 29 February 1900
+    minutes, seconds = divmod(round((moment - zero).total_seconds()) + 86_400 * leap, 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+def _fill_merged(cells: list[list[Cell]], ranges: list[tuple[Spot, Spot]]) -> tuple[bool, set[Spot]]:
+    """Repeats a merged cell down its rows. Returns whether any was, and the cells that lie under a number.
+
+    A title or a heading that is merged is only laid out so, and stays in one cell.
+    """
+    first = next((row for row, own in enumerate(cells) if _width(own) > 1), 0)
+    headings = first if cells and all(isinstance(cell, str) for cell in cells[first]) else first - 1
+    filled, covered = False, set[Spot]()
+    for (top, left), (bottom, right) in ranges:
+        if not headings < top < len(cells) or left >= len(cells[top]) or (value := cells[top][left]) == "":
+            continue
+        rows = [
+            row
+            for row in range(top, min(bottom + 1, len(cells)))
+            if _width(cells[row]) and left < len(cells[row])
+        ]
+        for row in rows[1:]:
+            cells[row][left], filled = value, True
+        if not isinstance(value, str):
+            columns = range(left, min(right + 1, len(cells[top])))
+            covered |= {(row, column) for row in rows for column in columns} - {(top, left)}
+    return filled, covered
+
+
+def _width(cells: list[Cell]) -> int:
+    return sum(cell != "" for cell in cells)
 
 
 def _is_table(grid: Grid) -> bool:
     """As against a sheet that is empty, or has only lines of prose."""
     rows = [[cell for cell in cells if cell] for cells in grid.head.values()]
     return any(len(cells) > 1 or re.fullmatch(r"[\d.,]+", cells[0]) for cells in rows)
-
-
-def _column(letters: bytes) -> int:
-    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))

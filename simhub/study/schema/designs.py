@@ -5,12 +5,21 @@ import re
 from functools import reduce
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Discriminator, Field, PlainValidator, Tag, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PlainValidator,
+    Tag,
+    model_validator,
+)
 
 from simhub.base.errors import suggest
 from simhub.core.design.design import Kind
 from simhub.study.schema.base import Amount, Count, Positive, Seed, Share, Table, site_id
 from simhub.study.schema.hub import SiteShares
+from simhub.study.schema.network import ColumnName
 from simhub.study.schema.rules import RuleSettings, SiteRules
 
 
@@ -63,10 +72,30 @@ Hubs = Annotated[Any, PlainValidator(_hubs)]
 Backups = Annotated[int, Field(ge=0)]
 
 
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+class DesignColumnSettings(Table):
+    """`columns` of a design's table: each a heading or a number."""
+
+    site: ColumnName | None = None
+    hub: ColumnName | None = None
+    backups: Annotated[list[ColumnName], BeforeValidator(_listed)] | None = None
+    fortified: ColumnName | None = None
+    spokes: ColumnName | None = None
+
+    def by_role(self) -> dict[str, str]:
+        """As the readers know them."""
+        named = {role: name for role, name in self if isinstance(name, str)}
+        return named | {f"backup {number}": name for number, name in enumerate(self.backups or (), 1)}
+
+
 class GivenDesign(SiteRules):
     """A design from a file. Its rules are checked, and not enforced."""
 
     file: str
+    columns: DesignColumnSettings | None = None
 
 
 class ModelSettings(Table):

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from simhub.study.schema.base import Amount, Count, Moment, Positive, Share, Site, Table, is_number
-from simhub.study.schema.network import FileName
+from simhub.study.schema.network import Conditions, FileName, Separator
 
 
 class SpellSettings(Table):
@@ -137,6 +137,9 @@ class HistorySettings(Table, serialize_by_alias=True):
     unit: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    separator: Separator | None = None
+    where: Conditions | None = None
+    inclusive_end: bool | None = None
 
     @model_validator(mode="after")
     def _folds_hold_something_out(self) -> Self:

@@ -8,11 +8,11 @@ from pydantic import PlainValidator, ValidationInfo, field_validator
 from simhub.study.schema.base import Table, is_number
 
 SHARES = {"failure_probability", "degraded_probability", "capacity_floor"}
-_TIMES = {"repair_time", "degraded_time"}
+TIMES = {"repair_time", "degraded_time"}
 
 
-def fault_in(key: str, value: Any) -> str | None:
-    """What is wrong with one site's value for a hub key, or None."""
+def fault_in(key: str, value: Any, by_site: bool = False) -> str | None:
+    """What is wrong with a value for a hub key, or None. One site's time may be 0, in case it never fails."""
     if key == "candidate":
         return None if value in (True, False) else f"must be true or false, but is {value!r}"
     if not is_number(value) or math.isnan(value):
@@ -20,7 +20,7 @@ def fault_in(key: str, value: Any) -> str | None:
     if key in SHARES and not 0 <= value <= 1:
         hint = f". For {value:g}%, write {value / 100:g}." if 1 < value <= 100 else ""
         return f"must be between 0 and 1, but is {value:g}{hint}"
-    if key in _TIMES and value <= 0:
+    if key in TIMES and (value < 0 or (value == 0 and not by_site)):
         return f"must be above 0, but is {value:g}"
     if value < 0:
         return f"must be 0 or more, but is {value:g}"
@@ -43,7 +43,7 @@ class SiteSettings(Table):
         else:
             entries = {} if value is None or isinstance(value, str) else {"": value}
         for subject, item in entries.items():
-            if fault := fault_in(str(info.field_name), item):
+            if fault := fault_in(str(info.field_name), item, by_site=bool(subject)):
                 raise ValueError(subject + fault)
         return value
 

@@ -6,7 +6,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from simhub.base.errors import suggest
 from simhub.core.units import DAYS_IN, TimeUnit, Units
+from simhub.study.readers.delimited import check_separator
 from simhub.study.readers.encodings import check_encoding
+from simhub.study.readers.row_filter import conditions
 from simhub.study.schema.base import Amount, Count, Positive, Table
 from simhub.study.schema.hub import HubSettings
 
@@ -72,6 +74,8 @@ def _by_number(column: object) -> object:
 
 ColumnName = Annotated[str, BeforeValidator(_by_number)]
 FileName = Annotated[str, Field(min_length=1)]
+Separator = Annotated[str, AfterValidator(check_separator)]
+Conditions = Annotated[dict[str, list[str]], BeforeValidator(conditions)]
 
 
 class NetworkSettings(Table):
@@ -84,7 +88,10 @@ class NetworkSettings(Table):
     sites: FileName | None = None
     links: Links | None = None
     columns: Annotated[dict[str, ColumnName], AfterValidator(_known_roles)] | None = None
+    where: Conditions | None = None
+    origins: Literal["rows", "columns"] | None = None
     count_rows: bool = False
+    separator: Separator | None = None
     encoding: Annotated[str, AfterValidator(check_encoding)] | None = None
     decimal: Literal[".", ","] | None = None
     thousands: Literal["."] | None = None

@@ -97,6 +97,8 @@ def _save(path, header, rows, form):
         return
     if form.format == "parquet":
         frame = pd.DataFrame(rows, columns=header)
+        for name in (name for name in frame if frame[name].dtype == object):  # a column has one type
+            frame[name] = [None if cell is None else str(cell) for cell in frame[name]]
         (frame.set_axis(range(5, 5 + len(rows))) if form.index and header else frame).to_parquet(path)
         return
     if form.index and header:

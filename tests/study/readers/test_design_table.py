@@ -16,10 +16,10 @@ TABLE = "site,hub,backup\nA,A,\nB,A,C\nC,C,\nD,C,\n"
 
 @pytest.fixture
 def read(tmp_path):
-    def case(text, network=NETWORK, name="today.csv", **settings):
+    def case(text, network=NETWORK, name="today.csv", columns=None, **settings):
         if text is not None:
             (tmp_path / name).write_text(text, encoding="utf-8")
-        settings = {"designs": {"today": {"file": name}}, "network": settings}
+        settings = {"designs": {"today": {"file": name, "columns": columns}}, "network": settings}
         return cases_of(Study(settings, network=network, folder=tmp_path))[0]
 
     return case
@@ -34,6 +34,11 @@ def read(tmp_path):
         "site,hub 2,hub 1\nA,,A\nB,C,A\nC,,C\nD,,C",
         "city,hub\nAyr,Ayr\nBath,Ayr; Cork\nCork,Cork\nDerry,Cork",
         "id,name,hub,hub name,hub km,backup\nA,Ayr,A,Ayr,0,\nB,Bath,A,Ayr,7,C\nC,Cork,C,Cork,0,\nD,Derry,C,Cork,9,",
+        "site,hub,backup\nB,A,C\nD,C,",
+        "site,hubs\nB,Ayr / Cork\nD,C",
+        "site,hub\nB,A then C\nD,C",
+        "hub,spokes,backup\nA,B,C\nC,C; D,",
+        "Hub,Sites served,Backup\nAyr,Bath,Cork\nCork,Cork and Derry,",
         ",site,hub,backup\n0,A,A,\n1,B,A,C\n2,C,C,\n3,D,C,",
     ],
 )
@@ -54,6 +59,7 @@ def test_a_hub_column_that_is_found_by_its_sites_alone_is_mentioned(read, headin
     [
         ("B,A,C", "B,Z,C", "row 3: unknown hub 'Z'"),
         ("B,A,C", "B,A,c", "row 3: unknown hub 'c'. Did you mean 'C'"),
+        ("B,A,C", "B,A,C/Z", "row 3: unknown hub 'Z'"),
         ("B,A,C", "Z,A,C", "row 3: unknown site 'Z'"),
         ("B,A,C\n", "", "row 4: there is no row for site 'B'"),
         ("D,C,", "B,C,", "row 5: site 'B' is listed twice, first in row 3"),
@@ -75,6 +81,22 @@ def test_rows_for_sites_that_the_study_leaves_out_are_skipped(read):
     assert read(TABLE, first=3).designs["today"] == Design(["A", "C"], {"B": ["A", "C"]})
     with pytest.raises(InputError, match="row 3: the hub 'C' is not among"):
         read(TABLE, first=2)
+
+
+def test_columns_settle_which_plan_is_read(read, tmp_path):
+    plans = "site,old hub,new hub,spare\nA,A,A,\nB,A,A,C\nC,A,C,\nD,A,C,"
+    with pytest.raises(InputError, match=r"several columns could be the hub.*designs\.today\.columns\.hub"):
+        read(plans)
+    assert read(plans, columns={"hub": "old hub"}).designs["today"].hubs == ("A",)
+    assert read(plans, columns={"hub": 3, "backups": "spare"}).designs["today"] == TODAY
+    assert read_design(tmp_path / "today.csv", columns={"hub": "new hub", "backups": ["spare"]}) == TODAY
+    with pytest.raises(InputError, match=r"no column 'nwe hub' for the hub\. Did you mean 'new hub'"):
+        read(plans, columns={"hub": "nwe hub"})
+
+
+def test_a_site_under_two_hubs_is_refused(read):
+    with pytest.raises(InputError, match="row 3: site 'B' is listed twice, first in row 2"):
+        read("hub,spokes\nA,B; D\nC,B")
 
 
 def random_design(random, sites):

@@ -51,7 +51,7 @@ def test_numbered_sites_in_another_order(files):
         ("A,0.1\nA,0.2\nC,0.1", "row 2: site 'A' is listed twice"),
         ("site,low,high\nA,0.1,0.2", "cannot tell which column"),
         ("site,repair_time\nA,0.5", "does not hold the failure_probability"),
-        ("site,down (%)\nA,0.5", "write 5% or 0.05"),
+        ("site,down (%)\nA,150", "row 2, column 2: failure_probability must be between 0 and 1"),
     ],
 )
 def test_faults(files, text, message):

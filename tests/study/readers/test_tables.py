@@ -128,7 +128,7 @@ def test_a_last_row_cut_after_its_origin_is_no_note(files):
         (",A,B,C\nA,0,1,0\nB,0,2\nC,4,0,0", "row 3: the matrix is ragged"),
         (",A,B,C\nA,0,1,0\nB,0,0,2,9\nC,4,0,0", "row 3, column 5"),
         (",A,B,C\nA,0,1,0\nB,0,0,2", "row for 'C'"),
-        (",A,B,C\nA,0,1,0\nB,0,x,2\nC,4,0,0", "row 3, column 3: 'x' is not a number"),
+        (",A,B,C\nA,0,1,0\nB,0,0,x\nC,4,0,0", "row 3, column 4: 'x' is not a number"),
         (",A,B,C\nA,0,1,0\nB,0,0,2\nB,4,0,0", "row 4: site 'B' has more than one row"),
         (",A,B,Total\nA,0,1,5\nB,3,0,3", "the column 'Total' is not the sum"),
         ("0,1\n1,0", "2 rows and no labels, but sites.csv has 3"),
