@@ -14,6 +14,7 @@ from simhub.base.arguments import as_path, require
 from simhub.base.errors import SimhubError, SimhubWarning, whole_number
 from simhub.base.reporter import Reporter
 from simhub.campaign.design_folder import design_into
+from simhub.campaign.designing import study_warnings
 from simhub.campaign.executors import usable_workers
 from simhub.campaign.rerun import run_again
 from simhub.campaign.runner import run_study
@@ -62,6 +63,8 @@ def design(study: Study | PathLike, out: PathLike | None = None) -> dict[str, De
     cases = cases_of(as_study(study))
     swept = bool(cases[0].values)
     designs = design_into(None if out is None else as_path(out, "out"), cases, Reporter())
+    for warning in study_warnings(cases, designs):
+        warnings.warn(warning, SimhubWarning, stacklevel=2)
     return _Designs(
         (f"{case}/{name}" if swept else name, found)
         for case, named in designs.items()

@@ -21,6 +21,8 @@ CaseEventCosts = Mapping[int, Mapping[str, EventCosts]]
 
 # Fewer cases than this have their events priced sooner than workers could start.
 MANY_CASES = 20
+# A refit takes half of these keys, down to so much.
+_HALVED = {"evaluations": 100, "samples": 1000}
 
 
 def folds_of(case: Case) -> list[Case]:
@@ -45,11 +47,14 @@ def fitted_designs(case: Case) -> list[str]:
 
 def shortened(settings: ModelSettings, folds: int) -> ModelSettings:
     """Together the folds get the time of one search, unless that is to end by its count of evaluations."""
-    if settings.evaluations is not None:
-        return settings
-    return settings.model_copy(
-        update={"time_limit": max(settings.time_limit / folds, min(settings.time_limit, 1.0))}
-    )
+    shorter: dict[str, float] = {
+        key: max(own // 2, min(own, least))
+        for key, least in _HALVED.items()
+        if (own := getattr(settings, key, None))
+    }
+    if settings.evaluations is None:
+        shorter["time_limit"] = max(settings.time_limit / folds, min(settings.time_limit, 1.0))
+    return settings.model_copy(update=shorter)
 
 
 def refit_cases(
