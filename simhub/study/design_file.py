@@ -6,11 +6,11 @@ import re
 import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, ValidationError
 
+from simhub.base.arguments import as_path, brief, require
 from simhub.base.errors import InputError, SimhubWarning, suggest
 from simhub.core.design.design import Design, Solve
 from simhub.core.design.plan import PeriodPlan, Route
@@ -21,6 +21,7 @@ from simhub.study.readers.design_table import read_design_table
 from simhub.study.readers.source import IN_PYTHON, Reading
 from simhub.study.schema.base import Site, Table, is_number, plain, site_id
 from simhub.study.schema.designs import DesignColumnSettings
+from simhub.study.site_names import design_by_id, ids_by_name
 
 
 def _route(value: Any) -> Route:
@@ -103,9 +104,9 @@ def read_design(path: str | os.PathLike[str], *, columns: Mapping[str, Any] | No
         named = None if columns is None else DesignColumnSettings.model_validate(plain(columns))
     except ValidationError:
         fix = f"Give a heading or a number for any of {', '.join(DesignColumnSettings.model_fields)}."
-        raise InputError(f"cannot use {columns!r}", "columns", fix) from None
+        raise InputError(f"cannot use {brief(columns)}", "columns", fix) from None
     reading = for_design(Reading(), named, IN_PYTHON.column)
-    design = load_design(os.fspath(path), None, reading)
+    design = load_design(path if isinstance(path, str) else str(as_path(path, "path")), None, reading)
     for warning in reading.notes.warnings:
         warnings.warn(warning, SimhubWarning, stacklevel=2)
     return design
@@ -135,6 +136,7 @@ def load_design(
             raise InputError("`columns` is for a table, but this is a design file", place, "Leave it out.")
         design = parse_design(decode(data, name), name)
         if network:
+            design = design_by_id(design, ids_by_name(network, listed), name)
             design.check_against(network, name)
         return design
     if network:
@@ -144,11 +146,14 @@ def load_design(
 
 def write_design(design: Design, path: str | os.PathLike[str]) -> None:
     """Write `design` to `path`. A file that is already there is left alone, with an error."""
+    require(design, Design, "a Design", "design", "The design comes first, and then the path.")
     try:
-        with Path(path).open("x", encoding="utf-8") as file:
+        with as_path(path, "path").open("x", encoding="utf-8") as file:
             file.write(design_text(design))
     except FileExistsError:
         raise InputError("the file exists already", str(path), "Remove it, or choose another name.") from None
+    except OSError as error:
+        raise InputError(f"cannot write: {error.strerror}", str(path)) from None
 
 
 def design_text(design: Design) -> str:

@@ -21,6 +21,7 @@ from simhub.study.readers.source import Reading
 from simhub.study.readers.wording import squeezed
 from simhub.study.schema.designs import ModelSettings
 from simhub.study.schema.hub import SiteSettings
+from simhub.study.site_names import ids_by_name
 
 _SPELLS = {"repair_time": "failure_probability", "degraded_time": "degraded_probability"}
 
@@ -94,7 +95,9 @@ def _from_file(
     name: str, key: str, place: str, loaded: LoadedNetwork, reading: Reading, repairs: Floats | None
 ) -> dict[str, float]:
     sites = loaded.network.sites
-    file = read_per_site(name, place, key, reading, sites, set(loaded.listed))
+    file = read_per_site(
+        name, place, key, reading, sites, loaded.listed, ids_by_name(loaded.network, loaded.listed)
+    )
     column, numbers = file.column, file.column.numbers.tolist()
     by_site = (
         dict(zip(file.sites, numbers, strict=True))

@@ -1,6 +1,6 @@
 """Builds the candidate links that `network.links` describes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -14,6 +14,7 @@ from simhub.study.keys import Places
 from simhub.study.readers.link_table import LinkTable, read_links
 from simhub.study.readers.source import Notes, Reading
 from simhub.study.schema.network import LinksSettings
+from simhub.study.site_names import ids_by_name
 
 Matrix = TypeVar("Matrix", Floats, Flags)
 
@@ -33,7 +34,7 @@ def candidate_links(
     if settings.file is None:
         costs, linked = dict[str, Floats](), _nearest(network.cost, settings.nearest or 1)
     else:
-        linked, costs = _read(settings.file, settings, listed, reading, place)
+        linked, costs = _read(settings.file, settings, listed, reading, place, ids_by_name(network, listed))
         _refuse_left_out(linked, listed, set(all_sites), settings.file)
         costs = {role: _among(matrix, listed, network.sites) for role, matrix in costs.items()}
         linked = _among(linked, listed, network.sites)
@@ -59,7 +60,7 @@ def scenario_link_costs(
     """The costs that a scenario's table gives, by candidate, with NaN for those that keep their own."""
     if settings is None:
         raise InputError("the study has no links to change", place, "List them under network.links.")
-    found, costs = {}, _read(file, settings, listed, reading, place).costs
+    found, costs = {}, _read(file, settings, listed, reading, place, ids_by_name(network, listed)).costs
     if not costs:
         raise InputError("the table has no costs to change", file, "Add a column build_cost or link_cost.")
     for role, matrix in costs.items():
@@ -82,7 +83,7 @@ def costs_over_links(settings: LinksSettings, reading: Reading, place: str, site
     from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
     aside = replace(reading, notes=Notes())  # it is read again, with its warnings
-    costs = _read(settings.file, settings, sites, aside, place).costs if settings.file else {}
+    costs = _read(settings.file, settings, sites, aside, place, {}).costs if settings.file else {}
     if "link_cost" not in costs:
         fix = "Give the links a column link_cost, or give `costs`, or give the sites coordinates."
         raise InputError("nothing says what a link costs for each unit carried", place, fix)
@@ -94,16 +95,21 @@ def costs_over_links(settings: LinksSettings, reading: Reading, place: str, site
 
 
 def _read(
-    file: str, settings: LinksSettings, sites: Sequence[str], reading: Reading, place: str
+    file: str,
+    settings: LinksSettings,
+    sites: Sequence[str],
+    reading: Reading,
+    place: str,
+    named: Mapping[str, str],
 ) -> LinkTable:
     naming = 'network.links = {{file = "...", columns = {{{key} = "{value}"}}}}'
     own = reading.with_options(
         columns={str(role): heading for role, heading in (settings.columns or {}).items()},
         spelling=reading.options.spelling._replace(column=naming),
     )
-    own.learn(sites)
+    own.learn([*sites, *named])
     grid = own.open_all({"links": (file, place)})["links"]
-    return read_links(grid, own, sites, has_rate=settings.build_rate is not None)
+    return read_links(grid, own, sites, has_rate=settings.build_rate is not None, named=named)
 
 
 def _nearest(cost: Floats, count: int) -> Flags:

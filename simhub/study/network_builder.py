@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from simhub.base.arguments import as_items
 from simhub.base.errors import InputError, SimhubWarning
 from simhub.core.network import Network
 from simhub.core.units import NO_UNITS
@@ -88,7 +89,7 @@ def _table(table: Any, role: str) -> Grid | Pairs:
             raise InputError("the table is empty", role)
         return grid
     if role == "sites":
-        ids = [as_cell(site) for site in table]
+        ids = [as_cell(site) for site in as_items(table, "a path, a DataFrame or a list of ids", role)]
         if len(set(ids)) < len(ids):
             raise InputError(f"site {max(ids, key=ids.count)!r} is listed twice", role, "Keep one.")
         return Grid(role, [ListColumn(["site", *ids])], len(ids) + 1, first_row=0)

@@ -17,6 +17,7 @@ from simhub.study.readers.keyed_table import Row, read_rows
 from simhub.study.readers.source import Reading
 from simhub.study.schema.designs import ModelSettings
 from simhub.study.schema.study import StudySettings
+from simhub.study.site_names import ids_by_name
 
 
 def with_periods_and_risk(
@@ -153,7 +154,10 @@ def _period(row: Row, count: int) -> int:
 
 def _ends(row: Row, one: str, other: str, loaded: LoadedNetwork) -> tuple[int, int] | None:
     """None where `network.first` leaves a site out."""
-    network, sites = loaded.network, (row.labels[one], row.labels[other])
+    network, sites = loaded.network, [row.labels[one], row.labels[other]]
+    if any(site not in loaded.listed for site in sites):
+        named = ids_by_name(network, loaded.listed)
+        sites = [named.get(site, site) for site in sites]
     if all(site in loaded.all_sites for site in sites) and any(site not in network.sites for site in sites):
         return None
     return network.position(sites[0], row.place), network.position(sites[1], row.place)

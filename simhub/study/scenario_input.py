@@ -29,6 +29,7 @@ from simhub.study.readers.source import Reading
 from simhub.study.schema.designs import ModelSettings, RobustSettings, sees_scenarios
 from simhub.study.schema.scenarios import ScenarioSettings
 from simhub.study.schema.study import StudySettings
+from simhub.study.site_names import ids_by_name
 
 
 class Known(Protocol):
@@ -66,8 +67,10 @@ def read_costs(name: str, place: str, known: Known, reading: Reading) -> Floats:
 
 def _read(name: str, place: str, what: What, known: Known, reading: Reading) -> Pairs:
     role = f"{what}s"
-    pairs = read_pairs(reading.open_all({role: (name, place)})[role], what, reading, set(known.listed))
+    named = ids_by_name(known.network, known.listed)
+    pairs = read_pairs(reading.open_all({role: (name, place)})[role], what, reading, {*known.listed, *named})
     assert pairs is not None
+    pairs.use_ids(named)
     if not pairs.sites:
         orders = {len(sites): sites for sites in (known.listed, known.all_sites, known.network.sites)}
         if (size := next((size for size in pairs.sizes if size in orders), None)) is None:

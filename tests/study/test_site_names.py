@@ -96,19 +96,42 @@ def test_what_is_ambiguous_is_refused(given, told):
 
 
 def files(folder, a, b, c, d):
+    def write(name, heading, *rows):
+        lines = [",".join(f'"{cell}"' for cell in row) for row in rows]
+        (folder / name).write_text("\n".join([heading, *lines]))
+
     folder.mkdir()
-    rows = [
-        f'"{site}",2024-0{month}-01,2024-0{month}-03' for month, site in enumerate([a, b, c, d, a, "E"], 1)
-    ]
-    (folder / "log.csv").write_text("\n".join(["site,start,end", *rows]))
-    return Study(
-        {"history": {"file": "log.csv", "from": "2024-01-01", "to": "2025-01-01"}},
-        network=NETWORK,
-        folder=folder,
-    )
+    outages = enumerate([a, b, c, d, a, "E"], 1)
+    write("log.csv", "site,start,end", *((site, f"2024-0{at}-01", f"2024-0{at}-03") for at, site in outages))
+    write("rent.csv", "site,fixed_cost", (c, 7), (a, 9), ("default", 1))
+    write("flows.csv", "origin,destination,flow", (a, b, 3), (c, d, 4), (d, a, 5))
+    write("links.csv", "origin,destination,build_cost", (a, b, 3), (c, d, 4))
+    write("own.csv", "site,hub", (a, a), (b, a), (c, d), (d, d), ("E", d))
+    simhub.write_design(design(a, b, c, d), folder / "own.json")
+    settings = {
+        "network": {"links": "links.csv"},
+        "history": {"file": "log.csv", "from": "2024-01-01", "to": "2025-01-01"},
+        "hub": {"fixed_cost": "rent.csv"},
+        "scenarios": [{"flows": "flows.csv"}],
+        "designs": {"table": {"file": "own.csv"}, "file": {"file": "own.json"}},
+    }
+    return Study(settings, network=NETWORK, folder=folder)
 
 
 def test_a_studys_files_take_names(tmp_path):
     by_name, by_id = files(tmp_path / "names", **PRINTED), files(tmp_path / "ids", **IDS)
     assert understood(by_name) == understood(by_id)
-    assert cases_of(by_name)[0].world.history.sites == tuple("ABCDAE")
+    world = cases_of(by_name)[0].world
+    assert world.history.sites == tuple("ABCDAE") and world.instance.hub.fixed_cost.tolist() == [
+        9,
+        1,
+        7,
+        1,
+        1,
+    ]
+
+
+def test_a_table_that_has_one_site_by_name_and_by_id_is_refused(tmp_path):
+    (tmp_path / "flows.csv").write_text("origin,destination,flow\nB,A,1\nWinston-Salem,C,2")
+    with pytest.raises(InputError, match="'Winston-Salem' and 'B' are the same site"):
+        simhub.check(Study({"scenarios": [{"flows": "flows.csv"}]}, network=NETWORK, folder=tmp_path))

@@ -113,8 +113,9 @@ def fit(
     for heading in named.values():
         require(heading, str, "a heading for each role", "columns")
     texts = {"estimates": estimates, "dates": dates, "unit": unit, "encoding": encoding, "decimal": decimal}
-    for place, text in texts.items():
+    for place, text in (*texts.items(), ("separator", separator)):
         require(text, str | None, "text", place)
+    require(inclusive_end, bool | None, "True or False", "inclusive_end")
     reading = Reading(
         options=ReadOptions(named, encoding, decimal, IN_PYTHON, separator=separator, where=where)
     )

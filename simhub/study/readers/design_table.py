@@ -1,7 +1,6 @@
 """Reads a design from a table with a row per site: its hub, and any backups."""
 
 import re
-from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
@@ -18,6 +17,7 @@ from simhub.study.readers.numbers import BLANKS
 from simhub.study.readers.pairs import nearest
 from simhub.study.readers.source import Reading
 from simhub.study.readers.wording import list_parts
+from simhub.study.site_names import ids_by_name
 
 _NO_HUB = {*BLANKS, "none", "n/a", "na"}
 _USE_JSON = "Name the design's JSON file, which a run keeps in its folder."
@@ -45,7 +45,7 @@ def read_design_table(
     grid: Grid, reading: Reading, network: Network | None, left_out: Collection[str] = ()
 ) -> Design:
     """Without a `network`, the sites are those that have a row. Rows for the sites in `left_out` are skipped."""
-    ids = _ids(network) if network else {}
+    ids = ids_by_name(network) | {site: site for site in network.sites} if network else {}
     columns = find_design_columns(grid, reading, ids)
     rows = (_read_rows if "site" in columns.header.roles else _read_hub_rows)(columns, ids, left_out)
     for row in list(rows.values()):
@@ -83,13 +83,6 @@ def read_design_table(
         raise InputError("the site has a link to itself", row.place, "Remove it.")
     links = [(site, other) for site, row in rows.items() for other in dict.fromkeys(row.links)]
     return Design(hubs, fortified=fortified, access_links=links)
-
-
-def _ids(network: Network) -> dict[str, str]:
-    """Each site under its id, and under its name where no other site has that."""
-    counts = Counter(network.names)
-    names = {name: site for name, site in zip(network.names, network.sites, strict=True) if counts[name] == 1}
-    return names | {site: site for site in network.sites}
 
 
 def _read_rows(columns: DesignColumns, ids: dict[str, str], left_out: Collection[str]) -> dict[str, _Row]:

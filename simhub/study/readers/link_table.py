@@ -1,6 +1,6 @@
 """Reads a table with a row per one-way link, and its build and unit costs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from simhub.study.readers.headers import Header
 from simhub.study.readers.hub_columns import per_unit_of_time
 from simhub.study.readers.long_table import find_header, read_long
 from simhub.study.readers.numbers import is_number
-from simhub.study.readers.pairs import nearest
+from simhub.study.readers.pairs import NO_NAMES, nearest
 from simhub.study.readers.source import Reading
 from simhub.study.readers.wording import is_index, words_of
 
@@ -35,9 +35,18 @@ class LinkTable(NamedTuple):
     costs: dict[str, Floats]  # those that the table has, with NaN where there is no link
 
 
-def read_links(grid: Grid, reading: Reading, sites: Sequence[str], has_rate: bool = False) -> LinkTable:
-    """With `has_rate`, the study gives the build costs by a rate, so no column need hold them."""
-    known = set(sites)
+def read_links(
+    grid: Grid,
+    reading: Reading,
+    sites: Sequence[str],
+    has_rate: bool = False,
+    named: Mapping[str, str] = NO_NAMES,
+) -> LinkTable:
+    """With `has_rate`, the study gives the build costs by a rate, so no column need hold them.
+
+    `named` has ids by name.
+    """
+    known = {*sites, *named}
     header = find_header(grid, reading, known)
     if header is None:
         fix = f"{_LAYOUT} Or name the columns, as in {reading.how_to_name('origin')}."
@@ -55,10 +64,11 @@ def read_links(grid: Grid, reading: Reading, sites: Sequence[str], has_rate: boo
             raise InputError(
                 f"unknown site {unknown[0]!r}", pairs.place(unknown[0]), nearest(unknown[0], sites)
             )
+        pairs.use_ids(named)
         costs[role] = pairs.among(sites)
         if role == "build_cost":
             costs[role] *= per_unit_of_time(header.measure(column), grid.name, reading)
-    linked = _linked(header, columns, sites)
+    linked = _linked(header, columns, sites, named)
     header.note()
     return LinkTable(linked, costs)
 
@@ -112,13 +122,14 @@ def _fitting(header: Header, role: str) -> list[int]:
     return found
 
 
-def _linked(header: Header, columns: dict[str, int], sites: Sequence[str]) -> Flags:
+def _linked(header: Header, columns: dict[str, int], sites: Sequence[str], named: Mapping[str, str]) -> Flags:
     grid, seen = header.grid, dict[tuple[str, str], int]()
     rows, position = grid.below(header.row), {site: at for at, site in enumerate(sites)}
     linked = np.zeros((len(sites), len(sites)), np.bool_)
     ends = zip(*(grid.texts(header.roles[role], rows) for role in ("origin", "destination")), strict=True)
     costs = {role: grid.texts(column, rows) for role, column in columns.items()}
     for at, (row, (origin, destination)) in enumerate(zip(rows.tolist(), ends, strict=True)):
+        origin, destination = named.get(origin, origin), named.get(destination, destination)
         if unknown := [site for site in (origin, destination) if site not in position]:
             # Reading a cost has sorted out notes and totals already.
             if columns or not (origin or destination):

@@ -1,15 +1,17 @@
 """Flows or costs between pairs of sites, from a table of either shape."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Literal
 
 import numpy as np
 
 from simhub.base.arrays import Flags, Floats
-from simhub.base.errors import suggest
+from simhub.base.errors import InputError, suggest
 
 What = Literal["flow", "cost"]
+NO_NAMES: Mapping[str, str] = MappingProxyType({})
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,15 @@ class Pairs:
         """Gives a matrix without labels its sites, which must be as many as one of its `sizes`."""
         self.values = [self.values, *self.others][self.sizes.index(len(sites))]
         self.origins = self.destinations = sites
+
+    def use_ids(self, named: Mapping[str, str]) -> None:
+        """Puts ids in place of the names among its labels. `named` has ids by name."""
+        for labels in map(set, (self.origins, self.destinations)):
+            if twice := sorted(name for name in labels if named.get(name) in labels):
+                cause = f"{twice[0]!r} and {named[twice[0]]!r} are the same site"
+                raise InputError(cause, self.place(twice[0]), "Call it one thing throughout.")
+        self.origins = [named.get(site, site) for site in self.origins]
+        self.destinations = [named.get(site, site) for site in self.destinations]
 
     def place(self, site: str) -> str:
         return self.locate(site) if self.locate else self.name

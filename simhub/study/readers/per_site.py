@@ -1,7 +1,7 @@
 """Reads a file that holds a [hub] value for each site: a bare list, or a table with a column of sites."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from simhub.study.readers.grid import Grid, quoted
 from simhub.study.readers.headers import Header, rows_above
 from simhub.study.readers.hub_columns import HubColumn, hub_fit, read_hub_column
 from simhub.study.readers.numbers import is_number, is_text, parse
-from simhub.study.readers.pairs import nearest
+from simhub.study.readers.pairs import NO_NAMES, nearest
 from simhub.study.readers.source import Reading
 from simhub.study.readers.wording import is_index, likeness
 
@@ -32,9 +32,16 @@ class PerSite:
 
 
 def read_per_site(
-    name: str, place: str, key: str, reading: Reading, sites: Sequence[str], listed: Collection[str]
+    name: str,
+    place: str,
+    key: str,
+    reading: Reading,
+    sites: Sequence[str],
+    listed: Collection[str],
+    named: Mapping[str, str] = NO_NAMES,
 ) -> PerSite:
-    """`sites` are in use; `listed` also has those that the network leaves out."""
+    """`sites` are in use; `listed` also has those that the network leaves out. `named` has ids by name."""
+    listed = {*listed, *named}
     grid = _open(name, place, key, reading, listed)
     header, first = _find_header(grid, key, reading, listed)
     filled = np.array([column.filled() for column in grid.columns]).T
@@ -58,7 +65,7 @@ def read_per_site(
     header.note()
     read = read_hub_column(header, column, rows, key)
     if ids is not None:
-        values = _by_site(header, rows, read, sites, listed)
+        values = _by_site(header, rows, read, sites, listed, named)
         return PerSite(replace(read, numbers=np.array(list(values.values()))), list(values), header.cells)
     if (blank := np.isnan(read.numbers)).any():
         raise InputError(f"the {key} is blank", grid.place(rows[blank.argmax()]), "Fill it in.")
@@ -217,10 +224,15 @@ def _rows_of_values(header: Header, rows: Ints, columns: list[int], key: str) ->
 
 
 def _by_site(
-    header: Header, rows: Ints, column: HubColumn, sites: Sequence[str], listed: Collection[str]
+    header: Header,
+    rows: Ints,
+    column: HubColumn,
+    sites: Sequence[str],
+    listed: Collection[str],
+    named: Mapping[str, str],
 ) -> dict[str, float]:
     grid, reading = header.grid, header.reading
-    ids = grid.texts(header.roles["site"], rows)
+    ids = [named.get(site, site) for site in grid.texts(header.roles["site"], rows)]
     values: dict[str, float] = {}
     for row, site, value in zip(rows, ids, column.numbers, strict=True):
         if not site and not np.isnan(value):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from simhub.base.arguments import brief
 from simhub.base.errors import InputError, suggest
 from simhub.base.text import count_of
 from simhub.study.readers.grid import Grid, as_cell, label, quoted
@@ -16,7 +17,7 @@ Where = Mapping[str, Sequence[str]]  # by heading, the values of which a row mus
 def conditions(where: Any) -> dict[str, list[str]]:
     """What a user gave for `where`, with every value as a cell would show it. Raises ValueError."""
     if not isinstance(where, Mapping):
-        raise ValueError(f'must be a table such as {{ year = "2025" }}, but is {where!r}')
+        raise ValueError(f'must be a table such as {{ year = "2025" }}, but is {brief(where)}')
     listed = {str(column): own if isinstance(own, list | tuple) else [own] for column, own in where.items()}
     for column, values in listed.items():
         if not column.strip() or not values or not all(isinstance(one, str | int | float) for one in values):
