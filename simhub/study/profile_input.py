@@ -71,13 +71,15 @@ def _on_calendar(
             cause, places("profile", "step"), "Leave it out, or name the unit of time in [units]."
         )
     named = series.by.endswith("names")
-    if not named or (monthly and world.first_day is None):
+    if not named or (series.by != "weekday names" and world.first_day is None):
         world = on_one_calendar(world, first, name, reading)
     zero, horizon = world.first_day, world.horizon / day
     if zero is None:
         if named:
-            begins = date.fromisoformat(date_text(first)).strftime("%B" if monthly else "%A")
-            reading.note(name, f"there is no simulation.start, so time 0 is the start of a {begins}")
+            begins = date.fromisoformat(date_text(first)).strftime(
+                "a %A" if series.by == "weekday names" else "%d %B"
+            )
+            reading.note(name, f"there is no simulation.start, so time 0 is the start of {begins}")
         return world, _profile(series, first, day)
     covers = f"it covers {date_text(first)} to {date_text(series.end - series.step)}"
     same = zero if first <= zero < series.end else _same_season(zero, series, horizon)
@@ -161,6 +163,6 @@ def _same_season(zero: float, series: Series, horizon: float) -> float | None:
         day_number(date(year, month, day).isoformat()) + zero % 1 for year in range(low.year, high.year + 1)
     ]
     inside = [day for day in days if first <= day < end]
-    if series.by == "month names":
-        return min(inside)
+    if series.by.endswith("names"):
+        return min(inside, default=None)
     return min(inside, key=lambda day: (day + horizon > end, abs(day - zero)), default=None)

@@ -73,6 +73,23 @@ def test_monthly_volumes_are_shared_out_over_their_days(tmp_path, label):
     )
 
 
+def test_days_of_a_year_that_is_not_given(tmp_path):
+    text = "day,factor\n" + "".join(
+        f"{day:%d %b},{day.month / 4}\n" for day in pd.date_range("2025-01-01", "2025-12-31")
+    )
+    assert factors(tmp_path, text, "2028-02-28", [0, 1, 2]) == [0.5, 0.5, 0.75]
+
+
+def test_the_hours_of_each_weekday_in_any_order(tmp_path):
+    rows = sorted(
+        f"{name},{hour},{at + 1}.{hour:02}" for at, name in enumerate(calendar.day_abbr) for hour in range(24)
+    )
+    profile = read(
+        tmp_path, "\n".join(["day,hour,factor", *rows]), {"simulation": {"start": "2025-06-07"}}
+    ).world.profile
+    assert profile.at(np.array([2.5, 34.5]) / 24).tolist() == [6.02, 7.10]
+
+
 def test_weekdays_follow_the_start_or_the_log(tmp_path):
     """7 June 2025 was a Saturday. A log of 2024 puts time 0 on Wednesday 1 January 2025."""
     assert factors(tmp_path, WEEK, "2025-06-07", [0, 1, 2]) == [6, 7, 1]
@@ -138,7 +155,12 @@ def test_faults(tmp_path, text, keys, message):
 
 @pytest.mark.parametrize(
     ("text", "warning"),
-    [("Mon,1\nTue,2", "Wednesday is missing"), ("week,factor\n1,1\n2,3", "profile.step = 7")],
+    [
+        ("Mon,1\nTue,2", "Wednesday is missing"),
+        ("week,factor\n1,1\n2,3", "profile.step = 7"),
+        ("Q1,1\nQ2,3", "by quarter"),
+        ("weekday,factor\n1,1\n2,3", "write their names"),
+    ],
 )
 def test_labels_that_are_passed_over_are_mentioned(tmp_path, text, warning):
     assert warning in read(tmp_path, text).warnings[0]

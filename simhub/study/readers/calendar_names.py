@@ -44,15 +44,16 @@ def months_of_years(texts: Sequence[str]) -> list[int] | None:
     named = places_among(months, MONTHS)
     if not all(re.fullmatch(r"(19|20)?\d\d" if named else r"(19|20)\d\d", year) for year in years):
         return None
-    if len(years[0]) == 2 and len(set(years)) > len(years) / 2 + 1:
-        return None  # days of a month, as in "Jan 25"
     if named is None and not all(month.isdecimal() and 1 <= int(month[:3]) <= 12 for month in months):
         return None
     places = named or [int(month) - 1 for month in months]
-    return [
-        12 * (int(year.rjust(3, "0").rjust(4, "2")) - 1970) + at
-        for year, at in zip(years, places, strict=True)
+    found = [
+        12 * (int(year) + 2000 * (len(year) == 2) - 1970) + at for year, at in zip(years, places, strict=True)
     ]
+    # Two digits may be the day, as in "Jan 25", and then the months do not follow each other.
+    return (
+        found if len(years[0]) == 4 or max(found) - min(found) + 1 == len(set(found)) == len(found) else None
+    )
 
 
 def _spaced(text: str) -> str:

@@ -41,6 +41,8 @@ def label(cell: Cell) -> str:
     """A cell as a site id or a heading. Spellings that look alike come out equal."""
     if not isinstance(cell, str):
         return str(int(cell)) if float(cell).is_integer() else str(cell)
+    if cell.isascii() and cell.isalnum():
+        return cell
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip("\ufeff\u200b")
     text = cell.strip()

@@ -1,5 +1,6 @@
 """Reads a column of one of the [hub] values, and turns it from what its heading states into what the key means."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,6 +84,16 @@ class HubColumn:
                 f"is read as the {key}, which is a share of time. If it counts failures, head it like "
                 f"'failures per year'; if not, head it {key!r}",
             )
+        elif (
+            key == "failure_probability"
+            and stated.heading
+            and not stated.sense
+            and np.fmin.reduce(self.numbers) > 0.5
+        ):
+            self._warn(
+                reading,
+                "has every site down for most of the time. If it is the time up, head it 'availability'",
+            )
         elif (stated.other_per and key in _RATES) or (stated.period and key in _ONCE):
             meant = "paid once" if key in _ONCE else "per unit of time"
             self._warn(
@@ -137,7 +148,7 @@ class HubColumn:
 
 def per_unit_of_time(stated: Measure, name: str, reading: Reading) -> float:
     """The factor that turns a rate per the heading's period into one per the study's unit of time."""
-    options = reading.options
+    options, stated = reading.options, stated.as_rate()
     if not stated.period or abs((factor := 1 / (stated.period_days * options.day)) - 1) < 1e-12:
         return 1.0
     per = f"{stated.periods:g} {stated.period}s" if stated.periods != 1 else stated.period
@@ -164,7 +175,9 @@ def _kind(stated: Measure, key: str) -> str:
     """What the numbers are, where that is not the key's own meaning. "wrong" if it cannot be made of them."""
     sense, timed = stated.sense, stated.unit or stated.period
     if key in TIMES:
-        return "wrong" if stated.percent or stated.period or sense in ("between", "up") else "length"
+        total = stated.period and not re.search("mean|average|mttr", stated.heading, re.IGNORECASE)
+        other = sense == "between" or re.search("uptime|^availab", stated.subject)
+        return "wrong" if stated.percent or total or other else "length"
     if key not in SHARES:
         return "wrong" if stated.percent and key != "candidate" else ""
     if key == "capacity_floor":

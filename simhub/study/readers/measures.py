@@ -1,7 +1,7 @@
 """What a heading says of its numbers: their unit of time, their period, their scale and their sense."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal
 
@@ -22,7 +22,7 @@ _SENSES: dict[Sense, str] = {
     "between": r"\bm ?t ?[bt] ?[fo]\b|between (fail|outage|breakdown|incident|closure)|time to fail|return period",
     "repair": r"\bm ?t ?t ?r\b|\bmdt\b|repair|recover|restor|duration|reparatur",
     "down": r"unavail|(non|not|un) ?(avail|reliab)|\bdown|probab|prob\b|chance|nichtverf|indispon",
-    "up": r"availab|\bavail\b|uptime|\bup\b|reliability|verfugbar|disponib",
+    "up": r"availab|\bavail\b|uptime|\bup\b|reliability|verfugbar|disponib|service level|\bsla\b",
     "rate": r"(failure|outage|breakdown|shutdown|incident|closure|event|disruption)s|"
     r"\brate\b|frequency|lambda|\bafr\b|ausfalle",
 }
@@ -32,6 +32,17 @@ _MULTIPLE = re.compile(
     r"\b[km] ?[$€£]|[$€£] ?[km]\b|\(k\)",
     re.IGNORECASE,
 )
+_LONG_FORMS = {
+    "/": " per ",
+    r"per ?cent(age)?": " percent ",
+    rf"(?<=\w)per({'|'.join(PERIODS)})\b": r" per \1",
+    r"(?<=.)\bp\.?a\b|\btp[ay]\b|\bjahres": " per year ",
+    r"\bpcm\b|\bmonats": " per month ",
+    r"\btpd\b|\btages": " per day ",
+    r"\btph\b": " per hour ",
+    r"\bin (?=\d)": "per ",
+    r"\b(share|fraction|proportion|part|percent) +of +(the )?(days|hours|weeks)": r"\1 of time",
+}
 _LONG_UNITS = {"months": "months", "years": "years", "yrs": "years"}
 _SHORT_UNITS = {"s", "d", "h", "min"}  # also a possessive's ending, or short for "minimum"
 _PLAIN = {
@@ -65,6 +76,12 @@ class Measure:
     sense: Sense = ""
     subject: str = ""  # the words that are left, squeezed
 
+    def as_rate(self) -> "Measure":
+        """Where the numbers can only be a rate, as in "Capacity (year)", a last word alone names their period."""
+        last = "".join(words_of(self.heading)[-1:])
+        period = {"yr": "year", "wk": "week"}.get(last, last)
+        return replace(self, period=period) if period in DAYS_IN and not self.period else self
+
     @property
     def period_days(self) -> float:
         return self.periods * PERIOD_DAYS[self.period or "day"]
@@ -72,9 +89,9 @@ class Measure:
 
 @lru_cache(maxsize=4096)
 def measure_of(heading: str) -> Measure:
-    spelt = re.sub(r"\bp\.?a\b\.?", " per year", heading.replace("/", " per "), flags=re.IGNORECASE)
-    spelt = re.sub(r"per ?cent(age)?", " percent ", spelt, flags=re.IGNORECASE)
-    spelt = re.sub(rf"(?<=\w)per({'|'.join(PERIODS)})\b", r" per \1", spelt, flags=re.IGNORECASE)
+    spelt = heading
+    for short, long in _LONG_FORMS.items():
+        spelt = re.sub(short, long, spelt, flags=re.IGNORECASE)
     words = list(words_of(re.sub(r"(?<=\d)[,.](?=\d\d\d)", "", spelt)))
     senses: list[Sense] = [sense for sense, pattern in _SENSES.items() if re.search(pattern, " ".join(words))]
     period, periods, other_per = _take_period(words)
@@ -118,7 +135,7 @@ def _take_period(words: list[str]) -> tuple[str | None, float, str]:
         if period := nouns.get("".join(words[noun : noun + 1]).removesuffix("s")) or nouns.get(words[at + 1]):
             del words[at : noun + 1]
             return period, float(number or 1), ""
-        other = other or words[at + 1] * (words[at] == "per")
+        other = other or words[at + 1] * (words[at] == "per" and not number)
     for word in adjectives.keys() & set(words):
         words.remove(word)
         return adjectives[word], 1.0, ""

@@ -8,7 +8,7 @@ import numpy as np
 from simhub.base.arrays import Floats, Ints
 from simhub.base.errors import InputError, suggest
 from simhub.study.readers.calendar_names import MONTHS, WEEKDAYS, months_of_years, places_among
-from simhub.study.readers.dates import ORDERS, Order, parse_moment
+from simhub.study.readers.dates import ORDERS, Order, parse_moment, parse_time
 from simhub.study.readers.grid import Grid, quoted
 from simhub.study.readers.headers import Header, rows_above
 from simhub.study.readers.hub_columns import from_percent
@@ -22,6 +22,7 @@ from simhub.study.readers.series_time import (
     by_month_names,
     by_months,
     by_weekday_names,
+    days_of_year,
     lacking,
     read_days,
 )
@@ -40,7 +41,7 @@ _MONTH, _YEAR = (
 class _Labels(NamedTuple):
     """What the rows are called, where that is a month or a weekday."""
 
-    kind: str  # "months" since 1970, "month names" or "weekday names"
+    kind: str  # "months" or "day names" since 1970, "month names" or "weekday names"
     places: Ints
 
 
@@ -95,7 +96,7 @@ def read_series(
             return _over_mean(by_dates(grid, rows, days, offsets, values), grid)
         labels = _Labels("months", months)
     if labels and (labels.kind == "months" or _follows_names(header, labels, step, by_rows)):
-        return _by_labels(grid, rows, labels, values, stated)
+        return _by_labels(header, rows, labels, values, stated)
     if step is None:
         _warn_of_step(header)
     return Series(values)
@@ -104,6 +105,8 @@ def read_series(
 def _labels(texts: list[str]) -> _Labels | None:
     if len(texts) > 1 and (months := months_of_years(texts)):
         return _Labels("months", np.array(months))
+    if (days := days_of_year(texts)) is not None:
+        return _Labels("day names", days)
     for kind, names in (("weekday names", WEEKDAYS), ("month names", MONTHS)):
         if len(texts) > 1 and (places := places_among(texts, names)):
             return _Labels(kind, np.array(places))
@@ -132,6 +135,9 @@ def _take_labels(header: Header, rows: Ints) -> _Labels | None:
                 labels = dated
                 header.take("year", years[0])
         header.take(labels.kind.split()[0].removesuffix("s"), at)
+        hours = [own for own in header.free() if squeezed(header.cells[own]) in ("hour", "time", "hourofday")]
+        if hours and labels.kind == "weekday names":
+            header.take("hour", hours[0])
         return labels
     return None
 
@@ -156,9 +162,13 @@ def _refuse_odd_name(grid: Grid, column: int, rows: Ints, texts: list[str]) -> N
 
 def _follows_names(header: Header, labels: _Labels, step: float | None, by_rows: bool) -> bool:
     monthly = labels.kind == "month names"
+    if labels.kind == "day names":
+        return not (by_rows and (np.diff(labels.places) == 1).all())
     if missing := lacking(labels.places, monthly):
         cause = f"a row for {missing} is missing"
-        if monthly and step is None:
+        if monthly and len(labels.places) > len(set(labels.places.tolist())):
+            cause = "the months do not come once in each year"
+        elif monthly and step is None:
             raise InputError(
                 cause, header.place, "Give every month a row, or give each its year, as in 2025-01."
             )
@@ -169,9 +179,9 @@ def _follows_names(header: Header, labels: _Labels, step: float | None, by_rows:
     return not (by_rows and (np.diff(labels.places) % (12 if monthly else 7) <= 1).all())
 
 
-def _by_labels(grid: Grid, rows: Ints, labels: _Labels, values: Floats, stated: Measure) -> Series:
+def _by_labels(header: Header, rows: Ints, labels: _Labels, values: Floats, stated: Measure) -> Series:
     """Factors hold as they stand. Volumes, and shares of the whole, are divided by their mean."""
-    words, mean = set(words_of(stated.heading)), float(values.mean())
+    grid, words, mean = header.grid, set(words_of(stated.heading)), float(values.mean())
     factor = bool(words & _FACTOR)
     shares = abs(values.sum() - 1) < 0.02 and len(values) > 3
     volumes = (
@@ -183,12 +193,25 @@ def _by_labels(grid: Grid, rows: Ints, labels: _Labels, values: Floats, stated: 
         (factor and not shares) or words & _MEAN or stated.period not in (None, "month", "year")
     )
     if labels.kind == "weekday names":
-        series = by_weekday_names(grid, labels.places, values)
+        series = by_weekday_names(grid, labels.places, values, _hours(header, rows))
+    elif labels.kind == "day names":
+        series = by_dates(grid, rows, labels.places.astype(float), np.zeros(len(rows)), values)._replace(
+            by="day names"
+        )
     else:
         series = (by_months if labels.kind == "months" else by_month_names)(
             grid, rows, labels.places, values, totals
         )
     return _over_mean(series, grid) if volumes else series
+
+
+def _hours(header: Header, rows: Ints) -> Floats | None:
+    """Each row's place in its day, where a column gives it."""
+    if "hour" not in header.roles:
+        return None
+    texts = header.grid.texts(header.roles["hour"], rows)
+    hours = [float(text) if text.isdecimal() else parse_time(text) for text in texts]
+    return None if None in hours else np.array(hours, dtype=float)
 
 
 def _over_mean(series: Series, grid: Grid) -> Series:
@@ -201,6 +224,11 @@ def _warn_of_step(header: Header) -> None:
     options = header.reading.options
     periods = [squeezed(header.cells[at]).removesuffix("no").removesuffix("number") for at in header.free()]
     periods = [period for period in periods if period in ("hour", "day", "week", "month", "quarter")]
+    if any(all(re.search(r"\bQ[1-4]\b", text) for text in header.sample(at) or [""]) for at in header.free()):
+        periods.append("quarter")
+    if any(squeezed(header.cells[at]) in ("weekday", "dayofweek", "dow") for at in header.free()):
+        advice = "so the rows follow each other from time 0. To follow the calendar, write their names"
+        header.reading.warn(header.place, f"a number does not say which weekday it is, {advice}.")
     if periods and (period := min(periods, key=PERIOD_DAYS.__getitem__)) != options.time_name:
         header.reading.warn(
             header.place,

@@ -23,7 +23,7 @@ class Series(NamedTuple):
     first: float | None = None  # in days since 1970
     step: float = 1.0  # in days
     # By names, `first` is any such weekday or month. Months have been spread over their days.
-    by: Literal["rows", "dates", "months", "month names", "weekday names"] = "rows"
+    by: Literal["rows", "dates", "months", "month names", "day names", "weekday names"] = "rows"
     offsets: Floats | None = None  # of each step's time zone, in days; `first` is then in UTC
 
     @property
@@ -156,8 +156,25 @@ def by_month_names(grid: Grid, rows: Ints, places: Ints, values: Floats, totals:
     return by_months(grid, rows, _COMMON_YEAR + months, values, totals)._replace(by="month names")
 
 
-def by_weekday_names(grid: Grid, places: Ints, values: Floats) -> Series:
+def days_of_year(texts: list[str]) -> Ints | None:
+    """In days since 1970, in some year, if every text is a day such as "25 Jan" and none is left out between."""
+    for year in (2001, 2004) if 12 < len(texts) <= 366 and not texts[0].replace(".", "").isdecimal() else ():
+        moments = [
+            parse_moment(f"{text} {year}", "day-first")
+            for text in texts
+            if re.search(r"[a-z]{3}", text, re.I)
+        ]
+        days = np.array([moment.days for moment in moments if moment], dtype=np.int64)
+        if len(days) == len(texts) and (np.diff(np.sort(days)) == 1).all():
+            return days
+    return None
+
+
+def by_weekday_names(grid: Grid, places: Ints, values: Floats, hours: Floats | None = None) -> Series:
     """Whole weeks of days in their own order; or each weekday as often as the others, for equal parts of it."""
+    if hours is not None and len(set(zip(places.tolist(), hours.tolist(), strict=True))) == len(places):
+        ranked = np.lexsort((hours, places))
+        places, values = places[ranked], values[ranked]
     runs = np.flatnonzero(np.diff(places, prepend=-1))
     parts = len(places) // len(runs)
     if not (np.diff(places[runs]) % 7 == 1).all() or (np.diff(runs, append=len(places)) != parts).any():
