@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from simhub.core.network import Network as Network
     from simhub.exact.formulas import FormulaInputs as FormulaInputs
     from simhub.jobs.fit.job import fit as fit
+    from simhub.jobs.formulation import formulation as formulation
     from simhub.jobs.init import init as init
     from simhub.jobs.replay import replay as replay
     from simhub.jobs.saa import saa as saa
@@ -56,6 +57,7 @@ _HOMES = {
     "design_geojson": "report.export",
     "design_table": "report.export",
     "fit": "jobs.fit.job",
+    "formulation": "jobs.formulation",
     "frontier": "api",
     "improve": "api",
     "init": "jobs.init",

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 import shutil
 
 import pandas as pd
@@ -94,7 +95,9 @@ def test_a_stored_study_gives_the_table_that_it_gave(stored, tmp_path):
 
 
 def test_every_released_name_argument_flag_and_key_is_still_there():
-    assert sorted(set(RELEASED) - set(surface())) == []
+    """A flag that was required may have become optional."""
+    now = set(surface())
+    assert [line for line in RELEASED if not {line, re.sub("^(flag .*) required$", r"\1", line)} & now] == []
 
 
 def test_nothing_released_requires_more_than_it_did():

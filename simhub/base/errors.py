@@ -37,6 +37,15 @@ class InputError(SimhubError):
     exit_code = 2
 
 
+class CodeError(InputError):
+    """The user's own code failed. `fix` has its traceback, if there is one."""
+
+    def __str__(self) -> str:
+        return "\n".join(
+            filter(None, [f"{self.place}: {self.cause}" if self.place else self.cause, self.fix])
+        )
+
+
 class InfeasibleError(SimhubError):
     """No design meets the constraints, or none was found.
 

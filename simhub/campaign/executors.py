@@ -9,9 +9,10 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, as_completed
 from contextlib import contextmanager
+from pickle import PicklingError
 from typing import Any, Protocol, TypeVar
 
-from simhub.base.errors import SimhubError, whole_number
+from simhub.base.errors import InputError, SimhubError, whole_number
 from simhub.base.jit import working_clock
 from simhub.base.reporter import Reporter
 
@@ -134,6 +135,9 @@ def processes(workers: int) -> Iterator[Processes]:
     except BrokenExecutor:
         fix = "If memory ran out, use fewer workers. The same command carries on from here."
         raise SimhubError("a worker process was killed", fix=fix) from None
+    except PicklingError as error:  # loky's, which has the reason only as the text of a traceback
+        reason = str(error.__cause__).strip('"\n ').rpartition("\n")[2]
+        raise InputError(reason.removeprefix(f"{InputError.__module__}.InputError: ")) from None
     finally:
         _shut_down(pool)
 

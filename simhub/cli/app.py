@@ -16,7 +16,7 @@ from typing import Annotated, Any
 import typer
 
 from simhub.base.atomic import NO_ROOM, write_failure
-from simhub.base.errors import SimhubError, SimhubWarning
+from simhub.base.errors import CodeError, SimhubError, SimhubWarning
 from simhub.base.memory import within_memory
 from simhub.base.reporter import Reporter, reporting_to
 from simhub.base.version import __version__
@@ -144,7 +144,8 @@ def main(arguments: list[str] | None = None) -> None:
         with within_memory(), _own_process() if arguments is None else nullcontext():
             app(arguments, prog_name="simhub")
     except SimhubError as error:
-        say_error(str(error))
+        first, *traceback = str(error).split("\n") if isinstance(error, CodeError) else [str(error)]
+        say_error(first, traceback)
         sys.exit(error.exit_code)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)

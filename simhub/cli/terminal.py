@@ -25,8 +25,10 @@ def say_warning(text: str) -> None:
     say_aside(f"Warning: {text}")
 
 
-def say_error(text: str) -> None:
+def say_error(text: str, traceback: Iterable[str] = ()) -> None:
     say_aside(f"Error: {text}")
+    for line in traceback:
+        _print(printable(line), sys.stderr)
 
 
 def say_json(content: Any) -> None:

@@ -10,7 +10,7 @@ class Metric(NamedTuple):
     name: str
     label: str
     # Flow and money are per unit of time. An amount is of what flows, such as parcels.
-    unit: Literal["flow", "money", "amount", "count", "time"]
+    unit: Literal["flow", "money", "amount", "count", "time", "own"]
     of_state: bool = True  # every state has it as a rate. Otherwise only a stretch of time has it
     over_periods: Literal["mean", "sum", "max"] = "mean"
     needs: str | None = None  # the field of `World` without which a run does not have it
@@ -38,6 +38,12 @@ _LATER = (
     Metric("waiting_cost", "Waiting cost", "money", False, needs="backlog"),
     Metric("peak_backlog", "Largest backlog", "amount", False, "max", needs="backlog"),
     Metric("longest_backlog_spell", "Longest spell with a backlog", "time", False, "max", needs="backlog"),
+    Metric("process_cost", "Process cost", "money", False, needs="processes"),
+)
+# The columns of the replications and the event log that are no metrics. Any other was recorded by a process.
+OTHER_COLUMNS = frozenset(
+    {"case", "design", "replication", "scenario", "weight", "gap"}
+    | {"time", "duration", "event", "site", "detail", "capacity"}
 )
 
 ALL_METRICS = {metric.name: metric for metric in _FIRST + _LATER}
@@ -49,4 +55,14 @@ METRICS = tuple(metric.name for metric in _FIRST if metric.of_state)
 def metrics_among(columns: Iterable[str]) -> tuple[str, ...]:
     """Those that are metrics, in the table's order, so that `REPLICATION_METRICS` keep their places."""
     names = set(columns)
-    return tuple(name for name in ALL_METRICS if name in names)
+    return (*(name for name in ALL_METRICS if name in names), *recorded_among(names))
+
+
+def recorded_among(columns: Iterable[str]) -> list[str]:
+    """Those that users' processes recorded, which come last."""
+    return sorted(set(columns) - OTHER_COLUMNS - ALL_METRICS.keys())
+
+
+def metric_named(name: str) -> Metric:
+    """One that a process recorded is known only by its name, and is shown as it is."""
+    return ALL_METRICS.get(name) or Metric(name, name, "own", False)

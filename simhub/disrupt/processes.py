@@ -65,7 +65,7 @@ def router_for(world: World, design: Design) -> Routing:
     return router_class(design)(
         world.instance,
         design,
-        exposed=exposed_sites(world),
+        exposed=world.instance.network.sites if world.processes else exposed_sites(world),
         links_fail=world.link.failure_probability > 0,
         overflow=world.response.overflow == "backup",
         replan=world.response.replan,

@@ -51,6 +51,8 @@ def cheap_expectation(world: World, design: Design) -> dict[str, float]:
 
 
 def _over_parts(world: World, design: Design, method: str, allowed: float | None) -> dict[str, float]:
+    if world.processes:
+        raise NoValue("what a process does can only be simulated ([[process]])")
     if world.uncertainty and world.uncertainty.drawn_anew:
         raise NoValue("fresh scenarios cannot be listed (simulation.fresh_scenarios)")
     if drawn_history(world):

@@ -161,6 +161,7 @@ def left_out(given: FormulaInputs) -> list[str]:
         found.append("the events that strike several sites at once")
     if closes_partly(router, processes):
         found.append("partial closures")
+    found += [f"the process {process.name!r}" for process in world.processes]
     if world.flow_waits:
         found.append("the flow that waits")
     if hubs_can_queue(world, processes):

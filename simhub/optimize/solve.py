@@ -10,12 +10,14 @@ from simhub.disrupt.hazards import as_hub_failures, drawn_history
 from simhub.disrupt.log_model import log_window
 from simhub.optimize.chain.family import CHAIN_MODELS
 from simhub.optimize.common.budget import Budget
-from simhub.optimize.common.family import Family, ScenarioModel, SolveResult
+from simhub.optimize.common.family import Family, ScenarioModel, SolveResult, Statement
+from simhub.optimize.common.highs import require_solver
 from simhub.optimize.facility.model import FACILITY_NETWORK
 from simhub.optimize.multilevel.model import MULTILEVEL
 from simhub.optimize.regret_search import scenario_budget, solve_robust
 from simhub.optimize.risk_regret.solve import RISK_REGRET
 from simhub.study.schema.designs import ModelSettings, plans_robustly, sees_scenarios
+from simhub.study.schema.solver import solver_of
 
 # A new model needs a line here or in `CHAIN_MODELS`, and one in `simhub.study.schema.designs.DESIGN_TABLES`.
 FAMILIES: dict[str, Family] = {
@@ -38,18 +40,31 @@ def as_seen(world: World, settings: ModelSettings) -> World:
     return world if settings.sees_disruptions else as_hub_failures(world)
 
 
+def _planned_for(world: World, settings: ModelSettings) -> World:
+    """Without the periods and scenarios that the model does not see. None sees a user's process."""
+    if not settings.sees_periods:
+        world = replace(world, periods=(), risk=None)
+    return (world if sees_scenarios(settings) else replace(world, uncertainty=None)).without_processes()
+
+
+def statement_of(world: World, settings: ModelSettings) -> Statement:
+    """For a model whose family has a `milp`."""
+    build = FAMILIES[settings.model].milp
+    assert build is not None
+    return build(as_seen(_planned_for(world, settings), settings), settings)
+
+
 def solve(world: World, settings: ModelSettings, rough: bool = False) -> Design:
     """A `rough` search is for a design that only shows how the answer would change with the inputs."""
     started = working_clock()
     budget = Budget.for_design(settings, rough)
-    if not settings.sees_periods:
-        world = replace(world, periods=(), risk=None)
+    require_solver(solver_of(settings))
+    world = _planned_for(world, settings)
     if world.uncertainty and plans_robustly(settings):
         budget = scenario_budget(scenario_model, world, settings, budget)
         found = solve_robust(scenario_model(world, settings), world.scenarios, settings, budget)
     else:
-        seen = world if sees_scenarios(settings) else replace(world, uncertainty=None)
-        found = FAMILIES[settings.model].solver(as_seen(seen, settings), settings, budget)
+        found = FAMILIES[settings.model].solver(as_seen(world, settings), settings, budget)
     if found.bound is None and (why := FAMILIES[settings.model].why_no_bound):
         found = found._replace(details={"no_bound": why(found, settings), **(found.details or {})})
     return recorded(qualified(found, world, settings), settings.model, working_clock() - started)

@@ -25,7 +25,7 @@ from simhub.simulate.scenario_simulator import simulator_for
 from simhub.simulate.simulator import DesignSimulator, Outcome
 from simhub.study.closure_names import Down, named_closure
 from simhub.study.schema.base import is_number, plain
-from simhub.study.study import Study, as_study, cases_of
+from simhub.study.study import Study, as_study, case_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -125,10 +125,7 @@ class Evaluator:
     """
 
     def __init__(self, study: Study | str | os.PathLike[str], case: int = 0) -> None:
-        cases = cases_of(as_study(study))
-        if whole_number(case, "case", 0) >= len(cases):
-            raise InputError(f"there is no case {case}", "case", f"The last is {len(cases) - 1}.")
-        found = cases[case]
+        found = case_of(as_study(study), case)
         for warning in found.warnings:
             warnings.warn(warning, SimhubWarning, stacklevel=2)
         given = {name: design for name, design in found.designs.items() if isinstance(design, Design)}

@@ -49,7 +49,13 @@ def event_columns(
 
 
 def joined(tables: list[Columns]) -> Columns:
-    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    """A column that a process recorded in only some of them is 0 in the others."""
+    names = dict.fromkeys(name for table in tables for name in table)
+    return {name: np.concatenate([column_of(table, name) for table in tables]) for name in names}
+
+
+def column_of(table: Columns, name: str) -> Any:
+    return table[name] if name in table else np.zeros(len(table["replication"]))
 
 
 def in_order(tables: list[Columns]) -> Columns:

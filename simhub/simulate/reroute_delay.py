@@ -30,7 +30,11 @@ class RerouteDelay:
         effects = tuple(Effect(group, own[0], detail=", ".join(own)) for group, own in members.items())
         self.process = Process(("wait_end", "wait"), np.uint64(0), effects, 0.0, delay)
         self._chains, self._hubs, self._delay = chains[groups], len(router.hubs), float(delay)
+        self._groups = np.array(groups, np.int64)
         self._element = np.array([e.element for process in drawn for e in process.effects], dtype=np.int64)
+
+    def live(self) -> "LiveWaits":
+        return LiveWaits(self._chains, self._groups, self._hubs, self._delay)
 
     def add_to(self, changes: Transitions, end: float) -> Transitions:
         """The changes, with the start and end of every wait before the time `end`."""
@@ -43,6 +47,37 @@ class RerouteDelay:
             if count <= room:
                 return Transitions(out.start, out.time[:count], out.cause[:count], out.value[:count])
             room = count
+
+
+class LiveWaits:
+    """The same waits, worked out while a replication is under way."""
+
+    def __init__(self, chains: Ints, groups: Ints, hubs: int, delay: float) -> None:
+        self._chains, self._groups, self._hubs, self._delay = chains, groups, hubs, delay
+        self._now, self._latest = -np.inf, (np.zeros(len(chains), np.int64), np.full(len(chains), np.inf))
+        self._before = self._latest
+
+    def at(self, now: float, down: Sequence[int]) -> tuple[tuple[int, ...], float]:
+        """The groups that wait with these elements down, and when the first wait ends.
+
+        Changes in one instant count as one, so each is taken from where things stood before that instant.
+        """
+        if now > self._now:
+            self._now, self._before = now, self._latest
+        level, due = self._latest = self._before[0].copy(), self._before[1].copy()
+        flags = np.zeros(self._hubs, np.bool_)
+        flags[[element for element in down if element < self._hubs]] = True
+        soonest = _respond_all(self._chains, flags, float(now), self._delay, level, due)
+        return tuple(self._groups[due < np.inf].tolist()), soonest
+
+
+@kernel
+def _respond_all(chains: Ints, down: Flags, now: float, delay: float, level: Ints, due: Floats) -> float:
+    soonest = np.inf
+    for group in range(len(chains)):
+        _respond(chains, group, down, now, delay, level, due)
+        soonest = min(soonest, due[group])
+    return soonest
 
 
 @kernel

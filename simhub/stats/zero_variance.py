@@ -24,6 +24,8 @@ def constant_metrics(world: World, design: Design) -> frozenset[str]:
 
 
 def _constant(world: World, design: Design) -> frozenset[str]:
+    if world.processes:
+        return _constant(world.without_processes(), design) & _ALWAYS
     if world.uncertainty:
         return _constant_over_scenarios(world, design)
     if has_periods(world, design):
@@ -105,6 +107,8 @@ def _constant_over_scenarios(world: World, design: Design) -> frozenset[str]:
 
 def constant_differences(one: Design, other: Design, world: World | None = None) -> frozenset[str]:
     """The metrics in which two designs always agree, though each may vary."""
+    if world is not None and world.processes:
+        return constant_differences(one, other, world.without_processes()) & _ALWAYS
     if world is not None and (world.uncertainty or world.periods):
         pairs = zip(parts(world, one), parts(world, other), strict=True)
         agreed = frozenset.intersection(*(constant_differences(a.design, b.design) for a, b in pairs))

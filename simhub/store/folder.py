@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from simhub.base.arguments import as_path, require
 from simhub.base.errors import InputError, SimhubWarning, suggest
 from simhub.base.moments import Moments
 from simhub.core.design.design import Design
-from simhub.core.metrics import metrics_among
+from simhub.core.metrics import metrics_among, recorded_among
 from simhub.core.network import Network
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import drawn_history
@@ -29,7 +30,7 @@ from simhub.store.event_costs import in_sample_event_costs, read_event_costs
 from simhub.store.ledger import Entry
 from simhub.store.manifest import design_path, read_manifest, require_unedited, run_within
 from simhub.store.regular_loads import regular_columns
-from simhub.store.tables import SCHEMAS, block_of, decode
+from simhub.store.tables import SCHEMAS, block_of, decode, with_recorded
 from simhub.store.worlds import read_world
 from simhub.study.design_file import read_design
 
@@ -46,6 +47,7 @@ class RunFolder:
         self.manifest = read_manifest(self.path)
         self._ledger = ledger.Ledger(self.path)
         self._networks: dict[str, Network] = {}
+        self._recorded: list[str] | None = None
         self._merged: dict[tuple[str, int], pd.DataFrame] = {}
 
     def __repr__(self) -> str:
@@ -191,7 +193,17 @@ def shard_tables(run: RunFolder, table: str, case: int) -> Iterator[pa.Table]:
     """The case's part of a table in order, a shard at a time, each checked against its checksum."""
     for entry in _entries(run, case):
         if table in entry.checksums:
-            yield decode(run._ledger.read(entry, table))
+            found = decode(run._ledger.read(entry, table))
+            yield with_recorded(found, _recorded(run)) if "process_cost" in found.column_names else found
+
+
+def _recorded(run: RunFolder) -> list[str]:
+    """The columns that processes recorded in any shard of any case."""
+    if run._recorded is None:
+        entries = (entry for case in _numbers(run, None) for entry in _entries(run, case))
+        files = (pa.BufferReader(run._ledger.read(entry, "replications")) for entry in entries)
+        run._recorded = recorded_among(name for file in files for name in pq.read_schema(file).names)
+    return run._recorded
 
 
 def _entries(run: RunFolder, case: int) -> list[Entry]:

@@ -8,9 +8,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from simhub.base.arrays import Floats
-from simhub.core.metrics import ALL_METRICS, METRICS, REPLICATION_METRICS, metrics_among
+from simhub.core.metrics import METRICS, REPLICATION_METRICS, metric_named, metrics_among
 
 _KEYS = [("case", pa.int64()), ("design", pa.string())]
+_WITH_METRICS = ("replications", "events")
 LANE_KEYS = ("origin", "destination", "line")
 
 
@@ -19,7 +20,7 @@ def _floats(*names: str) -> list[tuple[str, pa.DataType]]:
 
 
 def _metrics(names: Sequence[str]) -> list[tuple[str, pa.DataType]]:
-    return [(name, pa.int64() if ALL_METRICS[name].unit == "count" else pa.float64()) for name in names]
+    return [(name, pa.int64() if metric_named(name).unit == "count" else pa.float64()) for name in names]
 
 
 def _moments(*names: str, keys: Sequence[str] = ("site",)) -> list[tuple[str, pa.DataType]]:
@@ -44,6 +45,14 @@ SCHEMAS = {
     "sites": pa.schema([*_KEYS, *_moments("unserved_from", "unserved_to")]),
     "hubs": pa.schema([*_KEYS, *_moments("down_share", "overloaded_share", "mean_load", "peak_load")]),
     "lanes": pa.schema([*_KEYS, *_moments("mean_load", "peak_load", "full_share", keys=LANE_KEYS)]),
+    "process_changes": pa.schema(
+        [
+            *_KEYS,
+            ("replication", pa.int64()),
+            *((name, pa.string()) for name in ("process", "site")),
+            *_floats("clock", "limit"),
+        ]
+    ),
     "replications": pa.schema([*_KEYS, ("replication", pa.int64()), *_metrics(REPLICATION_METRICS)]),
 }
 
@@ -51,7 +60,7 @@ SCHEMAS = {
 def encode(table: str, case: int, parts: Sequence[tuple[str, Mapping[str, Any]]]) -> bytes:
     """A Parquet file of each design's columns in turn."""
     schema, batches = SCHEMAS[table], []
-    given = metrics_among(parts[0][1]) if parts else ()
+    given = metrics_among(name for _, columns in parts for name in columns) if table in _WITH_METRICS else ()
     schema = pa.schema([*schema, *_metrics([name for name in given if name not in schema.names])])
     if parts and "scenario" in parts[0][1]:
         schema = schema.append(pa.field("scenario", pa.string()))
@@ -59,7 +68,9 @@ def encode(table: str, case: int, parts: Sequence[tuple[str, Mapping[str, Any]]]
         size = len(next(iter(columns.values())))
         arrays = [pa.array(np.full(size, case)), pa.repeat(design, size)]
         columns = {name: np.full(size, np.nan) for name in schema.names if "_load" in name} | dict(columns)
-        arrays += [pa.array(columns[field.name], field.type, from_pandas=True) for field in list(schema)[2:]]
+        # Another design's process may have recorded what this one's never did.
+        own = dict.fromkeys(given, np.zeros(size)) | dict(columns)
+        arrays += [pa.array(own[field.name], field.type, from_pandas=True) for field in list(schema)[2:]]
         batches.append(pa.record_batch(arrays, schema=schema))
     sink = pa.BufferOutputStream()
     repetitive = ["case", "design", "event", "site", "detail", "scenario", "offered_flow", "fixed_cost"]
@@ -69,6 +80,14 @@ def encode(table: str, case: int, parts: Sequence[tuple[str, Mapping[str, Any]]]
 
 def decode(content: bytes) -> pa.Table:
     return pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
+
+
+def with_recorded(table: pa.Table, recorded: Sequence[str]) -> pa.Table:
+    """A shard of `replications` with these columns too, which are 0 where its processes never recorded them."""
+    for name in set(recorded) - set(table.column_names):
+        table = table.append_column(name, pa.array(np.zeros(len(table))))
+    last = [name for name in (*recorded, "scenario") if name in table.column_names]
+    return table.select([*(name for name in table.column_names if name not in last), *last])
 
 
 def block_of(table: pa.Table, designs: Sequence[str]) -> dict[str, Floats]:

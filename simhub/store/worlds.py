@@ -44,6 +44,7 @@ _FIRST_FIELDS = {
     "Profile": 3,
     "SiteValues": 2,
     "History": 10,
+    "OwnProcess": 3,
 }
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from simhub.base.errors import InputError, suggest
+from simhub.base.user_code import Code
 from simhub.study.readers.encodings import decode_as, evident_encoding
 from simhub.study.readers.limits import check_limit
 
@@ -18,6 +19,8 @@ class Inputs:
 
     folder: Path = Path()
     hashes: dict[str, str] = field(default_factory=dict)
+    allow_code: bool = False
+    code: dict[tuple[str | int, str], Code] = field(default_factory=dict)  # by its call and its place
 
     def path(self, name: str) -> Path:
         return self.folder / os.path.expanduser(name)

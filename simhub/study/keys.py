@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from simhub.base.errors import InputError
+from simhub.base.user_code import called_name
 
 Key = tuple[str | int, ...]
 EVERY = "*"
@@ -46,14 +47,18 @@ def assign(settings: dict[str, Any], key: str, value: Any, place: str) -> list[K
     """Set a key in raw settings, and return the keys that were set.
 
     An entry of a list is picked by its number from 0, or by its `name`. `designs.*` is every design that has
-    a model.
+    a model, or a `call` that is given that key.
     """
     parts = split_key(key, place)
     if parts[:2] != ("designs", EVERY):
         return [_assign(settings, parts, value, place)]
     designs = settings.get("designs")
     tables = designs.items() if isinstance(designs, dict) else ()
-    names = [name for name, table in tables if isinstance(table, dict) and "model" in table]
+    names = [
+        name
+        for name, table in tables
+        if isinstance(table, dict) and (table.keys() & parts[2:3] if "call" in table else "model" in table)
+    ]
     if not names:
         raise InputError("no design has a model, so designs.* stands for nothing", place)
     return [_assign(settings, ("designs", name, *parts[2:]), copy.deepcopy(value), place) for name in names]
@@ -79,7 +84,10 @@ def _assign(node: Any, parts: tuple[str, ...], value: Any, place: str) -> Key:
 
 def _entry(entries: list[Any], part: str, name: str, place: str) -> int:
     for index, entry in enumerate(entries):
-        if isinstance(entry, dict) and entry.get("name") == part:
+        if (
+            isinstance(entry, dict)
+            and entry.get("name", "call" in entry and called_name(entry["call"])) == part
+        ):
             return index
     if part.isdecimal() and int(part) < len(entries) and isinstance(entries[int(part)], dict):
         return int(part)

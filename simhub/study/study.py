@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simhub.base.arguments import as_path, as_table, require
-from simhub.base.errors import InputError
+from simhub.base.errors import InputError, whole_number
 from simhub.base.memory import require_memory, within_memory
 from simhub.study.files import Inputs, decode, read_bytes
 from simhub.study.keys import Places, assign
@@ -155,6 +155,14 @@ def cases_of(study: Study) -> "list[Case]":
         with within_memory(study._places("network")):
             study._cases = _build_cases(study)
     return study._cases
+
+
+def case_of(study: Study, case: object) -> "Case":
+    """The one that a public function's argument `case` asks for."""
+    cases = cases_of(study)
+    if (number := whole_number(case, "case", 0)) >= len(cases):
+        raise InputError(f"there is no case {number}", "case", f"The last is {len(cases) - 1}.")
+    return cases[number]
 
 
 def _build_cases(study: Study) -> "list[Case]":

@@ -1,7 +1,7 @@
 """What the simulator sees: an instance, the disruptions that reach it, and the operator's response."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple
 
@@ -135,6 +135,16 @@ class Response:
     replan: bool = False
 
 
+@dataclass(frozen=True)
+class OwnProcess:
+    """A SimPy process of the user's own. A stored run has all but its `code`, so reading one runs nothing."""
+
+    name: str
+    call: str
+    arguments: str  # as JSON
+    code: Any = field(default=None, compare=False, repr=False, metadata={"exclude": True})
+
+
 @dataclass(frozen=True, eq=False)
 class World:
     """An instance over time: what strikes it, how the operator responds, and for how long it is watched."""
@@ -158,6 +168,7 @@ class World:
     site: SiteValues = SiteValues()
     start: str | None = None  # the date of time 0, as ISO text
     history: History | None = None
+    processes: tuple[OwnProcess, ...] = ()
 
     @cached_property
     def scenarios(self) -> tuple[Scenario, ...]:
@@ -172,6 +183,9 @@ class World:
         drawn = any(outlook.varied for outlook in outlooks if outlook.name == scenario.outlook)
         risk = self.risk and self.risk.in_scenario(scenario, drawn)
         return replace(self, instance=scenario.instance, uncertainty=None, risk=risk)
+
+    def without_processes(self) -> "World":
+        return replace(self, processes=()) if self.processes else self
 
     def plain_worlds(self) -> list["World"]:
         """A world for each scenario, or this one if it has none."""
@@ -246,7 +260,8 @@ class World:
         """The study keys in use that an engine would leave out."""
         if engine == "snapshot":
             return self.keys_that_need_time()
-        return [("response", "repair_crews")] if engine == "compiled" and self.response.repair_crews else []
+        used = {("response", "repair_crews"): self.response.repair_crews, ("process",): self.processes}
+        return [key for key, value in used.items() if value and engine == "compiled"]
 
     def keys_that_need_time(self) -> list[tuple[str, ...]]:
         """The study keys in use whose effect no independent draw of a single moment can show."""
@@ -256,6 +271,7 @@ class World:
             ("outage",): self.outages,
             ("history",): self.history,
             ("backlog",): self.backlog,
+            ("process",): self.processes,
         }
         return [key for key, value in used.items() if value]
 

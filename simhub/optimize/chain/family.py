@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from simhub.base.errors import InfeasibleError
+from simhub.base.errors import InfeasibleError, InputError
+from simhub.core.design.design import Design
 from simhub.core.world.world import World
+from simhub.optimize.chain.methods.exact import require_small
 from simhub.optimize.chain.model import ChainModel
 from simhub.optimize.chain.models.capacitated import Capacitated
 from simhub.optimize.chain.models.classical import Classical
@@ -19,7 +21,8 @@ from simhub.optimize.chain.models.single_backup import SingleBackup
 from simhub.optimize.chain.models.whole_states import expected_cost_model
 from simhub.optimize.chain.scenarios import ChainScenarios
 from simhub.optimize.chain.search import chain_solver
-from simhub.optimize.common.family import Family, Point, SolveResult, Solving, point_at, rounded_up
+from simhub.optimize.chain.solution import Solution
+from simhub.optimize.common.family import Family, Point, SolveResult, Solving, Statement, point_at, rounded_up
 from simhub.study.schema.designs import (
     ClassicalSettings,
     ExpectedCostSettings,
@@ -45,8 +48,22 @@ def _why_no_bound(found: SolveResult, settings: ModelSettings) -> str:
     return "time_limit is too short to list the hub sets" if found.method == "exact" else "time_limit ran out"
 
 
-def _family(build: Callable[[World, Any], ChainModel], walk: Any) -> Family:
-    return Family(chain_solver(build), partial(ChainScenarios, build), walk, why_no_bound=_why_no_bound)
+def _statement(build: Callable[[World, Any], ChainModel], world: World, settings: ModelSettings) -> Statement:
+    if world.uncertainty:
+        raise InputError("its MILP cannot plan for several scenarios", fix='Set robust = "nominal".')
+    require_small(model := build(world, settings))
+    milp = model.formulate()
+
+    def design() -> Design:
+        solution = Solution(*milp.choice(), 0.0)
+        return model.sized(len(solution.hubs)).design(solution)
+
+    return Statement(milp.stated(), design)
+
+
+def _family(build: Callable[[World, Any], ChainModel], walk: Any, milp: bool = True) -> Family:
+    stated = partial(_statement, build) if milp else None
+    return Family(chain_solver(build), partial(ChainScenarios, build), walk, None, _why_no_bound, stated)
 
 
 def along_weights(
@@ -118,5 +135,5 @@ CHAIN_MODELS = {
     "classical": _family(_classical, from_classical),
     "single-backup": _family(SingleBackup, along_weights),
     "fortified": _family(Fortified, along_budgets),
-    "expected-cost": _family(expected_cost_model, along_caps),
+    "expected-cost": _family(expected_cost_model, along_caps, milp=False),
 }

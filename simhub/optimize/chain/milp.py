@@ -1,6 +1,8 @@
 """The parts that the chain models' MILPs share."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,8 @@ import pyomo.environ as pyo
 
 from simhub.optimize.chain.model import ChainModel, Choice
 from simhub.optimize.common.budget import Budget
-from simhub.optimize.common.highs import minimise
+from simhub.optimize.common.highs import minimise, with_objective
+from simhub.optimize.common.variables import is_set, site_variables
 
 
 def require_hubs(model: ChainModel, opened: Callable[[int], Any], require: Callable[[Any], Any]) -> None:
@@ -21,8 +24,10 @@ def require_hubs(model: ChainModel, opened: Callable[[int], Any], require: Calla
         require(pyo.quicksum(map(opened, new)) <= rules.most_new)
 
 
-class Formulation:
+class ChainMilp:
     """Starts with `primary[i, k]`, which is 1 where site i is on hub k; `primary[k, k]` opens hub k.
+
+    Here sites are positions. In `milp`, which users see, they are ids, and `primary` is called `assign`.
 
     A model adds variables to `milp`, constraints with `require`, and terms of the objective to `costs`.
     `backups` reads the hubs after a site's primary from a solved MILP.
@@ -33,9 +38,13 @@ class Formulation:
         self.sites, self.hubs = list(range(len(model.instance.network))), model.candidates.tolist()
         self.backups: Callable[[int, int], list[int]] = lambda site, primary: []
         self.milp = milp = pyo.ConcreteModel()
-        milp.rules, milp.shipped = pyo.ConstraintList(), pyo.VarList(domain=pyo.NonNegativeReals)
-        milp.primary = self.primary = pyo.Var(self.sites, self.hubs, domain=pyo.Binary)
-        self.require = milp.rules.add
+        milp.rules = pyo.ConstraintList()
+        self.require, self.variables = (
+            milp.rules.add,
+            partial(site_variables, milp, model.instance.network.sites),
+        )
+        self._open = self.variables("open", self.hubs, pyo.Binary)
+        self.primary = self.variables("assign", product(self.sites, self.hubs), pyo.Binary)
         self.costs = [float(model.instance.hub.fixed_cost[hub]) * self.opened(hub) for hub in self.hubs]
         require_hubs(model, self.opened, self.require)
         for site in self.sites:
@@ -45,6 +54,8 @@ class Formulation:
                     self.require(self.primary[site, hub] <= self.opened(hub))
                 if not model.rules.primary[site, hub]:
                     self.primary[site, hub].ub = 0
+        for hub in self.hubs:
+            self.require(self._open[hub] == self.opened(hub))
 
     def opened(self, hub: int) -> Any:
         return self.primary[hub, hub]
@@ -54,7 +65,7 @@ class Formulation:
         rules = self.model.rules
         if rules.max_changes is None:
             return
-        stays = self.milp.unchanged = pyo.Var(self.sites, bounds=(0, 1))
+        stays = self.variables("unchanged", self.sites, pyo.UnitInterval)
         self.require(sum(stays.values()) >= len(self.sites) - rules.max_changes)
         for site in self.sites:
             chain = [hub for hub in rules.start_chains[site].tolist() if hub >= 0]
@@ -66,9 +77,9 @@ class Formulation:
                 self.require(stays[site] <= condition)
 
     def add_transport(
-        self, weight: float, sites: Sequence[int], hubs: Sequence[int], on: Any
+        self, weight: float, sites: Sequence[int], hubs: Sequence[int], on: Any, down: int | None = None
     ) -> dict[int, Any]:
-        """Charge for the flow among `sites` in a state where `on[i, k]` puts site i on hub k.
+        """Charge for the flow among `sites` in a state where `on[i, k]` puts site i on hub k, and `down` fails.
 
         A variable is the share of one origin's flow that goes from one hub to another. Unlike the usual
         flow-balance form, this lets no flow relay through a third hub, so costs need not be metric.
@@ -83,7 +94,11 @@ class Formulation:
                 self.costs.append(float(weight * access) * on[origin, hub])
             if sent == 0 or weight == 0:
                 continue
-            share = {(first, last): self.milp.shipped.add() for first in hubs for last in hubs}
+            name, known = ("shipped", [origin]) if down is None else ("shipped_without", [down, origin])
+            made = self.variables(
+                name, ((*known, *ends) for ends in product(hubs, hubs)), pyo.NonNegativeReals
+            )
+            share = {key[-2:]: part for key, part in made.items()}
             self.costs += [float(weight * sent * transfer[ends]) * part for ends, part in share.items()]
             for hub in hubs:
                 arriving = sum(float(flow[origin, site] / sent) * on[site, hub] for site in sites)
@@ -94,13 +109,17 @@ class Formulation:
 
     def solve(self, typical_cost: float, budget: Budget) -> tuple[Choice | None, float]:
         """The best solution, if there is one, and the solver's bound."""
-        solved, bound = minimise(self.milp, self.costs, typical_cost, budget)
-        if not solved:
-            return None, bound
-        hubs = [hub for hub in self.hubs if self.opened(hub).value > 0.5]
+        solved, bound = minimise(self.milp, self.costs, typical_cost, budget, self.model.solver)
+        return self.choice() if solved else None, bound
+
+    def stated(self) -> Any:
+        return with_objective(self.milp, self.costs)
+
+    def choice(self) -> Choice:
+        hubs = [hub for hub in self.hubs if is_set(self.opened(hub))]
         chains = np.full((len(self.sites), self.model.levels), -1)
         for site in self.sites:
-            primary = next(hub for hub in hubs if self.primary[site, hub].value > 0.5)
+            primary = next(hub for hub in hubs if is_set(self.primary[site, hub]))
             chain = [primary, *self.backups(site, primary)]
             chains[site, : len(chain)] = [hubs.index(hub) for hub in chain]
-        return (np.array(hubs), np.zeros(len(hubs), np.bool_), chains), bound
+        return np.array(hubs), np.zeros(len(hubs), np.bool_), chains

@@ -23,6 +23,7 @@ from simhub.optimize.common.prices import SLACK, prices_of
 from simhub.optimize.common.rules import Rules, allowed_hubs
 from simhub.optimize.lagrangian.relaxation import Relaxation
 from simhub.study.schema.designs import ChainSettings
+from simhub.study.schema.solver import MilpSolver, solver_of
 
 Choice = tuple[Ints, Flags, Ints]  # hubs, which of them are fortified, and chains
 
@@ -43,6 +44,12 @@ class Milp(Protocol):
 
     def solve(self, typical_cost: float, budget: Budget) -> tuple[Choice | None, float]:
         """The best solution, if there is one, and the solver's bound."""
+
+    def stated(self) -> Any:
+        """The Pyomo model for a user, with its objective in the study's money."""
+
+    def choice(self) -> Choice:
+        """What its variables hold."""
 
 
 class Effort(NamedTuple):
@@ -168,6 +175,11 @@ class ChainModel(ABC):
     def count_floor(self, count: int) -> float:
         """A floor under the cost of every design with that many hubs."""
         return 0.0
+
+    @property
+    def solver(self) -> MilpSolver:
+        """For the whole model's MILP."""
+        return solver_of(self.settings)
 
     def formulate(self) -> Milp:
         raise NotImplementedError(f"{self.settings.model} has no MILP")

@@ -110,6 +110,13 @@ class TwoStage(Protocol):
         """Each design's objective with its first stage kept. It is infinite where that cannot be done."""
 
 
+class Statement(NamedTuple):
+    """A whole model as Pyomo, for a user. Its objective is `cost`, and `open[k]` is 1 where site k is a hub."""
+
+    pyomo: Any
+    design: Callable[[], Design]  # the one that the variables hold, exactly as they hold it
+
+
 class Family(NamedTuple):
     """Each takes the model's own settings."""
 
@@ -120,3 +127,4 @@ class Family(NamedTuple):
     two_stage: Callable[[World, Any], TwoStage] | None = None  # for `saa`, where `over_scenarios` will not do
     # Why a result has no bound, where its method has not said so itself.
     why_no_bound: Callable[[SolveResult, Any], str] | None = None
+    milp: Callable[[World, Any], Statement] | None = None  # for `formulation`

@@ -1,13 +1,15 @@
-"""Solves Pyomo models with HiGHS."""
+"""Solves Pyomo models: with HiGHS, unless a study names another solver."""
 
 import math
 import warnings
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from simhub.base.errors import SimhubWarning
+from simhub.base.errors import InputError, SimhubWarning
 from simhub.base.highs import solving
 from simhub.optimize.common.budget import Budget
+from simhub.optimize.common.other_solvers import solve_with, solver_named
+from simhub.study.schema.solver import HIGHS, MilpSolver
 
 
 class MilpOutcome(NamedTuple):
@@ -23,8 +25,25 @@ def report_failure(status: str) -> None:
     warnings.warn(text, SimhubWarning, stacklevel=2)
 
 
-def solve_milp(model: Any, budget: Budget) -> MilpOutcome:
+def require_solver(chosen: MilpSolver) -> None:
+    """Before any search, refuse a solver that cannot be reached, and options that HiGHS would pass over."""
+    if chosen.name != HIGHS.name:
+        solver_named(chosen.name)
+    elif chosen.options:
+        import highspy
+
+        (trial := highspy.Highs()).silent()
+        for name, value in chosen.options.items():
+            if trial.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+                raise InputError(
+                    f"HiGHS has no option {name!r} that takes {value!r}", fix="Mend solver_options."
+                )
+
+
+def solve_milp(model: Any, budget: Budget, chosen: MilpSolver = HIGHS) -> MilpOutcome:
     """Minimise a Pyomo model whose objective is scaled to about 1,000, as HiGHS's tolerances are absolute."""
+    if chosen.name != HIGHS.name:
+        return MilpOutcome(*solve_with(chosen, model, budget))
     from pyomo.contrib.solver.common.results import TerminationCondition
     from pyomo.contrib.solver.solvers.highs import Highs
 
@@ -39,9 +58,7 @@ def solve_milp(model: Any, budget: Budget) -> MilpOutcome:
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
             time_limit=max(budget.seconds_left, 0.01),
-            threads=1,
-            rel_gap=1e-8,
-            abs_gap=0.0,
+            solver_options={"threads": 1, "mip_rel_gap": 1e-8, "mip_abs_gap": 0.0} | (chosen.options or {}),
         )
     if results.termination_condition == TerminationCondition.provenInfeasible:
         return MilpOutcome(False, math.inf)
@@ -55,14 +72,20 @@ def solve_milp(model: Any, budget: Budget) -> MilpOutcome:
     return MilpOutcome(solved, results.objective_bound if known else -math.inf)
 
 
-def minimise(model: Any, costs: Iterable[Any], typical_cost: float, budget: Budget) -> MilpOutcome:
+def minimise(
+    model: Any, costs: Iterable[Any], typical_cost: float, budget: Budget, chosen: MilpSolver = HIGHS
+) -> MilpOutcome:
     """Give the model the sum of `costs` as its objective, and solve it. The bound is in the costs' own unit."""
+    scale = objective_scale(typical_cost)
+    solved, bound = solve_milp(with_objective(model, costs, scale), budget, chosen)
+    return MilpOutcome(solved, bound / scale)
+
+
+def with_objective(model: Any, costs: Iterable[Any], scale: float = 1.0) -> Any:
     import pyomo.environ as pyo
 
-    scale = objective_scale(typical_cost)
     model.cost = pyo.Objective(expr=scale * pyo.quicksum(costs))
-    solved, bound = solve_milp(model, budget)
-    return MilpOutcome(solved, bound / scale)
+    return model
 
 
 def objective_scale(typical_cost: float) -> float:

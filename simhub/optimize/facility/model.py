@@ -2,22 +2,26 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from simhub.base.arrays import Floats, Ints
-from simhub.base.errors import InfeasibleError
+from simhub.base.errors import InfeasibleError, InputError
 from simhub.core.design.access_links import link_numbers
 from simhub.core.design.design import Design
 from simhub.core.instance import Instance
+from simhub.core.world.scenario import Scenario
 from simhub.core.world.world import World
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.criterion import SLACK, Criterion, round_up
-from simhub.optimize.common.family import Family, Shared, SolveResult
+from simhub.optimize.common.family import Family, Shared, SolveResult, Statement
 from simhub.optimize.facility.forest import OVER_BUDGET
+from simhub.optimize.facility.milp import Flows, everything
 from simhub.optimize.facility.problem import OPEN, goal_of, problem_of
-from simhub.optimize.facility.search import Searched, search
+from simhub.optimize.facility.search import MOST_FLOWS, Searched, search
 from simhub.study.schema.designs import FacilityNetworkSettings
+from simhub.study.schema.solver import solver_of
 
 
 def solve_facility_network(world: World, settings: FacilityNetworkSettings, budget: Budget) -> SolveResult:
@@ -36,7 +40,13 @@ class FacilityNetwork:
         instance, settings = self.instances[scenario], self.settings
         goal = goal_of(Criterion("expected", np.ones(1), np.ones(1)), settings.budget)
         found = search(
-            problem_of([instance], settings.hubs), goal, [], settings.method, settings.seed, budget
+            problem_of([instance], settings.hubs),
+            goal,
+            [],
+            settings.method,
+            settings.seed,
+            budget,
+            solver_of(settings),
         )
         design = self._design(found.best.forest)
         if found.best.excess:
@@ -46,7 +56,9 @@ class FacilityNetwork:
     def together(self, criterion: Criterion, starts: Sequence[Design], budget: Budget) -> Shared:
         settings, forests = self.settings, [self._forest(design) for design in starts]
         goal = goal_of(criterion, settings.budget)
-        found = search(self._problem, goal, forests, settings.method, settings.seed, budget)
+        found = search(
+            self._problem, goal, forests, settings.method, settings.seed, budget, solver_of(settings)
+        )
         if found.best.excess >= OVER_BUDGET and criterion.max_regret is None:
             design = self._design(found.best.forest)
             spent = max(forest_costs(instance, design)[0] for instance in self.instances)
@@ -59,6 +71,32 @@ class FacilityNetwork:
 
     def adapt(self, design: Design, budget: Budget) -> tuple[Design, Floats]:
         return design, self.costs(design)
+
+    def statement(self, scenarios: Sequence[Scenario]) -> Statement:
+        """Where regret counts, each scenario's own optimum is found first."""
+        settings, count = self.settings, len(self.instances)
+        if (flows := len(self._problem.origin) * len(self._network)) > MOST_FLOWS:
+            cause = f"the MILP would have {flows:,} flows, and the limit is {MOST_FLOWS:,}"
+            raise InputError(cause, fix="Use fewer sites or candidate links.")
+        probabilities = np.array([scenario.probability for scenario in scenarios] or [1.0])
+        criterion = Criterion(
+            settings.robust or "expected", probabilities, np.ones(count), settings.max_regret
+        )
+        if not scenarios:
+            criterion = Criterion("expected", probabilities, np.ones(1))
+        elif criterion.uses_regret:
+            budget = Budget.for_design(settings)
+            optima = np.array(
+                [self.alone(at, budget.part(1 / (count - at))).objective for at in range(count)]
+            )
+            if not (optima > 0).all():
+                raise InputError(
+                    "a scenario can be served at no cost, so a regret relative to that has no meaning"
+                )
+            criterion = replace(criterion, optima=optima)
+        milp = Flows(self._problem, everything(self._problem), self._network.sites)
+        milp.aim_at(goal_of(criterion, settings.budget), 1.0, float(criterion.kind == "minimax-regret"))
+        return Statement(milp.model, lambda: self._design(milp.forest()))
 
     def _cost(self, instance: Instance, design: Design) -> float:
         spending, transport = forest_costs(instance, design)
@@ -107,4 +145,8 @@ def _over_budget(found: Searched, spent: float, where: str = "") -> InfeasibleEr
     )
 
 
-FACILITY_NETWORK = Family(solve_facility_network, FacilityNetwork)
+def _statement(world: World, settings: FacilityNetworkSettings) -> Statement:
+    return FacilityNetwork(world, settings).statement(world.scenarios)
+
+
+FACILITY_NETWORK = Family(solve_facility_network, FacilityNetwork, milp=_statement)

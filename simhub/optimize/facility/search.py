@@ -14,6 +14,7 @@ from simhub.optimize.facility.local_search import Ranked, local_search, ranked
 from simhub.optimize.facility.milp import solve_flows
 from simhub.optimize.facility.problem import OPEN, FacilityProblem, Goal
 from simhub.optimize.facility.relaxation import Allowed, Relaxation
+from simhub.study.schema.solver import HIGHS, MilpSolver
 
 # Rounds of local search without a better design: before a proof, and where none follows.
 BEFORE_PROOF, WITHOUT_PROOF = 4, 40
@@ -34,7 +35,13 @@ class Searched(NamedTuple):
 
 
 def search(
-    problem: FacilityProblem, goal: Goal, starts: Sequence[Ints], method: str, seed: int, budget: Budget
+    problem: FacilityProblem,
+    goal: Goal,
+    starts: Sequence[Ints],
+    method: str,
+    seed: int,
+    budget: Budget,
+    solver: MilpSolver = HIGHS,
 ) -> Searched:
     state = _Search(problem, goal, starts, seed, budget)
     if len(problem.demand) * max(len(problem.origin), len(problem.demand)) <= MOST_RELAXED:
@@ -42,7 +49,7 @@ def search(
         flows = int(allowed.carries.sum())
         fits = flows <= FLOWS_PER_SECOND * budget.seconds_left and not state.settled
         if flows <= MOST_FLOWS and (method == "milp" or (method == "auto" and fits)):
-            state.prove(allowed)
+            state.prove(allowed, solver)
             return Searched(state.best, "milp", state.bound)
     if method == "milp":
         raise InputError("the network is too large for the MILP", fix='Use method = "auto".')
@@ -91,8 +98,8 @@ class _Search:
             relaxation = self._relaxation()
         return relaxation.allowed()
 
-    def prove(self, allowed: Allowed) -> None:
-        forest, floor = solve_flows(self.problem, self.goal, allowed, self.best.value, self.budget)
+    def prove(self, allowed: Allowed, solver: MilpSolver) -> None:
+        forest, floor = solve_flows(self.problem, self.goal, allowed, self.best.value, self.budget, solver)
         # The floor holds only for the designs that are allowed, and the rest are no better than the best.
         self.bound = max(self.bound or 0.0, min(floor, self.to_beat))
         if forest is not None and (found := ranked(self.problem, self.goal, forest)).beats(self.best):

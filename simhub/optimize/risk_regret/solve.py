@@ -22,16 +22,20 @@ from simhub.optimize.risk_regret.model import RiskRegret
 from simhub.optimize.risk_regret.problem import Choice, Goal, RiskProblem, Search
 from simhub.optimize.risk_regret.routes import evaluate
 from simhub.optimize.risk_regret.scaling import CHEAPEST, Scale, find_scale
+from simhub.optimize.risk_regret.statement import statement
 from simhub.study.schema.designs import ModelSettings, RiskRegretSettings
+from simhub.study.schema.solver import solver_of
 
 SCALE_SHARE = 0.6  # of the time limit
 
-# Each improves the search's choice and its bound. The last argument is the kind of Benders cuts.
-METHODS: dict[str, Callable[[RiskProblem, Goal, Search, str], None]] = {
-    "milp": lambda problem, goal, search, cuts: milp(problem, goal, search),
-    "benders": lambda problem, goal, search, cuts: Benders(problem, cuts).run(goal, search),
-    "lagrangian": lambda problem, goal, search, cuts: lagrangian(problem, goal, search),
-    "relax-and-decompose": relax_and_decompose,
+# Each improves the search's choice and its bound.
+METHODS: dict[str, Callable[[RiskProblem, Goal, Search, RiskRegretSettings], None]] = {
+    "milp": lambda problem, goal, search, keys: milp(problem, goal, search, solver_of(keys)),
+    "benders": lambda problem, goal, search, keys: Benders(problem, keys.cuts).run(goal, search),
+    "lagrangian": lambda problem, goal, search, keys: lagrangian(problem, goal, search),
+    "relax-and-decompose": lambda problem, goal, search, keys: relax_and_decompose(
+        problem, goal, search, keys.cuts
+    ),
 }
 
 
@@ -93,7 +97,7 @@ def minimise(
     local_search(problem, goal, first)
     search = Search(first.best, replace(budget), gap, -math.inf if heuristic else floor, goal is CHEAPEST)
     if not search.over and not heuristic:
-        METHODS[_method(settings)](problem, goal, search, settings.cuts)
+        METHODS[_method(settings)](problem, goal, search, settings)
         if _method(settings) in ("benders", "milp"):
             close_gap(problem, goal, search)
     return search
@@ -149,4 +153,4 @@ def _along_risk_weights(
         yield point_at(solve, world, settings, "risk_weight", round(float(weight), 3))
 
 
-RISK_REGRET = Family(solve_risk_regret, walk=_along_risk_weights, two_stage=_TwoStage)
+RISK_REGRET = Family(solve_risk_regret, walk=_along_risk_weights, two_stage=_TwoStage, milp=statement)

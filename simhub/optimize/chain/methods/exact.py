@@ -134,10 +134,14 @@ def examine(
 MOST_VARIABLES = 1_000_000
 
 
-def milp(model: ChainModel, budget: Budget) -> ChainResult:
+def require_small(model: ChainModel) -> None:
     if (size := model.milp_size()) > MOST_VARIABLES:
         cause = f"the MILP would have {size:,} variables, and the limit is {MOST_VARIABLES:,}"
         raise InputError(cause, fix='Use method = "auto", or fewer candidates.')
+
+
+def milp(model: ChainModel, budget: Budget) -> ChainResult:
+    require_small(model)
     best = local_search(model, Budget(budget.deadline, budget.evaluations), patience=5).solution
     found, bound = model.formulate().solve(best.cost, budget)
     if found is not None:

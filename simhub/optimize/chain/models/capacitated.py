@@ -71,9 +71,9 @@ class Capacitated(Classical):
         return limits
 
     def formulate(self) -> Milp:
-        from simhub.optimize.chain.milp import Formulation
+        from simhub.optimize.chain.milp import ChainMilp
 
-        milp, flow, load = Formulation(self), self.instance.network.flow, self.instance.load
+        milp, flow, load = ChainMilp(self), self.instance.network.flow, self.instance.load
         local = milp.add_transport(1.0, milp.sites, milp.hubs, milp.primary)
         size = flow.sum(axis=1) * (load != "inbound") + flow.sum(axis=0) * (load != "collected")
         scale = 1000 / (self.instance.network.total_flow or 1)

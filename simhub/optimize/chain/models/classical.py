@@ -53,9 +53,9 @@ class Classical(StateModel):
         return len(self.instance.network) * len(self.candidates) ** 2
 
     def formulate(self) -> Milp:
-        from simhub.optimize.chain.milp import Formulation
+        from simhub.optimize.chain.milp import ChainMilp
 
-        milp = Formulation(self)
+        milp = ChainMilp(self)
         milp.add_transport(1.0, milp.sites, milp.hubs, milp.primary)
         milp.limit_changes()
         return milp

@@ -1,45 +1,96 @@
 """Roghanian and Haghdoost's (2019) model: two levels of backups, and a budget for hubs that never fail."""
 
+from collections import defaultdict
+from itertools import product
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from simhub.base.arrays import Flags, Floats, Ints
+from simhub.base.errors import InfeasibleError
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
 from simhub.disrupt.states.regimes import failures_alone
 from simhub.optimize.assignment.milp import TableMilp, picked
+from simhub.optimize.assignment.pair_costs import PairCosts
 from simhub.optimize.chain.allocate.closed_form import Limits
 from simhub.optimize.chain.expectation_model import ExpectationModel
 from simhub.optimize.chain.model import ChainModel, Choice, Milp
 from simhub.optimize.chain.models.capacitated import require_room
 from simhub.optimize.chain.solution import UNSET
 from simhub.optimize.common.budget import Budget
+from simhub.optimize.common.highs import minimise, with_objective
+from simhub.optimize.common.variables import is_set, site_variables
 from simhub.study.schema.designs import FortifiedSettings
+
+
+class _Block(NamedTuple):
+    """One hub set's part of the MILP."""
+
+    chosen: Any
+    hubs: Ints
+    fortified: Flags
+    costs: PairCosts
+    picks: list[dict[int, Any]]
 
 
 class SetChoiceMilp:
     """A model's whole problem: a binary variable per hub set, which switches that set's allocation on."""
 
     def __init__(self, model: ChainModel) -> None:
-        self.model = model
+        self.model, self._blocks = model, list[_Block]()
 
     def solve(self, typical_cost: float, budget: Budget) -> tuple[Choice | None, float]:
-        milp, blocks = TableMilp(budget), []
+        milp = self._build(budget)
+        if not self._blocks or budget.seconds_left <= 0:
+            return None, -np.inf if budget.seconds_left <= 0 else np.inf
+        solved, bound = minimise(milp.model, milp.terms, typical_cost, budget, self.model.solver)
+        return self.choice() if solved else None, bound
+
+    def stated(self) -> Any:
+        """With variables by site, which the blocks' own decide."""
+        import pyomo.environ as pyo
+
+        milp, sites, hubs = (
+            self._build(Budget(np.inf)),
+            self.model.instance.network.sites,
+            self.model.candidates,
+        )
+        if not self._blocks:
+            raise InfeasibleError(
+                "no set of hubs obeys the rules", fix="Loosen the rules, or change the hubs."
+            )
+        keys: dict[str, Any] = {"open": hubs, "fortify": hubs, "assign": product(range(len(sites)), hubs)}
+        terms = defaultdict(list)
+        for block in self._blocks:
+            for hub, fortified in zip(block.hubs, block.fortified, strict=True):
+                for key in (("open", hub), ("assign", (hub, hub)), *[("fortify", hub)] * bool(fortified)):
+                    terms[key].append(block.chosen)
+            for site, picks in zip(block.costs.free, block.picks, strict=True):
+                for option, pick in picks.items():
+                    terms["assign", (site, block.hubs[block.costs.options[option, 0]])].append(pick)
+        for name, own in keys.items():
+            for key, variable in site_variables(milp.model, sites, name, own, pyo.Binary).items():
+                milp.model.rules.add(variable == pyo.quicksum(terms[name, key]))
+        return with_objective(milp.model, milp.terms)
+
+    def choice(self) -> Choice:
+        _, hubs, fortified, costs, picks = next(block for block in self._blocks if is_set(block.chosen))
+        return hubs, fortified, costs.chains(hubs, picked(picks))
+
+    def _build(self, budget: Budget) -> TableMilp:
+        milp = TableMilp(budget)
         for batch in self.model.hub_sets(1000):
             for hubs, fortified in zip(*batch, strict=True):
                 if budget.seconds_left <= 0:
-                    return None, -np.inf
+                    return milp
                 costs, chosen = self.model.pair_costs(hubs, fortified), milp.model.binary.add()
                 allowed, limits = self.model.restrictions(hubs, fortified, costs)
                 picks = milp.add(costs, limits, allowed, chosen)
-                blocks.append((chosen, hubs, fortified, costs, picks))
-        if not blocks:
-            return None, np.inf
-        milp.model.rules.add(sum(block[0] for block in blocks) == 1)
-        solved, bound = milp.solve(typical_cost)
-        if not solved:
-            return None, bound
-        _, hubs, fortified, costs, picks = max(blocks, key=lambda block: block[0].value)
-        return (hubs, fortified, costs.chains(hubs, picked(picks))), bound
+                self._blocks.append(_Block(chosen, hubs, fortified, costs, picks))
+        if self._blocks:
+            milp.model.rules.add(sum(block.chosen for block in self._blocks) == 1)
+        return milp
 
 
 MOST_ORDINARY = 2

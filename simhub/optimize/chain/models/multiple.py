@@ -1,11 +1,13 @@
 """The classical model under multiple allocation: each pair takes its cheapest route, so the hubs decide all."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from simhub.base.arrays import Flags, Floats, Ints
+from simhub.base.errors import InputError
 from simhub.base.jit import vector_kernel
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
@@ -15,8 +17,9 @@ from simhub.optimize.chain.models.classical import Classical
 from simhub.optimize.chain.relaxations import multiple_median
 from simhub.optimize.chain.solution import Solution, best_of
 from simhub.optimize.common.budget import Budget
-from simhub.optimize.common.highs import minimise
+from simhub.optimize.common.highs import minimise, with_objective
 from simhub.optimize.common.prices import Prices
+from simhub.optimize.common.variables import is_set, site_variables
 from simhub.study.schema.designs import ClassicalSettings
 
 MOST_ENTRIES = 20_000_000  # in one table of the relaxation's potentials
@@ -81,33 +84,44 @@ class _FlowMilp:
         flow, _, _, collect, transfer, deliver = model.prices
         self.model, self.hubs, self.milp = model, model.candidates.tolist(), pyo.ConcreteModel()
         hubs, milp = self.hubs, self.milp
-        milp.opened, milp.rules = pyo.Var(hubs, domain=pyo.Binary), pyo.ConstraintList()
-        milp.share = pyo.VarList(domain=pyo.NonNegativeReals)
-        require_hubs(model, milp.opened.__getitem__, milp.rules.add)
-        self.costs = [float(model.instance.hub.fixed_cost[hub]) * milp.opened[hub] for hub in hubs]
+        milp.rules, variables = (
+            pyo.ConstraintList(),
+            partial(site_variables, milp, model.instance.network.sites),
+        )
+        self.opened = opened = variables("open", hubs, pyo.Binary)
+        require_hubs(model, opened.__getitem__, milp.rules.add)
+        self.costs = [float(model.instance.hub.fixed_cost[hub]) * opened[hub] for hub in hubs]
         for origin in np.flatnonzero(flow.any(axis=1)):
             sent, ends = flow[origin].sum(), np.flatnonzero(flow[origin])
             # The share of the origin's flow between two hubs, and of one pair's flow that a hub delivers.
-            between = {pair: milp.share.add() for pair in product(hubs, hubs)}
-            delivered = {pair: milp.share.add() for pair in product(hubs, ends)}
+            shipped = variables("shipped", product([origin], hubs, hubs), pyo.NonNegativeReals)
+            arrived = variables("delivered", product([origin], hubs, ends), pyo.NonNegativeReals)
+            between, delivered = ({key[1:]: one for key, one in own.items()} for own in (shipped, arrived))
             for (first, last), share in between.items():
                 self.costs.append(float(sent * (collect[first, origin] + transfer[first, last])) * share)
             for (hub, end), share in delivered.items():
                 self.costs.append(float(flow[origin, end] * deliver[hub, end]) * share)
-                milp.rules.add(share <= milp.opened[hub])
+                milp.rules.add(share <= opened[hub])
             for end in ends:
                 milp.rules.add(sum(delivered[hub, end] for hub in hubs) == 1)
             for hub in hubs:
                 leaving = sum(float(flow[origin, end] / sent) * delivered[hub, end] for end in ends)
                 milp.rules.add(sum(between[first, hub] for first in hubs) == leaving)
-                milp.rules.add(sum(between[hub, last] for last in hubs) <= milp.opened[hub])
+                milp.rules.add(sum(between[hub, last] for last in hubs) <= opened[hub])
 
     def solve(self, typical_cost: float, budget: Budget) -> tuple[Choice | None, float]:
-        solved, bound = minimise(self.milp, self.costs, typical_cost, budget)
-        if not solved:
-            return None, bound
-        hubs = np.array([hub for hub in self.hubs if self.milp.opened[hub].value > 0.5])
-        return (hubs, np.zeros(len(hubs), np.bool_), np.empty((0, 1), np.int64)), bound
+        solved, bound = minimise(self.milp, self.costs, typical_cost, budget, self.model.solver)
+        return self.choice() if solved else None, bound
+
+    def stated(self) -> Any:
+        if self.model.constraint:
+            cause = "capacities under multiple allocation are no part of its MILP, which only bounds the cost"
+            raise InputError(cause, fix="Leave out 'capacitated', and add constraints of your own.")
+        return with_objective(self.milp, self.costs)
+
+    def choice(self) -> Choice:
+        hubs = np.array([hub for hub in self.hubs if is_set(self.opened[hub])])
+        return hubs, np.zeros(len(hubs), np.bool_), np.empty((0, 1), np.int64)
 
 
 @vector_kernel

@@ -12,6 +12,7 @@ from simhub.core.world.world import World
 from simhub.optimize.chain.model import Milp, Relaxed
 from simhub.optimize.chain.relaxations import one_failure
 from simhub.optimize.chain.state_model import StateModel
+from simhub.optimize.common.variables import is_set
 from simhub.study.schema.designs import SingleBackupSettings
 
 
@@ -58,16 +59,16 @@ class SingleBackup(StateModel):
         """A copy of the flows for each hub's failure, which is all zero unless that hub is open."""
         import pyomo.environ as pyo
 
-        from simhub.optimize.chain.milp import Formulation
+        from simhub.optimize.chain.milp import ChainMilp
 
-        milp = Formulation(self)
+        milp = ChainMilp(self)
         sites, hubs, primary, require = milp.sites, milp.hubs, milp.primary, milp.require
         triples = [
             (lost, site, hub) for lost in hubs for site in sites for hub in hubs if lost not in (site, hub)
         ]
         # With `lost` down: the site stays on `hub`, its primary; or it moves there from `lost`.
-        stays = milp.milp.stays = pyo.Var(triples, domain=pyo.NonNegativeReals)
-        moves = milp.milp.moves = pyo.Var(triples, domain=pyo.Binary)
+        stays = milp.variables("stays", triples, pyo.NonNegativeReals)
+        moves = milp.variables("moves", triples, pyo.Binary)
         milp.add_transport(self.settings.weight, sites, hubs, primary)
         for lost in hubs:
             others, working = [site for site in sites if site != lost], [hub for hub in hubs if hub != lost]
@@ -83,7 +84,7 @@ class SingleBackup(StateModel):
                     require(stays[lost, site, hub] <= primary[site, hub])
                     require(moves[lost, site, hub] == 0 if site == hub else on[site, hub] <= on[hub, hub])
             weight = float(self.failure_weight[lost])
-            milp.add_transport(weight, others, working, on)
+            milp.add_transport(weight, others, working, on, lost)
             milp.costs.append(weight * float(self.prices.penalty[lost].sum()) * milp.opened(lost))
         # Implied by whole numbers, but it tightens the relaxation: a site stays put when any other hub fails.
         for site in sites:
@@ -97,7 +98,7 @@ class SingleBackup(StateModel):
         milp.limit_changes(lambda site, chain: [moves[chain[0], site, chain[1]]])
 
         def backups(site: int, first: int) -> list[int]:
-            return [hub for hub in hubs if first not in (site, hub) and moves[first, site, hub].value > 0.5]
+            return [hub for hub in hubs if first not in (site, hub) and is_set(moves[first, site, hub])]
 
         milp.backups = backups
         return milp
