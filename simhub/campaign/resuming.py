@@ -83,7 +83,7 @@ def require_same_results(
 ) -> None:
     """Two builds' shards may share a run only if the new one gives the old one's results."""
     if redone.keys() != entry.checksums.keys() or not all(
-        _alike(decode(ledger.read(entry, table)), decode(content)) for table, content in redone.items()
+        _alike(table, decode(ledger.read(entry, table)), decode(content)) for table, content in redone.items()
     ):
         where = f" of case {entry.case}" * (len(old["cases"]) > 1)
         cause = (
@@ -93,8 +93,10 @@ def require_same_results(
         raise InputError(cause, str(folder), _way_on(folder))
 
 
-def _alike(one: pa.Table, other: pa.Table) -> bool:
+def _alike(table: str, one: pa.Table, other: pa.Table) -> bool:
     """But for the rounding in which two compilers may differ."""
+    if table == "hubs":  # a newer measure is read as unknown wherever a shard lacks it
+        other = other.select([name for name in other.column_names if name in one.column_names])
     if one.column_names != other.column_names or len(one) != len(other):
         return False
     for ours, theirs in zip(one.columns, other.columns, strict=True):

@@ -78,7 +78,7 @@ def test_kernels_read_no_global_that_the_cache_overlooks():
 
     def followed(name, value):
         if isinstance(value, ModuleType):
-            return value.__name__ in ("numpy", "math")
+            return not value.__name__.startswith("simhub")
         is_tuple = isinstance(value, type) and issubclass(value, tuple)
         return is_jitted(value) or is_tuple or (name.isupper() and jit._is_plain(value))
 

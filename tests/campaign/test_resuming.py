@@ -185,10 +185,10 @@ def test_an_edited_design_is_refused_and_a_lost_one_restored(study, out):
 
 
 def test_designs_found_before_a_failure_are_kept_for_the_corrected_study(study, out, monkeypatch):
-    def solve(world, settings, solve=designing.solve):
+    def solve(world, settings, *more, solve=designing.solve):
         if settings.hubs == 3:
             raise simhub.InfeasibleError("no design")
-        return solve(world, settings)
+        return solve(world, settings, *more)
 
     monkeypatch.setattr(designing, "solve", solve)
     with pytest.raises(simhub.InfeasibleError, match=r"designs\.backup"):

@@ -75,9 +75,9 @@ def searches(monkeypatch):
     """The settings of each search that is made."""
     made = []
 
-    def solve(world, settings, solve=designing.solve):
+    def solve(world, settings, *more, solve=designing.solve):
         made.append(settings)
-        return solve(world, settings)
+        return solve(world, settings, *more)
 
     for module in (designing, frontier):
         monkeypatch.setattr(module, "solve", solve)
