@@ -220,8 +220,10 @@ def _warn_of_thousands(
 ) -> None:
     """A few values such as 1.86 among whole numbers; or up to a third, if the rest reach 100 but never 1,000."""
     broken = values > np.floor(values)
+    if not broken.any():
+        return
     most = 1 / 3 if 100 <= np.fmax.reduce(values, axis=None) < 1000 else 0.1
-    if not 0 < np.count_nonzero(broken) <= most * np.count_nonzero(values > 0):
+    if np.count_nonzero(broken) > most * np.count_nonzero(values > 0):
         return
     few = values[broken]
     if few.min() < 1 or few.max() >= 100 or (abs(few - few.round(3)) > 1e-9).any():
