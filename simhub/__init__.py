@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from simhub.api import frontier as frontier
     from simhub.api import improve as improve
     from simhub.api import open_run as open_run
+    from simhub.api import respond as respond
     from simhub.api import run as run
     from simhub.base.errors import InfeasibleError as InfeasibleError
     from simhub.base.errors import InputError as InputError
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from simhub.simulate.evaluator import Evaluator as Evaluator
     from simhub.study.design_file import read_design as read_design
     from simhub.study.design_file import write_design as write_design
+    from simhub.study.lane_input import read_lanes as read_lanes
     from simhub.study.network_builder import build_network as build_network
     from simhub.study.study import Study as Study
     from simhub.study.summary import check as check
@@ -63,7 +65,9 @@ _HOMES = {
     "init": "jobs.init",
     "open_run": "api",
     "read_design": "study.design_file",
+    "read_lanes": "study.lane_input",
     "replay": "jobs.replay",
+    "respond": "api",
     "run": "api",
     "saa": "jobs.saa",
     "stress": "jobs.stress.job",

@@ -8,10 +8,10 @@ import warnings
 from collections.abc import Sequence
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from simhub.base.arguments import as_path, require
-from simhub.base.errors import SimhubError, SimhubWarning, whole_number
+from simhub.base.arguments import as_path, brief, require
+from simhub.base.errors import InputError, SimhubError, SimhubWarning, suggest, whole_number
 from simhub.base.reporter import Reporter
 from simhub.campaign.design_folder import design_into
 from simhub.campaign.designing import study_warnings
@@ -168,6 +168,36 @@ def improve(
         _try_report(found.run)
     table = pd.DataFrame(found.changes.rows(), columns=list(COLUMNS))
     return table.astype({"saving_ci_low": float, "saving_ci_high": float})
+
+
+def respond(
+    study: Study | PathLike,
+    design: str,
+    down: Sequence[str | Sequence[str]] | None = None,
+    severity: float = 1,
+    *,
+    table: Literal["routes", "loads", "bottlenecks"] = "routes",
+    out: PathLike | None = None,
+) -> "pd.DataFrame":
+    """What an operator would do with the named `design` while those in `down` are closed, to that `severity`.
+
+    `study` is a `Study` or the path of a study file, and `down` takes what `stress` takes. The `table` "routes" has a
+    row per pair and route that carries more than on a normal day; its route is empty for flow that is lost. "loads"
+    has each hub's and lane's. "bottlenecks" has what one more unit of capacity would save at each full one, where flow
+    is planned at the least cost. The folder `out` gets all three as CSV.
+    """
+    import pandas as pd
+
+    from simhub.report.respond import write_reply
+
+    if table not in (tables := ("routes", "loads", "bottlenecks")):
+        raise InputError(f"{brief(table)} is not a choice here", "table", suggest(str(table), tables))
+    folder = None if out is None else as_path(out, "out")
+    reply = write_reply(as_study(study), design, plain(down), plain(severity), folder, Reporter())
+    if table == "bottlenecks" and reply.bottlenecks is None:
+        raise InputError("this design's flow is not planned", "table", 'Set response.routing = "least-cost".')
+    columns, rows = reply.tables()[table]
+    return pd.DataFrame(rows, columns=list(columns))
 
 
 def _try_report(finished: RunFolder) -> None:

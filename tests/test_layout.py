@@ -8,7 +8,7 @@ import grimp
 from analysis.common import ROOT
 from simhub.base import version
 from simhub.optimize.solve import FAMILIES
-from simhub.study.schema.designs import DESIGN_TABLES
+from simhub.study.schema.designs import DESIGN_TABLES, GIVEN
 
 
 def test_no_files_import_each_other_in_a_circle():
@@ -18,7 +18,7 @@ def test_no_files_import_each_other_in_a_circle():
 
 
 def test_every_model_has_a_family_and_no_code_asks_for_its_name():
-    assert set(FAMILIES) == set(DESIGN_TABLES) - {"file"}
+    assert set(FAMILIES) == set(DESIGN_TABLES) - set(GIVEN)
     asks = re.compile(r"""\bmodel (==|!=) ["']|\bmodel (not )?in ([({\[]|[A-Z_]*MODELS)""")
     assert [path for path in (ROOT / "simhub").rglob("*.py") if asks.search(path.read_text("utf-8"))] == []
 

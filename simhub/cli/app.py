@@ -71,6 +71,7 @@ _ORDER = (
     "check",
     "fit",
     "stress",
+    "respond",
     "improve",
     "design",
     "run",

@@ -1,5 +1,6 @@
 """Arguments that several commands share."""
 
+import csv
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -24,6 +25,10 @@ Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Replace a value of the study. May be repeated."),
 ]
+Severity = Annotated[
+    float,
+    typer.Option("--severity", metavar="S", help="The share of each that is closed, above 0 and at most 1."),
+]
 
 
 def load_study(path: Path, assignments: list[str] | None) -> "Study":
@@ -35,3 +40,23 @@ def load_study(path: Path, assignments: list[str] | None) -> "Study":
     with CLOCK.stage("Reading the study's files"):
         cases_of(study)
     return study
+
+
+def names_given(texts: list[str] | None, study: "Study") -> list[str] | None:
+    """The names in `--down`. One that holds a comma stands alone, or in double quotes."""
+    from simhub.study.closure_names import targets_by_name
+    from simhub.study.site_names import ids_by_name
+    from simhub.study.study import cases_of
+
+    if texts is None:
+        return None
+    known = {
+        *study.network.sites,
+        *ids_by_name(study.network),
+        *targets_by_name(cases_of(study)[0].designs.values()),
+    }
+    names = []
+    for text in texts:
+        rows = [[text]] if text in known else csv.reader(text.splitlines(), skipinitialspace=True)
+        names += [name if name in known else name.strip() for row in rows for name in row if name.strip()]
+    return names

@@ -12,6 +12,7 @@ from simhub.core.units import Units
 from simhub.core.world.calendar import date_text, day_number
 from simhub.core.world.world import World
 from simhub.jobs.replay import Replay
+from simhub.simulate.event_log import PARTIAL
 from simhub.simulate.trace import TraceStep
 from simhub.stats.estimate import Estimate
 
@@ -32,11 +33,22 @@ _EVENTS = {
         "The link between {site} and {detail} is down.",
     ),
     "link_repair": ("The link between {site} and {detail} is repaired.",) * 2,
+    "lane_failure": ("The lane {site} fails.", "The lane {site} is down."),
+    "lane_repair": ("The lane {site} is repaired.",) * 2,
+    "partial_outage": (
+        "A partial outage begins at {site}{capacity}.",
+        "A partial outage is under way at {site}{capacity}.",
+    ),
+    "partial_outage_end": ("The outage at {site} ends.",) * 2,
+    "partial_shock": ("The shock '{detail}' partly closes {site}.",) * 2,
+    "partial_shock_end": ("The shock '{detail}' lifts from {site}.",) * 2,
+    "partial_closure": ("Partly closed{cause}: {site}.",) * 2,
+    "partial_reopening": ("Reopened{cause}: {site}.",) * 2,
     "closure": ("Closed{cause}: {site}.",) * 2,
     "reopening": ("Reopened{cause}: {site}.",) * 2,
 }
 # These name all the sites that they reach at one moment in one sentence.
-_SHARED = ("shock", "shock_end", "closure", "reopening")
+_SHARED = ("shock", "shock_end", "closure", "reopening", "outage", "outage_end")
 
 
 def tell(replay: Replay, design: str, replication: int) -> Iterator[str]:
@@ -80,9 +92,7 @@ def _happenings(rows: Sequence[Any]) -> Iterator[str]:
         yield f"Period {rows[0].detail}."
     if opening and not told:
         yield "Everything works."
-    for _, group in groupby(
-        told, lambda row: (row.event, str(row.detail) if row.event in _SHARED else row.Index)
-    ):
+    for _, group in groupby(told, lambda row: (row.event, str(row.detail) if _is_shared(row) else row.Index)):
         same = list(group)
         row = same[0]
         capacity = f" (capacity {_figure(row.capacity)})" if 0 < row.capacity < math.inf else ""
@@ -91,6 +101,12 @@ def _happenings(rows: Sequence[Any]) -> Iterator[str]:
         yield _EVENTS[row.event][opening].format(
             site=sites, detail=row.detail, capacity=capacity, cause=cause
         )
+
+
+def _is_shared(row: Any) -> bool:
+    """An outage is, where it strikes a whole line."""
+    event = row.event.removeprefix(PARTIAL)
+    return event in _SHARED and (isinstance(row.detail, str) or not event.startswith("outage"))
 
 
 def _moves(before: TraceStep, now: TraceStep) -> Iterator[str]:
@@ -108,6 +124,11 @@ def _moves(before: TraceStep, now: TraceStep) -> Iterator[str]:
             s for s in (*before.moved, *before.waiting, *before.cut_off) if s not in away
         ),
         "Overloaded": now.overloaded,
+        "Closed in part": (
+            f"{name} {100 * share:.3g}%"
+            for name, share in now.partly.items()
+            if before.partly.get(name) != share
+        ),
     }
     for label, found in changes.items():
         if sites := list(found):

@@ -88,6 +88,7 @@ def _say_designs(designs: Mapping[str, Design], heading: str, figures: Mapping[s
         hubs = " ".join(design.hubs) if len(design.hubs) <= 10 else count_of(len(design.hubs), "hub")
         model = design.solve.model if design.solve else "given"
         status = "see below" if name in long else statuses.get(name, "")
+        hubs = count_of(len(design.lanes.each), "lane") if design.lanes else hubs
         return name, hubs, model, _figure(figures[name]) if name in figures else "", status
 
     rows = [row(name, design) for name, design in designs.items()]

@@ -11,34 +11,28 @@ from simhub.core.design.design import Design
 from simhub.core.network import Network, site_labels
 from simhub.core.units import Units
 from simhub.core.world.world import World, metrics_of
+from simhub.disrupt.closing import Down, item_label, item_names, kind_of
 from simhub.jobs.stress.closures import Closure
 from simhub.jobs.stress.job import Stressed
-from simhub.study.closure_names import Down
 
 
 def closure_name(down: Down, design: Design, network: Network) -> str:
     """'Chicago (hub) + Dallas–Denver (link)'."""
     label, hub = site_labels(network), " (facility)" if design.kind == "facilities" else " (hub)"
-    return " + ".join(
-        label[item] + hub * (item in design.hubs)
-        if isinstance(item, str)
-        else f"{label[item[0]]}–{label[item[1]]} (link)"
-        for item in down
-    )
+    hubs = () if design.lanes and len(design.hubs) == len(design.lanes.sites) else design.hubs
+    marks = (hub * (item in hubs) if isinstance(item, str) else f" ({kind_of(item)})" for item in down)
+    return " + ".join(item_label(item, label) + mark for item, mark in zip(down, marks, strict=True))
 
 
-def closure_sentence(closure: Closure, duration: float, world: World) -> str:
+def closure_sentence(closure: Closure, duration: float, world: World, severity: float = 1.0) -> str:
     """'Closing Chicago for 3 days loses 13,400 parcels and costs €1.2 million more.'"""
-    units, label = world.units, site_labels(world.instance.network)
-    names = [
-        label[i] if isinstance(i, str) else f"the link {label[i[0]]}–{label[i[1]]}" for i in closure.down
-    ]
+    units, names = world.units, item_names(closure.down, world.instance.network)
     amount = replace(units, flow=units.flow or "units of flow").flow_text
     lost = amount(abs(closure.unserved)) + " less" * (closure.unserved < 0)
     cost = f"{units.money_text(abs(closure.extra_cost))} {'less' if closure.extra_cost < 0 else 'more'}"
     text = (
-        f"Closing {listing(names)} for {units.time_text(duration)} loses {lost if closure.unserved else 'nothing'} "
-        f"and costs {cost if closure.extra_cost else 'nothing more'}."
+        f"Closing {_share(severity)}{listing(names)} for {units.time_text(duration)} "
+        f"loses {lost if closure.unserved else 'nothing'} and costs {cost if closure.extra_cost else 'nothing more'}."
     )
     if not closure.peak_backlog or closure.recovery_time is None:
         return text
@@ -54,15 +48,19 @@ def closure_sentence(closure: Closure, duration: float, world: World) -> str:
     return f"{text} The backlog grows by up to {amount(closure.peak_backlog)}, and {end}."
 
 
+def _share(severity: float) -> str:
+    return f"{100 * severity:.3g}% of " * (severity < 1)
+
+
 # Of single closures, and of the sets of each size.
 MOST_SINGLES, MOST_SETS = 12, 5
 
 
-def show_stress(stressed: Sequence[Stressed], duration: float) -> None:
+def show_stress(stressed: Sequence[Stressed], duration: float, severity: float = 1.0) -> None:
     for one in stressed:
         if one.case.values:
             say(describe_case(one.case.number, one.case.values))
-        _show_design(one, duration)
+        _show_design(one, duration, severity)
     worlds = [one.case.world for one in stressed]
     say(
         "Each figure is for the whole episode, beyond what a normal day brings. Nothing else fails meanwhile."
@@ -75,7 +73,7 @@ def show_stress(stressed: Sequence[Stressed], duration: float) -> None:
         say(text)
 
 
-def _show_design(one: Stressed, duration: float) -> None:
+def _show_design(one: Stressed, duration: float, severity: float) -> None:
     world, closures = one.case.world, one.stress.closures
     units, network = world.units, world.instance.network
     shown = []
@@ -84,13 +82,14 @@ def _show_design(one: Stressed, duration: float) -> None:
         shown += alike[: MOST_SINGLES if size == 1 else MOST_SETS]
     headers = ["Closed", f"Lost {units.flow}".rstrip(), "Extra cost"]
     headers += ["Peak backlog", "Late", "Recovery", "Survives"] if "backlog" in metrics_of(world) else []
-    say(f"Design {one.name}, with each closure lasting {units.time_text(duration)}:")
+    partly = f" at a severity of {severity:g}" * (severity < 1)
+    say(f"Design {one.name}, with each closure lasting {units.time_text(duration)}{partly}:")
     say()
     say_table(headers, ([closure_name(c.down, one.design, network), *_cells(c, units)] for c in shown))
     if hidden := len(closures) - len(shown):
         say(f"--json also lists {count_of(hidden, 'lesser closure')}.")
     say()
-    say(closure_sentence(shown[0], duration, world))
+    say(closure_sentence(shown[0], duration, world, severity))
     say()
 
 

@@ -1,11 +1,13 @@
 """Warns where a limit on a hub's capacity does nothing, or loses flow that a planner would expect to be carried."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 from simhub.base.text import listing, number_text
 from simhub.core.design.design import Design
+from simhub.core.routing.least_cost import LeastCostRouting
 from simhub.core.world.parts import parts, specimen
 from simhub.core.world.world import Outage, World
 from simhub.disrupt.hazards import hazards_of
@@ -28,10 +30,12 @@ class _Waste(NamedTuple):
 
 def outage_warnings(world: World, designs: Mapping[str, Design]) -> Iterator[str]:
     for outage in world.outages:
-        if outage.capacity is None or outage.start >= world.horizon:
+        if outage.capacity is None or outage.start >= world.horizon or outage.target:
             continue
         what = f"The outage of {outage.site!r} with capacity = {outage.capacity:g}"
-        if spokes := [name for name, design in designs.items() if outage.site not in design.hubs]:
+        if spokes := [
+            name for name, design in designs.items() if outage.site not in design.hubs and not design.lanes
+        ]:
             yield (
                 f"{what} does nothing in {listing(spokes, 4)}, where that site is no hub. Only a hub has a capacity. "
                 "To close the site, leave the capacity out."
@@ -43,7 +47,8 @@ def outage_warnings(world: World, designs: Mapping[str, Design]) -> Iterator[str
         elif 0 < outage.capacity <= min(1.0, LIKE_A_SHARE * usual):
             yield (
                 f"{what} leaves that hub {outage.capacity:g} of the {number_text(usual)} that it is sent "
-                f"{world.units.per_time}. A capacity is an amount of flow, and not a share."
+                f"{world.units.per_time}. A capacity is an amount of flow, and not a share. "
+                "For a share, give a severity."
             )
 
 
@@ -52,16 +57,22 @@ def _loads(world: World, design: Design, outage: Outage) -> tuple[float, float]:
     usual = most = 0.0
     for _, plain, running in parts(world, design):
         router = router_for(plain, running)
-        if outage.site not in router.hubs:
+        if outage.site not in router.hubs and not design.lanes:
             continue
-        load = router.price(rationed=False).routed_load[outage.site]
+        if planned := isinstance(router, LeastCostRouting):
+            load = float(router.plan(router.state()).loads[plain.instance.network.position(outage.site)])
+        else:
+            load = router.price(rationed=False).routed_load[outage.site]
         # Anything else that goes wrong, a full hub included, may send it flow that is not its own.
-        alone = not world.link.failure_probability and world.response.overflow == "shed"
+        alone = not world.link.failure_probability and world.response.overflow == "shed" and not planned
         alone = alone and all(hazard.limit or hazard.sites == (outage.site,) for hazard in hazards_of(plain))
         peak = max(plain.profile.factors) if plain.profile else 1.0
         peak += plain.backlog.catch_up if plain.backlog else 0.0
         sent = peak * (load if alone else plain.instance.network.total_flow)
-        usual, most = max(usual, load), max(most, min(sent, router.capacity[router.hubs.index(outage.site)]))
+        usual, most = (
+            max(usual, load),
+            max(most, min(sent, router.capacity[router.site_element(outage.site)])),
+        )
     return usual, most
 
 
@@ -76,24 +87,32 @@ def degraded_hub_warnings(world: World, designs: Mapping[str, Design]) -> Iterat
     if world.response.overflow == "shed":
         yield (
             f"In {names}, a hub with less capacity sheds flow while its backups have room, so it can lose more than "
-            f'if it were closed. {example}. To pass that flow on, set response.overflow = "backup".'
+            f'if it were closed. {example}. To pass that flow on, set response.routing = "least-cost", '
+            'or response.overflow = "backup".'
         )
     else:
         yield (
             f"In {names}, a hub with less capacity shares it out evenly, so flow that could use a backup takes the "
-            f"room that the hub's own flow needs. {example}."
+            f"room that the hub's own flow needs. {example}. To plan it better, set "
+            'response.routing = "least-cost" in place of overflow.'
         )
 
 
 def _wastes(name: str, world: World, design: Design) -> Iterator[_Waste]:
     network, least = world.instance.network, dict[str, float]()
-    if design.kind != "hubs" or all(len(chain) < 2 for chain in design.chains.values()):
+    if (
+        design.kind != "hubs"
+        or world.response.routing != "chains"
+        or all(len(chain) < 2 for chain in design.chains.values())
+    ):
         return
     for hazard in hazards_of(world, network.positions(design.hubs)):
         spared = design.fortified if hazard.spares_fortified else ()
         for hub in set(hazard.sites).intersection(design.hubs).difference(spared) if hazard.limit else ():
             assert hazard.limit is not None
             whole = world.instance.hub.capacity[network.position(hub)] if hazard.limit.is_share else 1.0
+            if whole == math.inf:
+                whole = router_for(world, design).price(rationed=False).routed_load[hub]
             least[hub] = min(
                 least.get(hub, float("inf")), hazard.limit.low and float(hazard.limit.low * whole)
             )

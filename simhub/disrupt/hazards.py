@@ -11,27 +11,36 @@ from typing import NamedTuple
 import numpy as np
 
 from simhub.base.arrays import Floats
+from simhub.core.design.lanes import Target
 from simhub.core.world.calendar import on_tick
 from simhub.core.world.scenario import also_failing
 from simhub.core.world.world import EXPONENTIAL, History, SiteValues, SpellShape, World
-from simhub.disrupt.log_model import Closed, mean_closures
+from simhub.disrupt.log_model import Closed, Severities, by_severity, mean_closures
 
 _CLOSING = "reopening", "closure"
 
 
 class Limit(NamedTuple):
-    """The capacity that is left, uniform between `low` and `high`: a share of the hub's own, or an amount."""
+    """The capacity that is left, uniform between `low` and `high`: a share of the hub's own, or an amount.
+
+    A `partial` closure reaches any site, and leaves a share of the regular load where the capacity is unlimited.
+    """
 
     low: float
     high: float
     is_share: bool = True
+    partial: bool = False
+
+
+def closed_by(severity: float) -> Limit | None:
+    return None if severity == 1 else Limit(1 - severity, 1 - severity, partial=True)
 
 
 @dataclass(frozen=True)
 class Hazard:
     """On for the share `probability` of the time, in spells of mean `on_time`; or once, from `start`.
 
-    In each spell, each of `sites` is hit with `chance`. It is then down, or works within `limit`.
+    In each spell, each of `sites` and `targets` is hit with `chance`. It is then down, or works within `limit`.
     """
 
     name: str  # for people
@@ -45,7 +54,7 @@ class Hazard:
     start: float | None = None  # counted from the warm-up's end
     chance: float = 1.0
     limit: Limit | None = None
-    hubs_only: bool = False  # it leaves a site alone that is no hub. A limit always does
+    hubs_only: bool = False  # it leaves a site alone that is no hub. So does any limit but a partial closure
     spares_fortified: bool = False
     needs_crew: bool = False
     is_link: bool = False
@@ -55,16 +64,25 @@ class Hazard:
     season: tuple[
         float, ...
     ] = ()  # in proportion to its chance in each bin of the log's year, unless that is even
+    targets: tuple[Target, ...] = ()  # what it strikes in a design of lanes, besides sites
+    mix: Severities = ()  # where each spell draws its own severity, in place of `limit`
+
+    @property
+    def strikes_spokes(self) -> bool:
+        return (self.limit is None or self.limit.partial) and not (self.hubs_only or self.is_link)
 
     @property
     def closes_spokes(self) -> bool:
-        return self.limit is None and not (self.hubs_only or self.is_link)
+        return self.limit is None and self.strikes_spokes
 
 
 def hazards_of(
-    world: World, hubs: Iterable[int] | None = None, links: Iterable[Sequence[str]] = ()
+    world: World,
+    hubs: Iterable[int] | None = None,
+    links: Iterable[Sequence[str]] = (),
+    lanes: Iterable[Target] = (),
 ) -> list[Hazard]:
-    """`hubs` are the positions of the sites that may be hubs, by default all, and `links` pairs of sites.
+    """`hubs` are the positions of the sites that may be hubs, by default all. `links` and `lanes` are a design's.
 
     The order settles ties in time, so a new kind goes last.
     """
@@ -77,13 +95,14 @@ def hazards_of(
         *_outages(world),
         *_closures(world),
         *_logged(world),
+        *_lane_failures(world, lanes),
     )
     return [hazard for hazard in found if hazard.probability > 0]
 
 
 def exposed_sites(world: World) -> set[str]:
-    """The sites that can be down without being hubs."""
-    return {site for hazard in hazards_of(world, ()) if hazard.closes_spokes for site in hazard.sites}
+    """The sites that can close, wholly or in part, without being hubs."""
+    return {site for hazard in hazards_of(world, ()) if hazard.strikes_spokes for site in hazard.sites}
 
 
 def closed_share(world: World, fortified: bool = False) -> Floats:
@@ -131,6 +150,13 @@ def link_hazards(world: World, links: Iterable[Sequence[str]]) -> Iterator[Hazar
         yield replace(failure, events=("link_repair", "link_failure"), is_link=True)
 
 
+def _lane_failures(world: World, lanes: Iterable[Target]) -> Iterator[Hazard]:
+    link = world.link
+    for lane in lanes if link.failure_probability else ():
+        failure = _repairable(world, ("lane", *lane.names), (), link.failure_probability, link.repair_time)
+        yield replace(failure, events=("lane_repair", "lane_failure"), targets=(lane,))
+
+
 def _failures(world: World, hubs: Sequence[int]) -> Iterator[Hazard]:
     hub, sites = world.instance.hub, world.instance.network.sites
     for at in hubs:
@@ -143,31 +169,32 @@ def _closures(world: World) -> Iterator[Hazard]:
     values = zip(world.site.failure_probability, world.site.repair_time, strict=True)
     for site, (probability, repair_time) in zip(world.instance.network.sites, values, strict=False):
         closure = _repairable(world, ("closure", site), (site,), probability, repair_time)
-        yield replace(closure, name="closure", events=_CLOSING)
+        yield replace(closure, name="closure", events=_CLOSING, limit=closed_by(world.site.severity))
 
 
 def _logged(world: World) -> Iterator[Hazard]:
     if (history := world.history) is None:
         return
     if not history.replay:
-        for closed in mean_closures(history, world.instance.network.sites, world.horizon):
-            yield logged_hazard(history, closed)
+        for closed in mean_closures(history, world.log_places, world.horizon):
+            yield from (logged_hazard(history, part) for part in by_severity(closed))
         return
-    for site, start, end, event in zip(
-        history.sites, history.starts, history.ends, history.events, strict=True
-    ):
+    for start, end, site, event, severity in history.rows():
         start, end = on_tick(max(start - history.zero, 0.0)), on_tick(end - history.zero)
         if start < min(end, world.horizon):
-            outage = logged_hazard(history, Closed((site,), 1.0, end - start, event or None))
+            outage = logged_hazard(
+                history, Closed((site,), 1.0, end - start, event or None, severities=((1.0, severity),))
+            )
             yield replace(outage, stream=(), start=start, logged=False)
 
 
 def logged_hazard(history: History, closed: Closed) -> Hazard:
+    mixed = len(closed.severities) > 1
     return Hazard(
         f"the event {closed.event!r}" if closed.event else "closure",
         _CLOSING,
         ("log", closed.event or "", *closed.sites),
-        closed.sites,
+        tuple(site for site in closed.sites if site not in history.passages),
         closed.share,
         closed.length,
         SpellShape("fixed", 0.0) if closed.event else EXPONENTIAL,
@@ -176,7 +203,14 @@ def logged_hazard(history: History, closed: Closed) -> Hazard:
         cause=closed.event,
         logged=True,
         season=closed.season,
+        limit=None if mixed else closed_by(closed.severities[0][1]),
+        targets=_passages(site for site in closed.sites if site in history.passages),
+        mix=closed.severities if mixed else (),
     )
+
+
+def _passages(names: Iterable[str]) -> tuple[Target, ...]:
+    return tuple(Target("passage", (name,)) for name in names)
 
 
 def drawn_history(world: World) -> bool:
@@ -220,7 +254,8 @@ def _shocks(world: World) -> Iterator[Hazard]:
                 math.inf if shock.probability == shock.hit_probability == 1 else shock.duration,
                 shock.spell,
                 chance=shock.hit_probability,
-                limit=Limit(left, left) if left else None,
+                limit=Limit(left, left) if left else closed_by(shock.severity),
+                targets=_passages(shock.passages),
                 spares_fortified=True,
                 cause=shock.name,
                 in_papers_models=False,
@@ -229,16 +264,19 @@ def _shocks(world: World) -> Iterator[Hazard]:
 
 def _outages(world: World) -> Iterator[Hazard]:
     for outage in world.outages:
-        limit = None if outage.capacity is None else Limit(outage.capacity, outage.capacity, is_share=False)
+        limit = closed_by(outage.severity)
+        if outage.capacity is not None:
+            limit = Limit(outage.capacity, outage.capacity, is_share=False)
         events = "outage_end", "outage"
         yield Hazard(
             "outage",
             events,
             (),
-            (outage.site,),
+            () if outage.target else (outage.site,),
             1.0,
             outage.duration,
             start=outage.start,
             limit=limit,
+            targets=(outage.target,) if outage.target else (),
             in_papers_models=False,
         )

@@ -11,12 +11,16 @@ import numpy as np
 
 from simhub.base.arrays import Flags, Floats, Ints
 from simhub.core.world.calendar import YEAR, day_number
-from simhub.core.world.world import History, World
+from simhub.core.world.world import History, LogRow, World
 from simhub.disrupt.pooling import Pooled, failure_rates, repair_rates
 from simhub.disrupt.seasons import BINS, SEASON_DAYS, around, has_every_season, lone_seasons, mean_between
 
 _ENOUGH_LENGTHS = 10  # for a site's outages to be measured against their own mean
 _PRIOR_LENGTHS = 5  # what the belief that lengths are exponential is worth
+_MOST_GRADES = 3  # of the severities below 1 that a site's lone outages are listed at
+
+Severities = tuple[tuple[float, float], ...]  # each one's chance, and itself, in rising order
+WHOLE: Severities = ((1.0, 1.0),)
 
 
 class Event(NamedTuple):
@@ -28,6 +32,7 @@ class Event(NamedTuple):
     outages: tuple[
         tuple[str, float, float], ...
     ]  # each one's site, and its start and end from the event's start
+    severities: tuple[float, ...]  # of those
 
 
 class Lengths(NamedTuple):
@@ -84,6 +89,20 @@ class Closed(NamedTuple):
     season: tuple[
         float, ...
     ] = ()  # in proportion to its chance in each bin of the year. Empty if that is even
+    severities: Severities = WHOLE
+
+
+def by_severity(closed: Closed) -> Iterator[Closed]:
+    """A part for the whole closures, and one for each of a few grades of the others, at its mean severity."""
+    if len(closed.severities) == 1:
+        yield closed
+        return
+    chance, severity = np.array(closed.severities).T
+    partial = np.flatnonzero(severity < 1)
+    for grade in (np.flatnonzero(severity == 1), *np.array_split(partial, _MOST_GRADES)):
+        if len(grade):
+            mean = min(float(np.average(severity[grade], weights=chance[grade])), severity[grade[-1]].item())
+            yield closed._replace(share=closed.share * chance[grade].sum().item(), severities=((1.0, mean),))
 
 
 def log_window(world: World) -> list[float]:
@@ -161,16 +180,17 @@ def _relative(lengths: Floats, at: Ints) -> Floats:
 
 def _events(history: History, reach: float) -> Iterator[Event]:
     rows = defaultdict(list)
-    for site, start, end, name in zip(
-        history.sites, history.starts, history.ends, history.events, strict=True
-    ):
+    for start, end, site, name, severity in history.rows():
         if name:
-            rows[name].append((site, start, end))
+            rows[name].append((site, start, end, severity))
     for name, outages in rows.items():
         first = outages[0][1]
         watched = _seasons(first, reach, history.year, history.length)
-        shifted = tuple((site, start - first, end - first) for site, start, end in outages)
-        yield Event(name, (first - history.zero) % history.year, history.event_weight / watched, shifted)
+        shifted = tuple((site, start - first, end - first) for site, start, end, _ in outages)
+        severities = tuple(outage[3] for outage in outages)
+        yield Event(
+            name, (first - history.zero) % history.year, history.event_weight / watched, shifted, severities
+        )
 
 
 def _seasons(centre: float, reach: float, year: float, span: float) -> float:
@@ -191,13 +211,33 @@ def mean_closures(history: History, sites: tuple[str, ...], horizon: float) -> t
     odds = learned.failures.mean() * lengths
     shares = np.minimum(odds / (1 + odds) * learned.in_season(horizon), np.maximum(odds / (1 + odds), 0.99))
     seasons = [tuple(own.tolist()) if (own != 1).any() else () for own in learned.seasons]
-    lone = map(Closed, [(site,) for site in sites], shares.tolist(), lengths.tolist(), repeat(None), seasons)
-    stretches, timing = defaultdict(list), defaultdict[tuple[str, ...], Floats](lambda: np.zeros(BINS))
+    lone = map(
+        Closed,
+        [(site,) for site in sites],
+        shares.tolist(),
+        lengths.tolist(),
+        repeat(None),
+        seasons,
+        _lone_severities(history, sites),
+    )
+    stretches, timing = (
+        defaultdict(list),
+        defaultdict[tuple[tuple[str, ...], float], Floats](lambda: np.zeros(BINS)),
+    )
     for event in learned.events:
         for begin, end in pairwise(sorted({edge for _, *span in event.outages for edge in span})):
-            whole = {site: stop - start for site, start, stop in event.outages if start <= begin < stop}
-            if whole:
-                down, middle = tuple(sorted(whole)), event.centre + (begin + end) / 2
+            # The sites that it closes in part are a set of their own, at their mean severity.
+            under_way = [
+                one
+                for one in zip(event.outages, event.severities, strict=True)
+                if one[0][1] <= begin < one[0][2]
+            ]
+            for alike in filter(
+                None, ([one for one in under_way if (one[1] < 1) == part] for part in (False, True))
+            ):
+                whole = {site: stop - start for (site, start, stop), _ in alike}
+                severity = round(sum(severity for _, severity in alike) / len(alike), 12)
+                down, middle = (tuple(sorted(whole)), severity), event.centre + (begin + end) / 2
                 count = learned.expected(event._replace(centre=middle), horizon)
                 stretches[down].append((count * (end - begin), sum(whole.values()) / len(whole), event.name))
                 timing[down] += event.frequency * (end - begin) * around(middle, learned.year)
@@ -206,5 +246,28 @@ def mean_closures(history: History, sites: tuple[str, ...], horizon: float) -> t
         if time := sum(time for time, _, _ in parts):
             length = sum(own * length for own, length, _ in parts) / time
             season = tuple(timing[down].tolist()) if has_every_season(history) else ()
-            together.append(Closed(down, -math.expm1(-time / horizon), length, parts[0][2], season))
+            together.append(
+                Closed(down[0], -math.expm1(-time / horizon), length, parts[0][2], season, ((1.0, down[1]),))
+            )
     return (*lone, *together)
+
+
+def _lone_severities(history: History, sites: tuple[str, ...]) -> list[Severities]:
+    """Each logged one counts by its length, so that what is lost on average stays though long ones are milder.
+
+    A site with few lone outages takes all sites', and a log with none its events'.
+    """
+    rows = [row for row in history.rows() if not row[3]] or history.rows()
+    by_site = defaultdict(list)
+    for row in rows:
+        by_site[row[2]].append(row)
+
+    def drawn_from(own: list[LogRow]) -> Severities:
+        time = defaultdict[float, float](float)
+        for start, end, _, _, severity in own:
+            time[severity] += end - start
+        total = sum(time.values())
+        return tuple((time[severity] / total, severity) for severity in sorted(time)) or WHOLE
+
+    pooled = drawn_from(rows)
+    return [drawn_from(by_site[site]) if len(by_site[site]) >= _ENOUGH_LENGTHS else pooled for site in sites]

@@ -27,6 +27,7 @@ class _Losses(NamedTuple):
 
 def escape_warnings(world: World, designs: Mapping[str, Design]) -> Iterator[str]:
     """For the pair of designs, if any, that differ most by sites which stop failing once they are no hubs."""
+    designs = {name: design for name, design in designs.items() if not design.lanes}
     if len(designs) < 2 or world.risk:
         return
     losses = {name: _losses(*specimen(world, design)) for name, design in designs.items()}
@@ -57,7 +58,9 @@ def _losses(world: World, design: Design) -> _Losses:
     for hazard in hazards_of(world):
         if hazard.hubs_only:
             time = 1.0 if hazard.start is None else min(hazard.on_time / world.horizon, 1.0)
-            share[network.positions(hazard.sites)] += hazard.probability * time
+            share[network.positions(hazard.sites)] += (
+                hazard.probability * time * (1 - (hazard.limit.low if hazard.limit else 0))
+            )
     if not share.any():
         return _Losses(0.0, 0.0, {})
     router = router_for(world, design)

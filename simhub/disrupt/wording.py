@@ -17,7 +17,7 @@ def closure_facts(world: World) -> Iterator[tuple[str, str]]:
         yield (
             "Site closures",
             f"Whether or not it is a hub, a site is closed {_span(100 * shares, '%')} of the time, in spells of mean "
-            f"{_span(times[closing])}.",
+            f"{_span(times[closing])}.{_severities(np.array([world.site.severity]))}",
         )
     if world.history:
         yield "Outage log", _describe_log(world, world.history)
@@ -27,6 +27,14 @@ def _span(values: Floats, unit: str = "") -> str:
     return " to ".join(dict.fromkeys(f"{end:.3g}{unit}" for end in (values.min(), values.max())))
 
 
+def _severities(values: Floats) -> str:
+    return (
+        f" A closure takes {_span(100 * values, '%')} of what it strikes."
+        if values.min(initial=1) < 1
+        else ""
+    )
+
+
 def _describe_log(world: World, history: History) -> str:
     days = history.length / world.units.length_of("day")
     window = f"in {days:,.6g} days"
@@ -34,6 +42,7 @@ def _describe_log(world: World, history: History) -> str:
         window = f"from {history.since} to {date_text(day_number(history.since) + days)}"
     sites = count_of(len(set(history.sites)), "site")
     log = f"The log has {count_of(len(history.sites), 'outage')} at {sites} {window}."
+    log += _severities(np.array(history.severities))
     reach = "only while it is a hub" if history.hubs_only else "whether or not it is a hub"
     if history.replay:
         return f"{log} Every replication replays them as they happened. They close a site {reach}."

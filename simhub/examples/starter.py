@@ -1,4 +1,4 @@
-"""The files that `simhub init` writes: two studies, and their sample tables."""
+"""The files that `simhub init` writes: studies, and their sample tables."""
 
 from importlib.resources import files
 
@@ -28,4 +28,11 @@ def starter_files() -> dict[str, str]:
         "outages.csv": "\n".join(["site,start,end,event", *outages, ""]),
         "study.toml": folder.joinpath("starter.toml").read_text(encoding="utf-8"),
         "today.toml": folder.joinpath("today.toml").read_text(encoding="utf-8"),
+    }
+
+
+def lane_files() -> dict[str, str]:
+    names = "sites.csv", "flows.csv", "lanes.csv", "closures.csv", "study.toml"
+    return {
+        name: files("simhub.examples").joinpath("lanes", name).read_text(encoding="utf-8") for name in names
     }

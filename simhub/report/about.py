@@ -11,11 +11,14 @@ from simhub.base.text import count_of, listing, shorten
 from simhub.core.regrets import regrets_of
 from simhub.core.routing.access_router import AccessRouter
 from simhub.core.routing.state import Routing
+from simhub.core.world.world import Outage
+from simhub.disrupt.closing import outage_label
 from simhub.disrupt.wording import closure_facts
 from simhub.jobs.improve.record import method_sentences
 from simhub.report.charts.history import why_no_timeline
 from simhub.report.closures import closure_length
 from simhub.report.labels import number, percentage, value_text
+from simhub.report.lanes import busiest_hubs
 from simhub.report.results import Results
 
 MOST_LISTED = 12
@@ -45,6 +48,7 @@ def scenario_facts(results: Results) -> Iterator[tuple[str, str]]:
 
 Facts = Iterator[tuple[str, str]]
 
+MOST_LANE_HUBS = 15  # the busiest, as every site may be one
 _LOADS = {
     "throughput": "all flow whose route includes it",
     "collected": "what it collects from origins",
@@ -87,7 +91,7 @@ def _inputs(results: Results) -> Facts:
     )
     if links := results.world.instance.candidate_links:
         yield "Candidate links", f"{count_of(len(links), 'one-way link')}, each with its own costs."
-    if any(design.access_links is None for design in results.designs.values()):
+    if any(design.kind in ("hubs", "planned") for design in results.designs.values()):
         legs = f"{tariff.collection:g}, transfer {tariff.transfer:g}, distribution {tariff.distribution:g}"
         yield "Cost factors", f"Collection {legs}."
     default = (
@@ -102,6 +106,13 @@ def _inputs(results: Results) -> Facts:
             counted = f"spreads over {results.world.units.time_text(span)}" if span else "leaves out"
             paid = results.world.units.with_money(number(cost))
             yield "Fortification", f"{name} pays {paid} once, which its total cost {counted}."
+    for name, design in results.designs.items():
+        if design.lanes:
+            yield (
+                "Lanes",
+                f"{name} has {design.lanes.describe()}, and flow may change line at "
+                f"{count_of(len(design.hubs), 'site')}.",
+            )
     for name, digest in results.run.manifest["inputs"].items():
         yield "File", f"{name}, SHA-256 {digest[:16]}…"
 
@@ -179,18 +190,17 @@ def _incidents(results: Results) -> Facts:
         effect = (
             f"leaves {number(100 * shock.capacity_left)}% of the capacity at"
             if shock.capacity_left
-            else "closes"
+            else "closes" + f" {number(100 * shock.severity)}% of" * (shock.severity < 1)
         )
         chance = f", each with probability {shock.hit_probability:g}" if shock.hit_probability < 1 else ""
         yield (
             "Shock",
             f"{shock.name}: {number(100 * shock.probability)}% of the time, in spells of mean "
             f"{_time(results, shock.duration)}, it {effect} "
-            f"{listing([results.labels[site] for site in shock.sites], 8)}{chance}.",
+            f"{listing([*(results.labels[site] for site in shock.sites), *shock.passages], 8)}{chance}.",
         )
     outages = [
-        f"{results.labels[outage.site]} "
-        f"{'down' if outage.capacity is None else f'limited to {number(outage.capacity)}'} "
+        f"{outage_label(outage, results.network)} {_left_by(outage)} "
         f"from {_time(results, outage.start)} for {_time(results, outage.duration)}"
         for outage in results.world.outages
     ]
@@ -198,8 +208,14 @@ def _incidents(results: Results) -> Facts:
         yield "Scripted outages", f"{listing(outages, 8)}."
 
 
+def _left_by(outage: Outage) -> str:
+    if outage.capacity is not None:
+        return f"limited to {number(outage.capacity)}"
+    return "down" if outage.severity == 1 else f"{number(100 * outage.severity)}% closed"
+
+
 def _response(results: Results) -> str:
-    response = results.world.response
+    response, lanes = results.world.response, [bool(design.lanes) for design in results.designs.values()]
     when = f"after {_time(results, response.reroute_delay)}" if response.reroute_delay else "at once"
     full = "passes flow to backups" if response.overflow == "backup" else "sheds flow fairly"
     crews = "Repairs never wait"
@@ -209,7 +225,15 @@ def _response(results: Results) -> str:
     if any(design.periods for design in results.designs.values()):
         fate = "takes the cheapest route that works" if response.replan else "is unserved"
         planned = f" Flow whose planned route has failed {fate}."
-    return f"Sites move to a backup {when}. A full hub {full}. {crews}.{planned}"
+    chains = f"Sites move to a backup {when}. A full hub {full}. " * (
+        response.routing == "chains" and not all(lanes)
+    )
+    if response.routing == "least-cost" or any(lanes):
+        price = results.world.units.with_money(number(response.diversion_cost))
+        chains += "On lanes, flow" if chains else "Flow"
+        chains += " whose path is hit is planned again at the least cost, in the room that is left. "
+        chains += f"A diverted unit pays {price}. " * bool(response.diversion_cost)
+    return f"{chains}{crews}.{planned}"
 
 
 def _simulation(results: Results) -> Facts:
@@ -247,7 +271,7 @@ def hub_rows(results: Results) -> Iterator[tuple[int, str, str, str, str]]:
     """A row per design and hub: how many sites it serves and backs up, and its share of the flow."""
     for index, router in enumerate(results.routers.values()):
         design, load = router.design, router.price().routed_load
-        for hub in design.hubs:
+        for hub in busiest_hubs(router, MOST_LANE_HUBS) if design.lanes else design.hubs:
             share = percentage(results.of_all(load[hub]))
             yield (
                 index,

@@ -4,13 +4,16 @@ import math
 from dataclasses import dataclass
 from itertools import zip_longest
 
+from simhub.core.routing.least_cost import LeastCostRouting
 from simhub.core.world.parts import specimen
+from simhub.disrupt.closing import Down, item_names, kind_of
+from simhub.jobs.respond import reply_to
 from simhub.jobs.stress.closures import MOST_WORK, Closure, price_closures, stress_design
 from simhub.report.labels import minus
+from simhub.report.respond import move_sentences, overview
 from simhub.report.results import Results
-from simhub.study.closure_names import Down
 
-MOST_SHOWN = 8
+MOST_SHOWN, MOST_PLANNED, MOST_MOVES = 8, 3, 3
 WORK = MOST_WORK / 60  # for each design
 
 
@@ -29,15 +32,30 @@ class WorstClosures:
     def downs(self) -> list[Down]:
         return list(next(iter(self.priced.values())))
 
+    @property
+    def planned(self) -> bool:
+        """Whether a design plans its flow at the least cost, so that what it reroutes is worth showing."""
+        return any(isinstance(self.results.routers[name], LeastCostRouting) for name in self.priced)
+
+    def responses(self, design: str) -> list[tuple[str, str, list[str]]]:
+        """For the dearest closures: each one's name, what it comes to, and its largest moves."""
+        plain, found = specimen(self.results.world, self.results.designs[design]), []
+        for down, one in self.ranked(design)[: MOST_PLANNED * self.planned]:
+            if one.extra_cost:
+                reply = reply_to(*plain, down, priced=False)
+                found.append((self.title(down), overview(reply), list(move_sentences(reply, MOST_MOVES))))
+        return found
+
     def name(self, down: Down) -> str:
         [item], labels = down, self.results.labels
-        return labels[item] if isinstance(item, str) else f"the link {labels[item[0]]} – {labels[item[1]]}"
+        if isinstance(item, tuple):
+            return f"the link {labels[item[0]]} – {labels[item[1]]}"
+        return item_names(down, self.results.network)[0]
 
     def title(self, down: Down) -> str:
         """The name, for a row."""
-        return (
-            self.name(down) if isinstance(down[0], str) else f"Link{self.name(down).removeprefix('the link')}"
-        )
+        kind, name = kind_of(down[0]), self.name(down)
+        return name if kind in ("site", "passage") else kind.capitalize() + name.removeprefix(f"the {kind}")
 
     def ranked(self, design: str) -> list[tuple[Down, Closure]]:
         return sorted(self.priced[design].items(), key=lambda item: -item[1].extra_cost)
@@ -46,6 +64,7 @@ class WorstClosures:
         amounts, rows = self.results.amounts, []
         for down, one in self.ranked(design):
             cells = [amounts.quantity(one.unserved), amounts.units.money_text(one.extra_cost)]
+            cells += [amounts.quantity(one.rerouted)] * self.planned
             if (recovery := one.recovery_time) is not None:
                 cells.append("never" if math.isinf(recovery) else amounts.units.time_text(recovery))
             rows.append((self.title(down), *map(minus, cells)))
@@ -62,7 +81,10 @@ def worst_closures(results: Results) -> WorstClosures:
     duration = closure_length(results)
     chosen = list(dict.fromkeys([results.baseline, *results.by_cost]))[:2]
     plain = {name: specimen(results.world, results.designs[name]) for name in results.names if name in chosen}
-    found = {name: stress_design(*plain[name], duration, most_work=WORK) for name in plain}
+    found = {
+        name: stress_design(*plain[name], duration, most_work=WORK * (8 if plain[name][1].lanes else 1))
+        for name in plain
+    }
     in_turn = [one for rank in zip_longest(*(own.closures for own in found.values())) for one in rank if one]
     downs = list(dict.fromkeys(_ordered(one.down) for one in in_turn))[:MOST_SHOWN]
     priced = {}
@@ -78,4 +100,4 @@ def worst_closures(results: Results) -> WorstClosures:
 
 def _ordered(down: Down) -> Down:
     """Two designs may list a link's ends in different orders."""
-    return tuple(item if isinstance(item, str) else (min(item), max(item)) for item in down)
+    return tuple((min(item), max(item)) if isinstance(item, tuple) else item for item in down)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ from simhub.base.arguments import require
 from simhub.base.errors import InputError
 from simhub.base.text import listing, printable
 from simhub.core.design.design import Design
+from simhub.core.design.lanes import Lane
 from simhub.core.network import Network
 from simhub.study.site_names import design_by_id, ids_by_name
 
@@ -18,10 +20,39 @@ if TYPE_CHECKING:
 
 
 def design_table(design: Design, network: Network) -> "pd.DataFrame":
-    """A row per site of `network`: its role in `design`, its chain of hubs, its flow and its coordinates."""
+    """A row per site of `network`: its role in `design`, its chain of hubs, its flow and its coordinates.
+
+    A design of lanes has a row per lane instead, as `read_lanes` takes them.
+    """
     import pandas as pd
 
-    return pd.DataFrame(site_rows(design, network))
+    return pd.DataFrame(design_rows(design, network))
+
+
+def design_rows(design: Design, network: Network) -> list[dict[str, Any]]:
+    rows = site_rows(design, network)
+    return rows if design.lanes is None else lane_rows(design, design.lanes.rows)
+
+
+def lane_rows(design: Design, lanes: Sequence[Lane]) -> list[dict[str, Any]]:
+    """With the columns that any lane uses. What the design's own keys say is added where it is not the default."""
+    assert design.lanes is not None
+    used = [
+        key
+        for key, default in Lane._field_defaults.items()
+        if any(getattr(one, key) != default for one in lanes)
+    ]
+    rows = []
+    for lane in lanes:
+        row: dict[str, Any] = {"from": lane.origin, "to": lane.destination}
+        row |= {
+            key: getattr(lane, key) if getattr(lane, key) != Lane._field_defaults[key] else None
+            for key in used
+        }
+        if set(design.hubs) != set(design.lanes.sites):
+            row |= {"from_is_hub": lane.origin in design.hubs, "to_is_hub": lane.destination in design.hubs}
+        rows.append(row | ({"both_ways": True} if design.lanes.both_ways else {}))
+    return rows
 
 
 def site_rows(design: Design, network: Network) -> list[dict[str, Any]]:
@@ -56,7 +87,7 @@ def _remarks(design: Design) -> dict[str, str]:
         "planned routes": design.periods,
     }
     remarks = {
-        "allocation": "multiple" if design.allocation == "multiple" else "",
+        "allocation": "multiple" if design.allocation == "multiple" and not design.lanes else "",
         "omitted": listing([what for what, has in lost.items() if has]),
     }
     return {column: text for column, text in remarks.items() if text}
@@ -80,7 +111,7 @@ def _next_sites(design: Design) -> tuple[list[str], Mapping[str, Sequence[str]]]
 
 
 def design_geojson(design: Design, network: Network) -> dict[str, Any]:
-    """A FeatureCollection: a point per site, and a line per spoke and link. Each has its `kind`.
+    """A FeatureCollection: a point per site, and a line per spoke, link and lane. Each has its `kind`.
 
     Sites of the `design` are placed by the coordinates of `network`.
     """
@@ -105,12 +136,15 @@ def design_geojson(design: Design, network: Network) -> dict[str, Any]:
     lines += [(start, end, "access") for start, end in design.access_links or ()]
     for start, end, kind in lines:
         features.append(_feature(_line(spots[start], spots[end]), {"kind": kind, "from": start, "to": end}))
+    for row in lane_rows(design, design.lanes.rows) if design.lanes else ():
+        finite = {key: None if value == math.inf else value for key, value in row.items()}
+        features.append(_feature(_line(spots[row["from"]], spots[row["to"]]), {"kind": "lane", **finite}))
     return {"type": "FeatureCollection", "features": features}
 
 
 def hub_links(design: Design) -> Sequence[Sequence[str]]:
     """The pairs of hubs that are joined. Facilities exchange nothing, so they have none."""
-    if design.access_links is not None:
+    if design.kind in ("facilities", "lanes"):
         return ()
     links = list(combinations(design.hubs, 2)) if design.links is None else design.links
     if design.periods:
@@ -131,10 +165,10 @@ def _line(start: list[float], end: list[float]) -> dict[str, Any]:
     return {"type": "MultiLineString", "coordinates": [[start, [edge, latitude]], [[-edge, latitude], end]]}
 
 
-def csv_text(rows: Iterable[Mapping[str, Any]]) -> str:
+def csv_text(rows: Iterable[Mapping[str, Any]], columns: Sequence[str] = ()) -> str:
     """CSV at full precision, in which a spreadsheet finds no formula."""
     rows = list(rows)
-    columns = list(dict.fromkeys(key for row in rows for key in row))
+    columns = list(dict.fromkeys([*columns, *(key for row in rows for key in row)]))
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(map(_cell, columns))

@@ -15,6 +15,7 @@ from simhub.report.charts import backlog, costs, history, maps, risk, sweeps, we
 from simhub.report.closures import worst_closures
 from simhub.report.interactive.section import script_source, trying
 from simhub.report.labels import estimate_text, minus, number, quoted, value_text
+from simhub.report.lanes import fullest_lanes
 from simhub.report.results import Results, baseline_of, central_case
 from simhub.report.style import WIDTH, Chart, look, save, styled
 from simhub.report.summary import changes
@@ -99,6 +100,7 @@ def _case_drawings(results: Results) -> dict[str, Any]:
         "step_rows": changes.step_rows(results),
         "site_rows": changes.site_rows(Decision(results)),
         "closures": worst,
+        "fullest_lanes": list(fullest_lanes(results)),
         "closure_chart": _drawing(weak_points.closures(worst)),
         "worst_sites": _drawing(weak_points.worst_sites(results)) if loses else None,
         "loss_tail": _drawing(risk.loss_tail(results)) if random else None,

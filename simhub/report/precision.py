@@ -66,6 +66,8 @@ def break_even_text(found: BreakEven) -> str:
     terms = []
     if tariff.penalty_factor:
         terms.append(f"{estimate_text(multiple.scaled(tariff.penalty_factor))} × the direct unit cost")
+    if tariff.penalty_by_pair:
+        terms.append(f"{estimate_text(multiple)} × each pair's own")
     if tariff.penalty_per_unit:
         terms.append(f"{estimate_text(multiple.scaled(tariff.penalty_per_unit))} per unit")
     return f"Against {found.other}, {found.safer} pays above a break-even penalty of {' plus '.join(terms)}."

@@ -124,7 +124,8 @@ class Results:
 
     @property
     def default_penalty(self) -> bool:
-        return all(self.setting("cost", key) is None for key in ("penalty_factor", "penalty_per_unit"))
+        keys = "penalty_factor", "penalty_per_unit"
+        return self.network.penalty is None and all(self.setting("cost", key) is None for key in keys)
 
     @cached_property
     def improvements(self) -> Improvements | None:

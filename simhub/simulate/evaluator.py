@@ -5,7 +5,7 @@ import os
 import pickle
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -17,13 +17,14 @@ from simhub.core.metrics import metrics_among
 from simhub.core.network import Network
 from simhub.core.routing.state import Routing
 from simhub.core.world.parts import parts
-from simhub.core.world.world import LinkValues, Outage, World
+from simhub.core.world.world import World
+from simhub.disrupt.closing import Down, Item, calm_world, link_of, state_with
 from simhub.disrupt.processes import router_for
 from simhub.exact.chain_form import ChainForm
 from simhub.exact.expectation import NoValue, expectation
 from simhub.simulate.scenario_simulator import simulator_for
 from simhub.simulate.simulator import DesignSimulator, Outcome
-from simhub.study.closure_names import Down, named_closure
+from simhub.study.closure_names import closure_warnings, named_closure
 from simhub.study.schema.base import is_number, plain
 from simhub.study.study import Study, as_study, case_of
 
@@ -83,35 +84,27 @@ class WorldEvaluator:
 
     def state(self, design: Design, down: Down, capacity: Mapping[str, float]) -> dict[str, float]:
         """The mean over the scenarios and periods. What a period does not have closes to no effect in it."""
-        sites = [item for item in down if isinstance(item, str)]
-        links = {frozenset(item) for item in down if not isinstance(item, str)}
-        exposed = sorted(site for site in sites if site not in design.hubs or design.periods)
-        routers = self._routers.get(
-            (_key(design), *exposed, bool(links)), lambda: self._routers_of(design, exposed, bool(links))
-        )
-        means, unused = dict[str, float](), {*links, *capacity}
+        # The fewer that can be down, the faster a state is priced.
+        exposed = [item for item in down if design.periods or item not in design.hubs]
+        key = _key(design), frozenset("" if link_of(item) else item for item in exposed)
+        routers = self._routers.get(key, lambda: self._routers_of(design, exposed))
+        if any(not isinstance(item, str) for item in down):
+            list(closure_warnings(down, self.world, {"design": design}))  # it refuses what the design lacks
+        for site in capacity:
+            if site not in (limited := self.world.instance.network.sites if design.lanes else design.hubs):
+                raise InputError(f"{site!r} is not a hub", "capacity", suggest(site, limited, "The hubs are"))
+        means = dict[str, float]()
         for weight, router in routers:
-            cut = [link for link in router.links if frozenset(link) in links] if links else []
-            limits = {hub: room for hub, room in capacity.items() if hub in router.hubs}
-            unused -= {*map(frozenset, cut), *limits}
-            for metric, value in router.cost(router.state(sites, limits, cut)).metrics.items():
+            limits = {site: room for site, room in capacity.items() if design.lanes or site in router.hubs}
+            for metric, value in router.cost(state_with(router, down, 1.0, limits)).metrics.items():
                 means[metric] = means.get(metric, 0.0) + weight * value
-        for item in sorted(unused, key=sorted):
-            if isinstance(item, str):
-                raise InputError(
-                    f"{item!r} is not a hub", "capacity", suggest(item, design.hubs, "The hubs are")
-                )
-            raise InputError("the design has no link between {!r} and {!r}".format(*sorted(item)), "down")
         return means
 
-    def _routers_of(self, design: Design, exposed: list[str], links: bool) -> list[tuple[float, Routing]]:
-        """For worlds in which just these can be down, as the fewer that can, the faster a state is priced."""
-        outages, link = tuple(Outage(site, 0.0, 1.0) for site in exposed), LinkValues(0.5 * links)
-        found = []
-        for weight, own, running in parts(self.world, design):
-            calm = World(own.instance, outages=outages, link=link, response=own.response)
-            found.append((weight, router_for(calm, running)))
-        return found
+    def _routers_of(self, design: Design, exposed: list[Item]) -> list[tuple[float, Routing]]:
+        split = parts(self.world, design)
+        return [
+            (weight, router_for(calm_world(own, exposed, 1.0), running)) for weight, own, running in split
+        ]
 
     @cached_property
     def _chain_form(self) -> ChainForm:
@@ -129,7 +122,11 @@ class Evaluator:
         for warning in found.warnings:
             warnings.warn(warning, SimhubWarning, stacklevel=2)
         given = {name: design for name, design in found.designs.items() if isinstance(design, Design)}
-        self._start(found.world, found.settings.simulation.replications, found.number, given)
+        # It may be handed lanes that the study does not have.
+        world = replace(
+            found.world, instance=replace(found.world.instance, lane_scale=found.loaded.flow_scale)
+        )
+        self._start(world, found.settings.simulation.replications, found.number, given)
 
     @property
     def network(self) -> Network:
@@ -153,11 +150,11 @@ class Evaluator:
     ) -> Mapping[str, float]:
         """The metrics of `design` in one state, as rates, at the usual flow and with none of it waiting.
 
-        `down` lists sites, and links as their two ends. `capacity` gives hubs other capacities than their own.
+        `down` lists what `stress` takes. `capacity` gives hubs other capacities than their own.
         With scenarios or periods, each metric is the mean over them.
         """
         named = plain(down if isinstance(down, str) or not isinstance(down, Iterable) else list(down))
-        closure = () if named in (None, []) else named_closure(named, self.network)
+        closure = () if named in (None, []) else named_closure(named, self.network, [design])
         return MappingProxyType(self._evaluator.state(_design(design), closure, _capacities(capacity)))
 
     def expected(self, design: Design) -> Mapping[str, float]:

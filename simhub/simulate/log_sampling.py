@@ -69,7 +69,7 @@ class LogSpells:
 
     def __init__(self, world: World) -> None:
         assert world.history is not None
-        sites = world.instance.network.sites
+        sites = world.log_places
         self.learned = learned = learn(world.history, sites)
         self._sites, self._horizon, self._common = len(sites), world.horizon, name_key(world.seed, "log")
         names = [*(("lone", site) for site in sites), *(("event", event.name) for event in learned.events)]
@@ -200,7 +200,8 @@ def _draw(law: _Law, tracks: Floats, numbers: Ints, truth: Truth, spells: Spells
                     count, written = count + 1, start
                 if count == first[stream] or mark[count - 1] == 0:
                     age[stream] = max(age[stream], -start)
-                    length[count], owner[count], mark[count] = 0.0, track, 1
+                    length[count], owner[count] = 0.0, track
+                    mark[count] = branch(branch(key, index - 1), 5) | np.uint64(1)
                     count += 1
                 length[count - 1] += end - written
                 written = end

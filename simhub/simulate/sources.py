@@ -93,14 +93,15 @@ class Drawn:
 
     def _logged(self, world: World, router: Routing) -> Iterator[tuple[Track, Process]]:
         """A process for each track, whose share and length are means that only size the work."""
-        history, sites, learned = world.history, world.instance.network.sites, self._log.learned
+        history, sites, learned = world.history, world.log_places, self._log.learned
         assert history is not None
         lone = mean_closures(history, sites, world.horizon)[: len(sites)]
         tracks = [(Track(at), closed) for at, closed in enumerate(lone)]
         for source, event in enumerate(learned.events, len(sites)):
-            for site, start, end in event.outages:
+            for (site, start, end), severity in zip(event.outages, event.severities, strict=True):
                 share = min(event.frequency * (end - start) / learned.year, 1.0)
-                tracks.append((Track(source, start, end), Closed((site,), share, end - start, event.name)))
+                closed = Closed((site,), share, end - start, event.name, severities=((1.0, severity),))
+                tracks.append((Track(source, start, end), closed))
         for track, closed in tracks:
             yield track, process_of(world, router, logged_hazard(history, closed))
 

@@ -41,6 +41,8 @@ class Causes(NamedTuple):
     low: Floats
     high: Floats
     chance: Floats
+    first_level: Ints  # cause c draws its value from levels[first_level[c]:first_level[c + 1]], if it has any
+    levels: Floats  # [level, 2]: as `Effect.levels`
 
 
 def causes_of(processes: Sequence[Process]) -> Causes:
@@ -52,6 +54,8 @@ def causes_of(processes: Sequence[Process]) -> Causes:
         np.array([effect.low for effect in effects], dtype=np.float64),
         np.array([effect.high for effect in effects], dtype=np.float64),
         np.array([effect.chance for effect in effects], dtype=np.float64),
+        np.cumsum([0, *(len(effect.levels) for effect in effects)]),
+        np.array([level for effect in effects for level in effect.levels], dtype=np.float64).reshape(-1, 2),
     )
 
 
@@ -68,7 +72,7 @@ def changes_of(timeline: Timeline, spells: Spells, causes: Causes) -> Transition
 @kernel
 def _expand(timeline: Timeline, owner: Ints, marks: Keys, causes: Causes, changes: Transitions) -> int:
     first_row, begins, spell = timeline
-    first_cause, _, keys, low, high, chance = causes
+    first_cause, _, keys, low, high, chance, first_level, levels = causes
     start, time, changed, value = changes
     held, count = np.empty(len(keys)), 0
     for replication in range(len(start) - 1):
@@ -78,7 +82,12 @@ def _expand(timeline: Timeline, owner: Ints, marks: Keys, causes: Causes, change
             process, mark = owner[spell[row]], marks[spell[row]]
             for cause in range(first_cause[process], first_cause[process + 1]):
                 new = low[cause] if mark else UNHARMED
-                if (chance[cause] < 1 or low[cause] < high[cause]) and mark:
+                if first_level[cause] < first_level[cause + 1] and mark:
+                    level, drawn = first_level[cause], uniform(mark ^ keys[cause], 0)
+                    while level + 1 < first_level[cause + 1] and levels[level, 0] < drawn:
+                        level += 1
+                    new = levels[level, 1]
+                elif (chance[cause] < 1 or low[cause] < high[cause]) and mark:
                     key = mark ^ keys[cause]
                     new += uniform(key, 1) * (high[cause] - low[cause])
                     if uniform(key, 0) >= chance[cause]:

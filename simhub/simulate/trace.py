@@ -24,7 +24,6 @@ class TraceStep:
     cut_off: tuple[str, ...]  # up, but without a working hub
     moved: dict[str, str]  # the backup that each displaced site is using
     overloaded: tuple[str, ...]  # with a profile, at any time until the next change
-    closed: tuple[str, ...] = ()  # the lanes and passages that are
     partly: dict[str, float] = field(default_factory=dict)  # the severity of whatever is closed in part
 
 
@@ -34,11 +33,8 @@ def trace_of(
     """A step for time 0, and one for each later time at which anything changes in that replication's `changes`."""
     element = causes_of(processes).element
     waits = np.array([p.is_wait for p in processes for _ in p.effects], dtype=np.bool_)
-    # A closed link of a hub design is told by the flow that it moves.
-    first = len(router.group_of) if router.design.lanes else router.elements
-    names = {
-        effect.element: effect.site for p in processes for effect in p.effects if effect.element >= first
-    }
+    effects = (effect for process in processes for effect in process.effects)
+    names = {effect.element: effect.site for effect in effects if effect.element >= router.elements}
     value, moments, done = np.full(len(element), UNHARMED), [], 0
     times = np.unique(np.append(np.maximum(changes.time, 0.0), 0.0))
     for time, factor in zip(times.tolist(), highest_factors(world, replication, times), strict=True):
@@ -70,7 +66,5 @@ def _moment(
             moved[site] = hubs[in_use[at]]
     _, _, load, capacity, _ = router.priced(state, factor)
     overloaded = tuple(hubs[hub] for hub in np.flatnonzero((load > capacity * (1 + ROUNDING))[: len(hubs)]))
-    closed = tuple(name for element, name in names.items() if held[element] < 0)
-    shares = ((name, held[element]) for element, name in names.items() if element >= router.elements)
-    partly = {name: 1 - float(share) for name, share in shares if share < 1 and name not in (*down, *closed)}
-    return TraceStep(time, tuple(down), tuple(waiting), tuple(cut_off), moved, overloaded, closed, partly)
+    partly = {name: 1 - float(held[at]) for at, name in names.items() if held[at] < 1 and name not in down}
+    return TraceStep(time, tuple(down), tuple(waiting), tuple(cut_off), moved, overloaded, partly)

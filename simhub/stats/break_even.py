@@ -36,7 +36,7 @@ class PenaltyTrade:
     def __init__(self, one: str, other: str, tariff: Tariff) -> None:
         self._one, self._other = one, other
         # A study that charges nothing has no penalty to scale, so the answer is a price per unit.
-        charged = bool(tariff.penalty_factor or tariff.penalty_per_unit)
+        charged = bool(tariff.penalty_factor or tariff.penalty_per_unit or tariff.penalty_by_pair)
         self._exposure = _PENALTY if charged else _UNSERVED
         self._tariff = tariff if charged else replace(tariff, penalty_per_unit=1.0)
         self._count, self._origin, self._sums, self._products = 0, np.zeros(2), np.zeros(2), np.zeros((2, 2))

@@ -98,13 +98,9 @@ def fold_worlds(world: World, folds: int) -> list[World]:
     for fold in range(folds):
         assert history is not None
         held = set(names[fold::folds])
-        kept = [row for row, event in enumerate(history.events) if event not in held]
-        columns: dict[str, Any] = {
-            key: tuple(getattr(history, key)[row] for row in kept)
-            for key in ("sites", "starts", "ends", "events")
-        }
+        kept = history.with_rows(row for row in history.rows() if row[3] not in held)
         weight = history.event_weight * folds / (folds - 1)
-        worlds.append(replace(world, history=replace(history, **columns, event_weight=weight)))
+        worlds.append(replace(world, history=replace(kept, event_weight=weight)))
     return worlds
 
 
@@ -112,18 +108,20 @@ def displaced(world: World) -> History:
     """The log with `DISPLACED` events like its own, at other sites: neighbours in half of them, and else any."""
     history, network, random = world.history, world.instance.network, keyed_random("displaced")
     assert history is not None
-    names, columns = logged_events(world), (history.starts, history.ends, history.sites, history.events)
-    logged = list(zip(*columns, strict=True))
+    names, logged = logged_events(world), history.rows()
     rows = [row for row in logged if not row[3]]
     centres = random.permutation(len(network))
     for number in range(DISPLACED):
         own = [row for row in logged if row[3] == names[number * len(names) // DISPLACED]]
         near = np.argsort(network.cost[centres[number // 2 % len(network)]], kind="stable")
         order = random.permutation(len(network)) if number % 2 else near
-        moved = dict(zip(dict.fromkeys(row[2] for row in own), order.tolist(), strict=False))
-        rows += [(start, end, network.sites[moved[site]], str(number)) for start, end, site, _ in own]
-    starts, ends, sites, events = zip(*sorted(rows), strict=True)
-    return replace(history, starts=starts, ends=ends, sites=sites, events=events)
+        struck = dict.fromkeys(row[2] for row in own if row[2] not in history.passages)
+        moved = {site: network.sites[at] for site, at in zip(struck, order.tolist(), strict=False)}
+        rows += [
+            (start, end, moved.get(site, site), str(number), severity)
+            for start, end, site, _, severity in own
+        ]
+    return history.with_rows(sorted(rows))
 
 
 class _Probe:
@@ -132,7 +130,7 @@ class _Probe:
     def __init__(self, world: World, history: History, probes: int) -> None:
         history = replace(history, probes=probes)
         self._worlds = [replace(world, history=one) for one in (history, replace(history, event_weight=0.0))]
-        events = learn(history, world.instance.network.sites).events
+        events = learn(history, world.log_places).events
         self._frequency, self._probes = np.array([event.frequency for event in events]), probes
         self._metrics, self._priced = metrics_of(world), list[tuple[Design, Floats]]()
 

@@ -226,12 +226,13 @@ def _terms(
     """The sources that put most flow at stake get terms of their own, `most` in all. The others are added up."""
     assert world.history is not None
     network, events = world.instance.network, log.learned.events
-    sites = len(network)
+    sites = len(world.log_places)
     stake = (network.flow.sum(axis=0) + network.flow.sum(axis=1)) / (network.total_flow or 1)
     stake *= not world.history.hubs_only
     for design in designs.values():
-        stake[network.positions(design.hubs)] += 1 / len(design.hubs)
-    at = dict(zip(network.sites, stake.tolist(), strict=True))
+        stake[network.positions(design.hubs)] += 1 / max(len(design.hubs), 1)
+    stake = np.append(stake, np.ones(sites - len(network)))  # much may go through a passage
+    at = dict(zip(world.log_places, stake.tolist(), strict=True))
     per_spell = np.append(
         stake * log.learned.repairs.mean_inverse(),
         [sum(at[site] * (end - start) for site, start, end in event.outages) for event in events],

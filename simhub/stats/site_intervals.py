@@ -79,6 +79,6 @@ def _horizon_over_log(world: World) -> float:
     """For the kind of outage whose season the horizon holds most of."""
     history = world.history
     assert history is not None
-    learned = learn(history, world.instance.network.sites)
+    learned = learn(history, world.log_places)
     lone = learned.in_season(world.horizon).max() * world.horizon / history.length
     return max([float(lone), *(learned.expected(event, world.horizon) for event in learned.events)])

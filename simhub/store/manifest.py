@@ -3,6 +3,7 @@
 import json
 import platform
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 from importlib.metadata import version
 from operator import itemgetter
@@ -14,6 +15,7 @@ from simhub.base.errors import InputError, SimhubWarning
 from simhub.base.version import build
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
+from simhub.disrupt.hazards import hazards_of
 from simhub.store.worlds import json_text, text_digest, world_record
 from simhub.study.design_file import design_text
 from simhub.study.study import Study, cases_of, input_hashes, settings_of
@@ -47,7 +49,7 @@ def new_manifest(study: Study) -> dict[str, Any]:
     """All that is known before any design is found, as it would be read back."""
     cases = cases_of(study)
     manifest = {
-        "format": max(format_for(case.world) for case in cases),
+        "format": max(format_for(case.world, case.designs.values()) for case in cases),
         "complete": False,
         "study": settings_of(study).model_dump(exclude_none=True),
         "inputs": input_hashes(study),
@@ -73,8 +75,15 @@ def new_manifest(study: Study) -> dict[str, Any]:
     return dict(json.loads(json_text(manifest)))
 
 
-def format_for(world: World) -> int:
-    return 2 if world.history and world.history.revision > 1 else 1
+def format_for(world: World, designs: Iterable[object] = ()) -> int:
+    response, network = world.response, world.instance.network
+    newer = (
+        world.history and world.history.revision > 1,
+        any(hazard.targets or (hazard.limit and hazard.limit.partial) for hazard in hazards_of(world, ())),
+        response.routing != "chains" or network.penalty is not None,
+        any(isinstance(design, Design) and design.lanes for design in designs),
+    )
+    return 2 if any(newer) else 1
 
 
 def world_digest(world: World) -> str:

@@ -16,13 +16,16 @@ from simhub.study.files import Inputs
 from simhub.study.history_input import read_history
 from simhub.study.hub_values import hub_values, read_closures, with_exceedance_by_site, with_lengths
 from simhub.study.keys import Places
+from simhub.study.lane_checks import check_lanes, lane_designs, passages_of, with_penalty_above_lanes
+from simhub.study.lane_input import lane_design, open_lanes
 from simhub.study.link_input import candidate_links
 from simhub.study.network_input import LoadedNetwork, reading_for_case
 from simhub.study.readers.benchmark import FACTORS
+from simhub.study.readers.source import Reading
 from simhub.study.risk_input import check_periods, with_periods_and_risk
 from simhub.study.rule_checks import check_facility_designs, check_rules
 from simhub.study.scenario_input import build_uncertainty, check_designs
-from simhub.study.schema.designs import GivenDesign, ModelSettings
+from simhub.study.schema.designs import GivenDesign, LaneDesign, ModelSettings
 from simhub.study.schema.network import CostSettings
 from simhub.study.schema.study import StudySettings
 from simhub.study.world_input import build_world, check_given_design
@@ -64,26 +67,64 @@ def build_case(
     tariff, network = _tariff(settings.cost, loaded, reading.notes.warnings), loaded.network
     links = candidate_links(settings.network.links, network, loaded.all_sites, loaded.listed, reading, places)
     instance = Instance(network, tariff, planned, settings.network.load, candidate_links=links)
+    designs = _designs(settings, given, instance, loaded, reading, places)
+    # Other studies keep the stored world that they had. A model of the user's own may give lanes.
+    if lane_designs(designs) or any(hasattr(table, "call") for table in designs.values()):
+        instance = replace(instance, lane_scale=loaded.flow_scale)
+    if settings.cost.penalty_factor is None and settings.cost.penalty_per_unit is None:
+        instance = replace(instance, tariff=with_penalty_above_lanes(instance, designs))
+    passages = passages_of(designs)
     if values.get("scenarios") == []:
         fix = 'Give this case one scenario that changes nothing: [{name = "as given"}].'
         raise InputError("a sweep cannot mix cases with and without scenarios", places("scenarios"), fix)
     uncertainty = build_uncertainty(settings, instance, loaded, reading, places)
     instance, simulated = replace(instance, hub=with_lengths(planned)), with_lengths(simulated)
-    site = read_closures(settings.site, loaded, reading, places)
-    history = read_history(settings, network, reading, places)
+    site = read_closures(settings.site and settings.site.rates(), loaded, reading, places)
+    if settings.site and settings.site.severity and site.failure_probability:
+        site = replace(site, severity=settings.site.severity)
+    history = read_history(settings, network, reading, places, passages)
     world, warnings = build_world(
-        settings, replace(instance, hub=simulated), places, uncertainty, site, history
+        settings, replace(instance, hub=simulated), places, uncertainty, site, history, passages
     )
     world = with_periods_and_risk(world, settings, loaded, reading, places)
     dated = isinstance(settings.network.flow_per, str) or bool(world.start or world.history)
     world = replace(world, units=settings.units.units(converted=dated or "day" in reading.notes.used))
     world = with_backlog_and_profile(world, settings, reading, places)
+    for name, wanted in designs.items():
+        if isinstance(wanted, Design):
+            check_given_design(world, name, wanted, settings, places)
+    check_rules(settings.designs, designs, network, places)
+    warnings += check_designs(world, designs, places)
+    warnings += check_facility_designs(world, designs, settings, loaded.unused_demand, places)
+    warnings += check_periods(world, designs, places)
+    warnings += check_lanes(world, designs, settings, places)
+    warnings += calendar_warnings(world)
+    warnings += unplanned_for(world, designs)
+    noticed = tuple(dict.fromkeys([*loaded.warnings, *reading.notes.warnings, *warnings]))
+    notes = (*loaded.notes, *reading.notes.by_file)
+    return Case(number, values, settings, places, loaded, instance, world, designs, noticed, notes)
+
+
+def _designs(
+    settings: StudySettings,
+    given: Mapping[str, Design],
+    instance: Instance,
+    loaded: LoadedNetwork,
+    reading: Reading,
+    places: Places,
+) -> dict[str, Design | ModelSettings]:
+    network = instance.network
     designs: dict[str, Design | ModelSettings] = {}
     for name, table in settings.designs.items():
         if isinstance(table, GivenDesign):
             place = places("designs", name, "file")
             own = for_design(reading, table.columns, f"designs.{name}" + '.columns.{key} = "{value}"')
             designs[name] = load_design(table.file, place, own, network, loaded.listed)
+        elif isinstance(table, LaneDesign):
+            found = open_lanes(name, table, reading, places)
+            designs[name] = lane_design(
+                found, table.hubs, table.both_ways, places("designs", name, "hubs"), network
+            )
         else:
             _check_hubs(table.hubs, instance, places("designs", name, "hubs"))
             designs[name] = with_exceedance_by_site(
@@ -92,18 +133,7 @@ def build_case(
     for name, design in given.items():
         design.check_against(instance.network, f"design {name!r}")
         designs[name] = design
-    for name, wanted in designs.items():
-        if isinstance(wanted, Design):
-            check_given_design(world, name, wanted, settings, places)
-    check_rules(settings.designs, designs, network, places)
-    warnings += check_designs(world, designs, places)
-    warnings += check_facility_designs(world, designs, settings, loaded.unused_demand, places)
-    warnings += check_periods(world, designs, places)
-    warnings += calendar_warnings(world)
-    warnings += unplanned_for(world, designs)
-    noticed = tuple(dict.fromkeys([*loaded.warnings, *reading.notes.warnings, *warnings]))
-    notes = (*loaded.notes, *reading.notes.by_file)
-    return Case(number, values, settings, places, loaded, instance, world, designs, noticed, notes)
+    return designs
 
 
 def _tariff(settings: CostSettings, loaded: LoadedNetwork, warnings: list[str]) -> Tariff:
@@ -116,6 +146,10 @@ def _tariff(settings: CostSettings, loaded: LoadedNetwork, warnings: list[str]) 
         warnings.append(
             f"The AP file has no cost factors, so the defaults hold: {taken}. Set them in [cost]."
         )
+    if loaded.network.penalty is not None:
+        if keys := [f"cost.{key}" for key in ("penalty_factor", "penalty_per_unit") if key in values]:
+            warnings.append(f"Each pair has a penalty of its own, which replaces {' and '.join(keys)}.")
+        return replace(tariff, penalty_factor=0.0, penalty_per_unit=0.0, penalty_by_pair=1.0)
     if settings.penalty_factor is None and settings.penalty_per_unit is None:
         return replace(tariff, penalty_per_unit=tariff.default_penalty(loaded.network))
     return tariff

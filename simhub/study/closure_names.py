@@ -1,45 +1,106 @@
-"""Reads the sites and links that a user names as down."""
+"""Reads what a user names as down: sites, links, passages, lines and lanes."""
 
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from simhub.base.arguments import brief
-from simhub.base.errors import InputError
+from simhub.base.errors import InputError, suggest
 from simhub.base.text import count_of
+from simhub.core.design.design import Design
+from simhub.core.design.lanes import Target
 from simhub.core.network import Network
-from simhub.study.schema.base import site_id
+from simhub.core.routing.access_router import router_class
+from simhub.core.world.world import World
+from simhub.disrupt.closing import Down, Item, Link, kind_of, link_of
+from simhub.study.schema.base import is_number, site_id
 from simhub.study.site_names import ids_by_name
 
-Link = tuple[str, str]
-Down = tuple[str | Link, ...]  # the sites and links that close together
 
-
-def named_closure(down: Any, network: Network) -> Down:
+def named_closure(down: Any, network: Network, designs: Iterable[object] = ()) -> Down:
+    """The `designs` have the names that are no site's."""
     if isinstance(down, str):
         down = [down]
     if not isinstance(down, list) or not down:
         raise InputError(f"expected a list of sites and links, not {brief(down)}", "down")
-    items = [_item(site_id(item), network) for item in down]
-    return tuple(dict.fromkeys(items))
+    targets = targets_by_name(designs)
+    return tuple(dict.fromkeys(_item(site_id(item), network, targets) for item in down))
 
 
-def _item(item: Any, network: Network) -> str | Link:
-    """A site, or a link as its two ends or as "A-B"."""
+def targets_by_name(designs: Iterable[object]) -> dict[str, Target]:
+    found: list[Target] = []
+    for lanes in (design.lanes for design in designs if isinstance(design, Design) and design.lanes):
+        found += [*lanes.targets, *(Target("lane", lane[:2]) for lane in lanes.each)]
+        found += [Target("line", (name,)) for name in lanes.lines]
+        found += [Target("passage", (name,)) for name in lanes.passages]
+    return {target.name: target for target in found}
+
+
+def checked_severity(severity: Any, down: Down = ()) -> float:
+    if not is_number(severity) or not 0 < severity <= 1:
+        raise InputError(f"must be a number above 0 and at most 1, but is {brief(severity)}", "severity")
+    if severity < 1 and "link" in map(kind_of, down):
+        raise InputError("a link between hubs has no capacity, so it cannot close in part", "severity")
+    return float(severity)
+
+
+def links_of(world: World, design: Design) -> list[Link]:
+    """The links between hubs, or a facility network's roads, of every period."""
+    found: dict[Link, None] = {}
+    for period in range(0 if design.lanes else len(design.periods) or 1):
+        running = design.in_scenario(None).in_period(period)
+        found |= dict.fromkeys(router_class(running)(world.instance, running).links)
+    return list(found)
+
+
+def closure_warnings(down: Down, world: World, designs: Mapping[str, Design]) -> Iterator[str]:
+    """Of what only some of the designs have. What none has is refused."""
+    for item in (item for item in down if not isinstance(item, str)):
+        without = [name for name, design in designs.items() if not _has(world, design, item)]
+        what = (
+            f"{item.kind} {item.name!r}"
+            if isinstance(item, Target)
+            else "link between {!r} and {!r}".format(*item)
+        )
+        if len(without) == len(designs):
+            raise InputError(
+                f"{'no design has a' if len(designs) > 1 else 'the design has no'} {what}",
+                "down",
+                None if isinstance(item, Target) else "A link joins two hubs.",
+            )
+        yield from (f"Design {name!r} has no {what}, so closing it changes nothing." for name in without)
+
+
+def _has(world: World, design: Design, item: Link | Target) -> bool:
+    if design.lanes:
+        return isinstance(item, Target) and bool(design.lanes.struck_by(item))
+    return link_of(item) in set(map(frozenset, links_of(world, design)))
+
+
+def _item(item: Any, network: Network, targets: Mapping[str, Target]) -> Item:
+    """A name, or a link or the lanes between two sites as their two ends, "A-B" or "A>B"."""
     ids = ids_by_name(network) | {site: site for site in network.sites}
-    if isinstance(item, str) and item not in ids:
-        cuts = ([item[:at].strip(), item[at + 1 :].strip()] for at, sign in enumerate(item) if sign in "-–")
-        links = [ends for ends in cuts if set(ends) <= ids.keys()]
+    if isinstance(item, str) and item not in network.sites:
+        arrowed = item.replace("->", "→").replace(">", "→")
+        if (target := targets.get(item) or targets.get(arrowed)) is not None:
+            return target
+        cuts = (
+            [arrowed[:at].strip(), arrowed[at + 1 :].strip()]
+            for at, sign in enumerate(arrowed)
+            if sign in "-–→"
+        )
+        links = [ends for ends in cuts if set(ends) <= ids.keys() and item not in ids]
         if len(links) > 1:
             raise InputError(
                 f"{item!r} could be {count_of(len(links), 'link')}", "down", "From Python, list its ends."
             )
         item = links[0] if links else item
     if isinstance(item, str):
+        if item not in ids and (names := [name for name, one in targets.items() if one.kind != "lane"]):
+            fix = suggest(item, [*network.sites, *names], "They are")
+            raise InputError(f"no site, line or passage is called {item!r}", "down", fix)
         return network.sites[network.position(ids.get(item, item), "down")]
-    if (
-        not isinstance(item, list)
-        or len(ends := {ids.get(str(end), str(end)) for end in item}) != 2
-        or len(item) != 2
-    ):
+    ends = [ids.get(str(end), str(end)) for end in item] if isinstance(item, list) else []
+    if len(ends) != 2 or ends[0] == ends[1]:
         raise InputError(f"expected a site, or a link as its two ends, not {brief(item)}", "down")
-    first, last = (network.sites[at] for at in sorted(network.positions(sorted(ends), "down")))
-    return first, last
+    first, last = (network.sites[at] for at in sorted(network.positions(ends, "down")))
+    return targets.get(Target("lane", tuple(ends)).name, (first, last))

@@ -1,6 +1,7 @@
 """Reads and writes design files."""
 
 import json
+import math
 import os
 import re
 import warnings
@@ -10,9 +11,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, ValidationError
 
-from simhub.base.arguments import as_path, brief, require
+from simhub.base.arguments import as_path, require
 from simhub.base.errors import InputError, SimhubWarning, suggest
 from simhub.core.design.design import Design, Solve
+from simhub.core.design.lanes import Lane, Lanes
 from simhub.core.design.plan import PeriodPlan, Route
 from simhub.core.network import Network
 from simhub.study.files import decode, json_fault
@@ -21,6 +23,7 @@ from simhub.study.readers.design_table import read_design_table
 from simhub.study.readers.source import IN_PYTHON, Reading
 from simhub.study.schema.base import Site, Table, is_number, plain, site_id
 from simhub.study.schema.designs import DesignColumnSettings
+from simhub.study.schema.explain import validate_columns
 from simhub.study.site_names import design_by_id, ids_by_name
 
 
@@ -65,7 +68,8 @@ def periods_text(periods: Sequence[PeriodPlan]) -> str:
     return "[" + ",".join(map(text, periods)) + "\n  ]"
 
 
-FORMAT = 1
+# Only a design of lanes is of format 2.
+FORMATS = (1, 2)
 
 
 class _SolveRecord(Table):
@@ -80,6 +84,33 @@ class _SolveRecord(Table):
     details: dict[str, Any] = Field(default_factory=dict)
 
 
+class _LaneRecord(Table):
+    """One lane, as a design file spells it. A capacity that is left out is unlimited."""
+
+    origin: Site
+    destination: Site
+    capacity: float | None = None
+    cost: float | None = None
+    line: str | None = None
+    via: str | None = None
+    detour_cost: float | None = None
+    detour_capacity: float | Literal["inf"] | None = None
+
+    def lane(self) -> Lane:
+        given: dict[str, Any] = self.model_dump(exclude_none=True)
+        if self.detour_capacity == "inf":
+            given["detour_capacity"] = math.inf
+        return Lane(**given)
+
+
+def _lane_record(lane: Lane) -> dict[str, Any]:
+    own = {key: value for key, value in lane._asdict().items() if value != Lane._field_defaults.get(key)}
+    return {
+        key: value if isinstance(value, str) else "inf" if value == math.inf else float(value)
+        for key, value in own.items()
+    }
+
+
 class _DesignRecord(Table):
     """The keys of a design file, which are checked before a `Design` is made of them."""
 
@@ -92,6 +123,8 @@ class _DesignRecord(Table):
     access_links: list[list[Site]] | None = None
     scenario_chains: dict[str, dict[str, list[Site]]] | None = None
     periods: list[PeriodRecord] | None = None
+    lanes: list[_LaneRecord] | None = None
+    both_ways: bool = False
     solve: _SolveRecord | None = None
 
 
@@ -100,11 +133,7 @@ def read_design(path: str | os.PathLike[str], *, columns: Mapping[str, Any] | No
 
     `columns` names a table's "site", "hub", "backups", "fortified" or "spokes", where they are not recognised.
     """
-    try:
-        named = None if columns is None else DesignColumnSettings.model_validate(plain(columns))
-    except ValidationError:
-        fix = f"Give a heading or a number for any of {', '.join(DesignColumnSettings.model_fields)}."
-        raise InputError(f"cannot use {brief(columns)}", "columns", fix) from None
+    named = None if columns is None else validate_columns(DesignColumnSettings, plain(columns))
     reading = for_design(Reading(), named, IN_PYTHON.column)
     design = load_design(path if isinstance(path, str) else str(as_path(path, "path")), None, reading)
     for warning in reading.notes.warnings:
@@ -166,7 +195,7 @@ def design_text(design: Design) -> str:
         return "{" + ",".join(f"\n    {dump(key)}: {dump(value)}" for key, value in table.items()) + "\n  }"
 
     entries = {
-        "format": dump(FORMAT),
+        "format": dump(2 if design.lanes else 1),
         "hubs": dump(design.hubs),
         "chains": lines(design.chains),
         "allocation": dump(design.allocation),
@@ -181,6 +210,11 @@ def design_text(design: Design) -> str:
         entries["scenario_chains"] = lines(design.scenario_chains)
     if design.periods:
         entries["periods"] = periods_text(design.periods)
+    if design.lanes:
+        entries["both_ways"] = dump(design.lanes.both_ways)
+        entries["lanes"] = (
+            "[" + ",".join(f"\n    {dump(_lane_record(row))}" for row in design.lanes.rows) + "\n  ]"
+        )
     if design.solve is not None:
         entries["solve"] = dump({key: value for key, value in asdict(design.solve).items() if value != {}})
     return "{\n" + ",\n".join(f'  "{key}": {text}' for key, text in entries.items()) + "\n}\n"
@@ -189,8 +223,19 @@ def design_text(design: Design) -> str:
 def parse_design(text: str, name: str) -> Design:
     try:
         record = _validate(json.loads(text, object_pairs_hook=_without_repeats))
-        if record.chains is None and record.allocation == "single" and record.access_links is None:
+        if (
+            record.chains is None
+            and record.allocation == "single"
+            and record.access_links is record.lanes is None
+        ):
             raise InputError("the key 'chains' is missing")
+        if record.both_ways and record.lanes is None:
+            raise InputError("only lanes go both ways", "both_ways", "Leave it out.")
+        lanes = (
+            None
+            if record.lanes is None
+            else Lanes(tuple(one.lane() for one in record.lanes), record.both_ways)
+        )
         solve = None if record.solve is None else Solve(**dict(record.solve))
         chains, fortified = record.chains or {}, record.fortified or ()
         return Design(
@@ -203,6 +248,7 @@ def parse_design(text: str, name: str) -> Design:
             scenario_chains=record.scenario_chains or {},
             access_links=record.access_links,
             periods=[period.plan() for period in record.periods or ()],
+            lanes=lanes,
         )
     except json.JSONDecodeError as error:
         raise json_fault(error, name) from None
@@ -213,8 +259,8 @@ def parse_design(text: str, name: str) -> Design:
 def _validate(content: Any) -> _DesignRecord:
     if not isinstance(content, dict):
         raise InputError("expected a JSON object with 'format', 'hubs' and 'chains'")
-    if content.get("format", FORMAT) != FORMAT:
-        cause = f"this simhub reads format {FORMAT}, not {content['format']!r}"
+    if content.get("format", 1) not in FORMATS:
+        cause = f"this simhub reads formats up to {FORMATS[-1]}, not {content['format']!r}"
         raise InputError(cause, "format", "A file from a later release needs that release.")
     try:
         return _DesignRecord.model_validate(content)
@@ -222,7 +268,8 @@ def _validate(content: Any) -> _DesignRecord:
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
     key, place = str(error["loc"][-1]), dotted(error["loc"][:-1]) or None
     if error["type"] == "extra_forbidden":
-        table = _DesignRecord if not place else _SolveRecord if place == "solve" else PeriodRecord
+        parts: dict[Any, type[Table]] = {"solve": _SolveRecord, "periods": PeriodRecord, "lanes": _LaneRecord}
+        table = parts[error["loc"][0]] if place else _DesignRecord
         known = table.model_fields
         raise InputError(f"unknown key {key!r}", place, suggest(key, known, "The keys here are"))
     if error["type"] == "missing":

@@ -1,6 +1,6 @@
 """Reads the log that [history] names, cuts it to its window and the network, and sorts out its events."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -37,11 +37,13 @@ class Row(NamedTuple):
     end: float
     site: str
     event: str
+    severity: float = 1.0
 
 
 def read_history(
-    settings: StudySettings, network: Network, shared: Reading, places: Places
+    settings: StudySettings, network: Network, shared: Reading, places: Places, passages: Sequence[str] = ()
 ) -> History | None:
+    """The log may name `passages` among its sites."""
     if (table := settings.history) is None:
         return None
     sites, ids = network.sites, ids_by_name(network)
@@ -58,14 +60,16 @@ def read_history(
     options = LogOptions(
         table.since, table.to, table.dates, table.unit, "history.from and history.to", table.inclusive_end
     )
-    read = open_log(table.file, reading, options, lambda *key: places("history", *key), [*sites, *ids])
+    read = open_log(
+        table.file, reading, options, lambda *key: places("history", *key), [*sites, *ids, *passages]
+    )
     read.log.sites = [ids.get(site, site) for site in read.log.sites]
-    rows = _rows_within(read, sites, reading)
+    rows = _rows_within(read, [*sites, *passages], reading, table.severity or 1.0)
     if len(rows) < FEW_OUTAGES and None in (table.since, table.to):
         cause = f"{count_of(len(rows), 'outage')} cannot show what time the log covers"
         raise InputError(cause, places("history"), "Give from and to.")
     if not table.replay:
-        rows = _with_events(rows, read, reading)
+        rows = _at_mean_severity(_with_events(rows, read, reading), rows)
         _warn_of_little(rows, read, reading)
         _warn_of_patterns(rows, read, reading)
     events = {row.event for row in rows} - {""}
@@ -84,6 +88,8 @@ def read_history(
         table.strikes == "hub",
         table.replay,
         date_text(read.first) if read.log.order else None,
+        severities=tuple(row.severity for row in rows) if any(row.severity < 1 for row in rows) else (),
+        passages=tuple(name for name in passages if any(row.site == name for row in rows)),
     )
     idle = np.flatnonzero(network.flow.sum(axis=0) + network.flow.sum(axis=1) == 0)
     return (
@@ -106,10 +112,14 @@ def _time_zero(settings: StudySettings, read: WindowedLog, places: Places) -> fl
     return read.first if replay else day_number(start)
 
 
-def _rows_within(read: WindowedLog, sites: Sequence[str], reading: Reading) -> list[Row]:
+def _rows_within(read: WindowedLog, sites: Sequence[str], reading: Reading, severity: float) -> list[Row]:
+    """`severity` is that of the rows which have none of their own."""
     log, known = read.log, set(sites)
     starts, ends = log.starts.clip(read.first).tolist(), log.ends.clip(max=read.last).tolist()
-    rows = list(map(Row, starts, ends, log.sites, log.events or [""] * len(starts)))
+    severities = np.nan_to_num(
+        np.full(len(starts), np.nan) if log.severities is None else log.severities, nan=severity
+    )
+    rows = list(map(Row, starts, ends, log.sites, log.events or [""] * len(starts), severities.tolist()))
     if known.isdisjoint(log.sites):
         cause = f"the log names no site of the network: {outside_network(log.sites, sites)}"
         raise InputError(cause, read.name, f"The network's sites are {quoted(list(sites))}.")
@@ -130,15 +140,15 @@ def _rows_within(read: WindowedLog, sites: Sequence[str], reading: Reading) -> l
 
 
 def _merged(rows: Iterable[Row]) -> list[Row]:
-    """In order of their starts. Rows of one site and event that overlap or meet are one outage."""
+    """In order of their starts. Rows of one site, event and severity that overlap or meet are one outage."""
     merged: list[Row] = []
-    latest: dict[tuple[str, str], int] = {}
+    latest: dict[tuple[str, str, float], int] = {}
     for row in sorted(rows):
-        at = latest.get((row.site, row.event))
+        at = latest.get(row[2:])
         if at is not None and row.start <= merged[at].end + 1e-9:
             merged[at] = merged[at]._replace(end=max(merged[at].end, row.end))
         else:
-            latest[row.site, row.event] = len(merged)
+            latest[row[2:]] = len(merged)
             merged.append(row)
     return merged
 
@@ -178,6 +188,25 @@ def _with_events(rows: list[Row], read: WindowedLog, reading: Reading) -> list[R
     return rows
 
 
+def _at_mean_severity(outages: list[Row], logged: list[Row]) -> list[Row]:
+    """An outage that is made of several rows loses what they did: at each moment the worst of them holds."""
+    if all(row.severity == 1 for row in logged):
+        return outages
+    by_site, found = defaultdict(list), []
+    for row in logged:
+        by_site[row.site].append(row)
+    for outage in outages:
+        rows = by_site[outage.site]
+        own = rows[bisect_left(rows, (outage.start,)) : bisect_left(rows, (outage.end,))]
+        edges = np.unique([row[:2] for row in own])
+        worst = np.zeros(len(edges) - 1)
+        for row in own:
+            span = slice(*np.searchsorted(edges, row[:2]))
+            worst[span] = np.maximum(worst[span], row.severity)
+        found.append(outage._replace(severity=round(float(np.average(worst, weights=np.diff(edges))), 9)))
+    return found
+
+
 def _by_event(rows: Iterable[Row]) -> dict[str, list[Row]]:
     named = defaultdict(list)
     for row in rows:
@@ -198,7 +227,7 @@ def _one_at_a_time(rows: list[Row]) -> list[Row]:
     is listed under two names stays whole.
     """
     rank = {name: (-len(own), own[0].start, name) for name, own in _by_event(rows).items()}
-    merged, by_site = _merged(row._replace(event="") for row in rows), defaultdict(list)
+    merged, by_site = _merged(row._replace(event="", severity=1.0) for row in rows), defaultdict(list)
     for at, row in enumerate(merged):
         by_site[row.site].append(at)
     for row in (row for row in rows if row.event):

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from simhub.base.arguments import as_items
+from simhub.base.arguments import as_items, require
 from simhub.base.errors import InputError, SimhubWarning
+from simhub.core.design.design import Design
 from simhub.core.network import Network
 from simhub.core.units import NO_UNITS
 from simhub.study.files import Inputs
 from simhub.study.keys import Places
+from simhub.study.lane_input import LanesAhead
 from simhub.study.network_input import period_doubt, start_reading
 from simhub.study.readers.assemble import read_tables
 from simhub.study.readers.grid import Grid, ListColumn, as_cell
@@ -35,6 +37,7 @@ def build_network(
     where: Mapping[str, Any] | None = None,
     origins: str | None = None,
     separator: str | None = None,
+    lanes: Design | None = None,
 ) -> Network:
     """A network from tables that are matched by their labels, as a study's [network] tables are.
 
@@ -45,7 +48,8 @@ def build_network(
     page, and `decimal` is "." or ",". If `thousands` is ".", a point in a flow separates thousands. With
     `count_rows`, each row of `flows` is one shipment. `where` keeps the rows that have some values, as in
     {"year": 2025}. `origins` is "columns" for matrices with a column per origin, and `separator` is that of
-    text files, where it is not recognised.
+    text files, where it is not recognised. With a design of `lanes`, the sites on them are kept though they have no
+    flow, and no costs are needed if every lane has one.
     """
     options: dict[str, Any] = {"columns": columns, "encoding": encoding, "decimal": decimal}
     options |= {"flows": "flows", "thousands": thousands, "count_rows": count_rows}
@@ -66,7 +70,9 @@ def build_network(
             reading.keep(table)
             if paths:
                 reading.learn_from(table)
-    found = read_tables(tables | reading.open_all(paths), reading)
+    require(lanes, Design | None, "a design from read_lanes", "lanes")
+    ahead = LanesAhead(lanes.lanes.each if lanes and lanes.lanes else (), True)
+    found = read_tables(tables | reading.open_all(paths), ahead.heeded(reading), lambda _: ahead.sites)
     reading.require_used()
     if found.columns:
         keys = ", ".join(found.columns)

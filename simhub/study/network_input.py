@@ -1,6 +1,6 @@
 """Builds the network that a study's [network] table describes."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -8,11 +8,13 @@ import numpy as np
 
 from simhub.base.errors import InputError
 from simhub.base.text import count_of
+from simhub.core.design.design import Design
 from simhub.core.network import Network
 from simhub.core.units import DAYS_IN, Units
 from simhub.examples import us25
 from simhub.study.files import Inputs
 from simhub.study.keys import Places
+from simhub.study.lane_input import lanes_ahead
 from simhub.study.link_input import costs_over_links
 from simhub.study.readers.assemble import Assembled, Marked, read_tables
 from simhub.study.readers.dates import format_moment
@@ -116,8 +118,13 @@ def reading_for_case(settings: StudySettings, inputs: Inputs, loaded: LoadedNetw
 
 
 def load_network(
-    settings: StudySettings, inputs: Inputs, places: Places, given: Network | None
+    settings: StudySettings,
+    inputs: Inputs,
+    places: Places,
+    given: Network | None,
+    designs: Iterable[Design] = (),
 ) -> LoadedNetwork:
+    """`designs` are those given in Python, whose lanes may pass through sites that have no flow."""
     source, reading = settings.network, start_reading(settings.network, inputs)
     if given is not None and source.sources:
         cause = "the study names a network, and another is given in Python"
@@ -131,7 +138,8 @@ def load_network(
         network = us25.network() if given is None else given
         loaded = LoadedNetwork(network, network.sites, network.sites)
     else:
-        loaded = _read(settings, reading, places)
+        lanes = lanes_ahead(settings, designs, start_reading(source, inputs), places)
+        loaded = _read(settings, lanes.heeded(reading), places, lanes.sites)
     reading.require_used()
     units, coverage = settings.units.units(), loaded.coverage
     network, divisor = _adjust(loaded.network, source, period_length(source, units), places)
@@ -148,8 +156,10 @@ def load_network(
     )
 
 
-def _read(settings: StudySettings, reading: Reading, places: Places) -> LoadedNetwork:
-    source, marked = settings.network, _marked(settings, reading, places)
+def _read(
+    settings: StudySettings, reading: Reading, places: Places, on_lanes: Collection[str]
+) -> LoadedNetwork:
+    source, marked = settings.network, _marked(settings, reading, places, on_lanes)
     if source.links:
         over_links = partial(costs_over_links, source.links, reading, places("network", "links"))
         reading = reading.with_options(fallback_costs=over_links)
@@ -181,7 +191,7 @@ def _loaded(tables: Assembled) -> LoadedNetwork:
     )
 
 
-def _marked(settings: StudySettings, reading: Reading, places: Places) -> Marked:
+def _marked(settings: StudySettings, reading: Reading, places: Places, on_lanes: Collection[str]) -> Marked:
     def marked(listed: Sequence[str]) -> Collection[str]:
         value = settings.hub.candidate
         if isinstance(value, str):
@@ -191,7 +201,10 @@ def _marked(settings: StudySettings, reading: Reading, places: Places) -> Marked
             value = flags if file.sites is None else dict(zip(file.sites, flags, strict=True))
         if isinstance(value, list) and len(value) == len(listed):
             value = dict(zip(listed, value, strict=True))
-        return [site for site, flag in value.items() if flag] if isinstance(value, dict) else []
+        return [
+            *on_lanes,
+            *([site for site, flag in value.items() if flag] if isinstance(value, dict) else []),
+        ]
 
     return marked
 
@@ -238,5 +251,6 @@ def _adjust(
         coordinates=None if coordinates is None else coordinates[kept],
         geographic=network.geographic,
         names=network.names[kept],
+        penalty=None if network.penalty is None else network.penalty[kept, kept],
     )
     return adjusted, divisor

@@ -41,7 +41,8 @@ def check_rules(
             )
         start = designs[settings.start]
         if start.kind != "hubs":
-            cause = f"the design {settings.start!r} has facilities or planned routes, so it cannot be started from"
+            cause = f"the design {settings.start!r} has lanes, facilities or planned routes"
+            cause += ", so it cannot be started from"
             raise InputError(cause, place, "Name a design of hubs and chains.")
         if settings.max_changes is not None and getattr(start, "allocation", None) == "multiple":
             cause = f"the design {settings.start!r} has multiple allocation, and so no chains for max_changes to count"

@@ -15,6 +15,7 @@ from simhub.study.keys import EVERY, Key, Places
 # The study's keys that hold a site or lists of them, and those that may hold a table by site.
 _SITES = (
     "outage.*.site",
+    "outage.*.lane",
     "shock.*.sites",
     "shock.*.center",
     "designs.*.hubs",

@@ -14,7 +14,7 @@ from simhub.base.memory import require_memory, within_memory
 from simhub.study.files import Inputs, decode, read_bytes
 from simhub.study.keys import Places, assign
 from simhub.study.schema.base import plain
-from simhub.study.schema.designs import check_design_name
+from simhub.study.schema.designs import GivenDesign, LaneDesign, check_design_name
 from simhub.study.schema.explain import validate_settings
 from simhub.study.schema.study import StudySettings
 from simhub.study.sweep import left_unswept, points, require_few_cases, sweep_axes
@@ -177,9 +177,15 @@ def _build_cases(study: Study) -> "list[Case]":
     for number, values in enumerate(points(study._settings)):
         raw, places = _override(fixed, study._places, values, f"{study._places.source}, [sweep]")
         settings = validate_settings(raw, places).model_copy(update={"sweep": sweep})
-        key = repr((settings.network, settings.hub.candidate, settings.units.time))
+        given_as = [
+            table if isinstance(table, GivenDesign | LaneDesign) else None
+            for table in settings.designs.values()
+        ]
+        key = repr((settings.network, settings.hub.candidate, settings.units.time, given_as))
         if key not in networks:
-            networks[key] = load_network(settings, study._inputs, places, study._network)
+            networks[key] = load_network(
+                settings, study._inputs, places, study._network, study._designs.values()
+            )
             sites, fix = len(networks[key].network), "Keep fewer with network.first, or merge small sites."
             require_memory(PAIR_BYTES * sites**2, f"{sites:,} sites", places("network"), fix)
         ids = ids_by_name(networks[key].network, networks[key].listed)

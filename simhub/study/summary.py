@@ -9,6 +9,7 @@ from simhub.base.text import count_of
 from simhub.core.design.design import Design
 from simhub.core.instance import Instance
 from simhub.study.case import Case
+from simhub.study.lane_checks import lane_designs
 from simhub.study.study import Study, as_study, cases_of
 
 _BUSIEST = 5
@@ -47,6 +48,9 @@ def check(study: Study | str | os.PathLike[str]) -> dict[str, Any]:
         "penalty_per_unit": case.instance.tariff.penalty_per_unit,
         "capacity": _describe_capacity(case),
         "candidate_links": len(case.instance.candidate_links),
+        "lanes": {
+            name: one.lanes.describe() for name, one in lane_designs(case.designs).items() if one.lanes
+        },
         "scenarios": len(case.world.scenarios),
         "designs": list(case.designs),
         "cases": len(cases),
@@ -59,6 +63,8 @@ def _describe_capacity(case: Case) -> str:
     capacities = np.sort(hub.capacity[hub.candidate])[::-1]
     if np.isinf(capacities).all():
         return "Hubs have no capacity limit."
+    if case.designs and len(lane_designs(case.designs)) == len(case.designs):
+        return "A site's capacity limits what starts, ends or changes line there."
     if case.instance.load == "inbound":
         return (
             "Only flow between hubs counts against their capacities, so the design decides if they suffice."
@@ -88,6 +94,8 @@ def _shortfalls(case: Case, instance: Instance) -> list[str]:
     ranked = np.sort(hub.capacity[hub.candidate])[::-1]
     room = {"any design": ranked.sum()} if not case.designs and len(ranked) else {}
     for name, design in case.designs.items():
+        if design.kind == "lanes":  # its flow need not pass a hub
+            continue
         hubs = list(design.hubs) if isinstance(design, Design) else design.hubs
         chosen = hub.capacity[network.positions(hubs)] if isinstance(hubs, list) else ranked[:hubs]
         room[name] = chosen.sum()

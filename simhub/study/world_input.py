@@ -1,12 +1,13 @@
 """Builds the world that a study's disruptions describe."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from simhub.base.arrays import Flags
 from simhub.base.errors import InputError
 from simhub.core.design.design import Design
+from simhub.core.design.lanes import Target
 from simhub.core.instance import Instance
 from simhub.core.network import Network, distances
 from simhub.core.world.calendar import day_number
@@ -22,9 +23,10 @@ from simhub.core.world.world import (
     SpellShapes,
     World,
 )
+from simhub.disrupt.hazards import hazards_of
 from simhub.study.keys import Places
-from simhub.study.schema.designs import GivenDesign
-from simhub.study.schema.disruptions import ShockSettings, SpellSettings
+from simhub.study.schema.designs import ModelSettings
+from simhub.study.schema.disruptions import OutageSettings, ShockSettings, SpellSettings
 from simhub.study.schema.study import StudySettings
 
 
@@ -35,6 +37,7 @@ def build_world(
     uncertainty: Uncertainty | None = None,
     site: SiteValues | None = None,
     history: History | None = None,
+    passages: Collection[str] = (),
 ) -> tuple[World, list[str]]:
     """The world, and warnings of settings that will have no effect in it."""
     simulation, network = settings.simulation, instance.network
@@ -59,10 +62,10 @@ def build_world(
         horizon,
         simulation.seed,
         outages=tuple(_outages(settings, start, network, places)),
-        shocks=tuple(_shocks(settings.shock, network, places)),
+        shocks=tuple(_shocks(settings.shock, network, places, passages)),
         link=LinkValues(**dict(settings.link)),
         spells=spells,
-        response=Response(**dict(settings.response)),
+        response=Response(**{key: value for key, value in settings.response if value is not None}),
         warmup=warmup,
         snapshot=engine == "snapshot",
         uncertainty=uncertainty,
@@ -83,7 +86,8 @@ def check_given_design(
 ) -> None:
     """The checks of `build_world` that depend on a design which was read, not optimised."""
     _refuse_share_of_infinity(world, np.isin(world.instance.network.sites, design.hubs), settings, places)
-    _refuse_delay_without_chains(world, name, design.allocation, places)
+    if design.lanes is None:
+        _refuse_delay_without_chains(world, name, design.allocation, places)
 
 
 def _shape(spell: SpellSettings) -> SpellShape:
@@ -93,7 +97,8 @@ def _shape(spell: SpellSettings) -> SpellShape:
 def _outages(settings: StudySettings, zero: str | None, network: Network, places: Places) -> Iterator[Outage]:
     """One that is dated before time 0 keeps what is left of it."""
     for index, outage in enumerate(settings.outage):
-        network.position(outage.site, places("outage", index, "site"))
+        if (target := _target(outage)) is None:
+            network.position(str(outage.site), places("outage", index, "site"))
         start, place = outage.start, places("outage", index, "start")
         if isinstance(start, str):
             if zero is None:
@@ -103,10 +108,21 @@ def _outages(settings: StudySettings, zero: str | None, network: Network, places
             if start + outage.duration <= 0:
                 cause = f"the outage is over before the simulation starts, on {zero}"
                 raise InputError(cause, place, "Change one of the dates, or leave the outage out.")
-        yield Outage(outage.site, max(start, 0.0), outage.duration + min(start, 0.0), outage.capacity)
+        name, duration = target.name if target else str(outage.site), outage.duration + min(start, 0.0)
+        yield Outage(name, max(start, 0.0), duration, outage.capacity, outage.severity or 1.0, target)
 
 
-def _shocks(tables: list[ShockSettings], network: Network, places: Places) -> Iterator[Shock]:
+def _target(outage: OutageSettings) -> Target | None:
+    if outage.lane is not None:
+        return Target("lane", tuple(outage.lane))
+    if outage.line is not None:
+        return Target("line", (outage.line,))
+    return None if outage.via is None else Target("passage", (outage.via,))
+
+
+def _shocks(
+    tables: list[ShockSettings], network: Network, places: Places, passages: Collection[str]
+) -> Iterator[Shock]:
     first: dict[str, int] = {}
     for index, shock in enumerate(tables):
         if first.setdefault(shock.name, index) < index:
@@ -118,7 +134,8 @@ def _shocks(tables: list[ShockSettings], network: Network, places: Places) -> It
             apart = network.cost if where is None else distances(where, network.geographic)
             reached = [center, *np.flatnonzero(apart[center] <= (shock.radius or 0) * (1 + 1e-12))]
         else:
-            reached = list(network.positions(shock.sites, places("shock", index, "sites")))
+            sites = [site for site in shock.sites if site not in passages]
+            reached = list(network.positions(sites, places("shock", index, "sites")))
         yield Shock(
             shock.name,
             tuple(network.sites[position] for position in sorted(set(reached))),
@@ -127,6 +144,8 @@ def _shocks(tables: list[ShockSettings], network: Network, places: Places) -> It
             shock.hit_probability,
             shock.capacity_left,
             _shape(shock.spell),
+            shock.severity or 1.0,
+            tuple(name for name in passages if name in (shock.sites or ())),
         )
 
 
@@ -147,7 +166,7 @@ def _queue_warmup(instance: Instance, spells: SpellShapes) -> float:
 def _possible_hubs(settings: StudySettings, instance: Instance) -> Flags:
     possible = np.zeros(len(instance.network), np.bool_)
     for table in settings.designs.values():
-        if not isinstance(table, GivenDesign):
+        if isinstance(table, ModelSettings):
             hubs = table.hubs
             possible |= (
                 np.isin(instance.network.sites, hubs) if isinstance(hubs, list) else instance.hub.candidate
@@ -199,7 +218,7 @@ def _idle_settings(world: World, settings: StudySettings) -> Iterator[str]:
         if shock.capacity_left == 1:
             yield f"The shock {shock.name!r} does no harm, because its capacity_left is 1."
     if world.response.overflow == "backup":
-        if np.isinf(hub.capacity).all() and all(outage.capacity is None for outage in world.outages):
+        if np.isinf(hub.capacity).all() and not any(hazard.limit for hazard in hazards_of(world)):
             yield "Nothing ever overflows to a backup, because every hub's capacity is infinite."
         for name, table in settings.designs.items():
             if getattr(table, "allocation", "single") == "multiple":

@@ -3,6 +3,7 @@
 import tomllib
 from itertools import permutations
 
+import pandas as pd
 import pytest
 
 import simhub
@@ -51,6 +52,7 @@ KINDS = {
     "planned": Design(
         ["H"], allocation="multiple", periods=[PeriodPlan(("H",), (Route("A", "B", "H", "H"),))]
     ),
+    "lanes": simhub.read_lanes(pd.DataFrame({"from": ["A", "H"], "to": ["H", "B"], "capacity": 5})),
     "facility": Design(["H"], access_links=[["A", "H"]]),
     "facilities": Design(["B", "G"], access_links=[["A", "B"]]),
 }

@@ -41,13 +41,16 @@ def check(study: StudyPath, json: Json = False, assignments: Assignments = None)
         ]
         say_table(("site", "", "sends", "receives"), rows, left=(0, 1))
         say()
-        say(
-            f"Carried directly, a unit would cost {units.with_money(_amount(found['mean_unit_cost']))} on average."
-        )
+        if not found["lanes"] or len(found["lanes"]) < len(found["designs"]):
+            say(
+                f"Carried directly, a unit would cost {units.with_money(_amount(found['mean_unit_cost']))} on average."
+            )
         say(case.instance.tariff.describe_penalty(units))
         say(_describe_failures(case.world.instance.hub, units.time))
         for _, fact in closure_facts(case.world):
             say(fact)
+        for name, facts in found["lanes"].items():
+            say(f"{name} has {facts}.")
         say(found["capacity"])
         if found["candidate_links"]:
             say(f"{count_of(found['candidate_links'], 'one-way link')} can be built.")

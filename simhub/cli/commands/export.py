@@ -13,9 +13,9 @@ def export(
     case: Annotated[int | None, typer.Option(metavar="N", help="Its case, in a sweep.")] = None,
     geojson: Annotated[bool, typer.Option("--geojson", help="Print GeoJSON, for a mapping program.")] = False,
 ) -> None:
-    """Print a design as CSV, with a row per site, or as GeoJSON."""
+    """Print a design as CSV, with a row per site or lane, or as GeoJSON."""
     from simhub.cli.terminal import say_file
-    from simhub.report.export import csv_text, design_geojson, site_rows
+    from simhub.report.export import csv_text, design_geojson, design_rows
     from simhub.store.folder import RunFolder
 
     opened = RunFolder(run)
@@ -29,4 +29,4 @@ def export(
     if geojson:
         say_file(json.dumps(design_geojson(designs[design], network)) + "\n")
     else:
-        say_file(csv_text(site_rows(designs[design], network)))
+        say_file(csv_text(design_rows(designs[design], network)))

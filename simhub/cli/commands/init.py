@@ -7,15 +7,28 @@ import typer
 from simhub.cli.terminal import say
 
 
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")]) -> None:
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    lanes: Annotated[
+        bool, typer.Option("--lanes", help="Write a study of a network of lanes instead.")
+    ] = False,
+) -> None:
     """Write studies with sample tables, to replace with your own."""
     from simhub.jobs import init as starter
 
-    study = starter.init(folder)
+    study = starter.init(folder, lanes)
     fresh, today, results, better = (
         shlex.quote(str(path))
         for path in (study, folder / "today.toml", folder / "results", folder / "better")
     )
+    if lanes:
+        say(
+            f"Wrote a study to {folder}, with synthetic tables: sites.csv, flows.csv, lanes.csv and closures.csv."
+        )
+        say(f"  simhub stress {fresh}")
+        say(f"  simhub respond {fresh} --design today --down Kiel")
+        say(f"  simhub run {fresh} --out {results}")
+        return
     say(
         f"Wrote two studies to {folder}, with synthetic tables: sites.csv, flows.csv, today.csv and outages.csv."
     )

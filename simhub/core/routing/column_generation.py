@@ -72,7 +72,7 @@ class Programme:
             self._highs.changeRowBounds(row, -np.inf, (room + extra) * self._amount)
             self._run()
             self._generate(self._better())
-            worth[resource] = (cost - self._total()) / extra
+            worth[resource] = float(f"{(cost - self._total()) / extra:.6g}")  # without what breaks the ties
             self._highs.changeRowBounds(row, -np.inf, room * self._amount)
         self.flow, self.price = np.pad(kept[0], (0, len(self.flow) - len(kept[0]))), kept[1]
         return np.where(worth * self._money > 100 * TIE, worth, 0.0)

@@ -1,12 +1,13 @@
 """What the simulator sees: an instance, the disruptions that reach it, and the operator's response."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple
 
 from simhub.base.errors import InputError
 from simhub.base.text import count_of
+from simhub.core.design.lanes import Target
 from simhub.core.instance import Instance
 from simhub.core.metrics import ALL_METRICS
 from simhub.core.units import NO_UNITS, Units
@@ -43,6 +44,10 @@ class SiteValues:
 
     failure_probability: tuple[float, ...] = ()
     repair_time: tuple[float, ...] = ()
+    severity: float = 1.0
+
+
+LogRow = tuple[float, float, str, str, float]  # an outage's start, end, site, event and severity
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,17 @@ class History:
     event_weight: float = 1.0  # each event comes this many times as often as it did
     # If not 0, replication r meets event r // probes once a year and no other, at one of so many times in its season.
     probes: int = 0
+    severities: tuple[float, ...] = ()  # a column too, unless every outage is a whole closure
+    passages: tuple[str, ...] = ()  # those of the `sites` that are passages of a design of lanes
+
+    def rows(self) -> list[LogRow]:
+        severities = self.severities or (1.0,) * len(self.sites)
+        return list(zip(self.starts, self.ends, self.sites, self.events, severities, strict=True))
+
+    def with_rows(self, rows: Iterable[LogRow]) -> "History":
+        starts, ends, sites, events, severities = tuple(zip(*rows, strict=True)) or ((),) * 5
+        severities = severities if self.severities else ()
+        return replace(self, starts=starts, ends=ends, sites=sites, events=events, severities=severities)
 
     def later(self, time: float) -> "History":
         """For a stretch that begins at `time` of a replication."""
@@ -94,12 +110,14 @@ class SpellShapes:
 
 @dataclass(frozen=True)
 class Outage:
-    """A site is down, or limited to `capacity`, at a stated time."""
+    """A site is closed to some `severity`, or limited to `capacity`, at a stated time."""
 
     site: str
     start: float
     duration: float
     capacity: float | None = None
+    severity: float = 1.0
+    target: Target | None = None  # struck in place of a site. `site` is then its name
 
 
 @dataclass(frozen=True)
@@ -113,6 +131,8 @@ class Shock:
     hit_probability: float = 1.0
     capacity_left: float = 0.0
     spell: SpellShape = EXPONENTIAL
+    severity: float = 1.0
+    passages: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -133,6 +153,9 @@ class Response:
     reroute_delay: float = 0.0
     overflow: Literal["shed", "backup"] = "shed"
     replan: bool = False
+    routing: Literal["chains", "least-cost"] = "chains"
+    reach: Literal["chain", "any"] = "chain"
+    diversion_cost: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -201,6 +224,11 @@ class World:
         kept = [(one.probability, one.instance) for one in self.scenarios if one.outlook not in anew]
         centres = [(outlook.probability, outlook.centre(self.instance)) for outlook in anew.values()]
         return sum(weight * flow_of(instance) for weight, instance in kept + centres)
+
+    @property
+    def log_places(self) -> tuple[str, ...]:
+        """What a log's outages can strike: the sites, and then any passages that it names."""
+        return self.instance.network.sites + (self.history.passages if self.history else ())
 
     @property
     def first_day(self) -> float | None:

@@ -31,6 +31,7 @@ class States(NamedTuple):
     factor: Floats  # [state]: the profile's
     spells: Durations | None  # where flow waits
     sampled: float  # the weight of the states that stand for others too
+    kept: Floats | None = None  # [state, site]: the share that partial closures leave, if the world has any
 
 
 class Lister:
@@ -49,11 +50,11 @@ class Lister:
         self._count = np.array([len(one.sites) for one in hazards], np.int64)
         self._start, self._owner = self._count.cumsum() - self._count, runs(self._count, self._count)[0]
         limits = [one.limit or Limit(math.nan, math.nan) for one in hazards]
-        self._low, self._high, self._is_share = np.array(limits, np.float64).reshape(-1, 3).T
-        self._closes = np.isnan(self._low)
+        self._low, self._high, self._is_share, partial = np.array(limits, np.float64).reshape(-1, 4).T
+        self._closes, self._partial = np.isnan(self._low), partial > 0
         self._probability, self._chance = self._column("probability", float), self._column("chance", float)
         self._spokes, self._spares = (
-            self._column("closes_spokes", bool),
+            self._column("strikes_spokes", bool),
             self._column("spares_fortified", bool),
         )
         self._random = np.array([one.start is None for one in hazards], np.bool_)
@@ -95,8 +96,13 @@ class Lister:
         down = np.zeros((count, sites), np.bool_)
         down[at[closes], site[closes]] = True
         capacity = np.tile(self.world.instance.hub.capacity[hubs], (count, 1))
-        left = self._capacity_left(hazard[~closes], site[~closes], mildness[~closes])
-        np.minimum.at(capacity, (at[~closes], place[site[~closes]]), left)
+        limited, partial, kept = ~closes & (place[site] >= 0), self._partial[hazard], None
+        left = self._capacity_left(hazard[limited], site[limited], mildness[limited])
+        np.minimum.at(capacity, (at[limited], place[site[limited]]), left)
+        if self._partial.any():
+            np.minimum.at(
+                kept := np.ones((count, sites)), (at[partial], site[partial]), self._low[hazard[partial]]
+            )
         factor = np.array([stretch.factor for stretch in stretches])[draws.root]
         spells = None
         if self.world.backlog:
@@ -105,7 +111,9 @@ class Lister:
             strain = peaks[draws.root]
             strain[links_down.any(axis=1)] = self._fade(self.world.link.repair_time, self.world.spells.down)
             spells = self._spells(at, hazard, site, strains, strain)
-        return _distinct(States(draws.weight, down, capacity, links_down, factor, spells, draws.sampled))
+        return _distinct(
+            States(draws.weight, down, capacity, links_down, factor, spells, draws.sampled, kept)
+        )
 
     def _draw(
         self,
@@ -220,11 +228,25 @@ def _distinct(states: States) -> States:
         np.packbits(np.hstack([states.down, states.links_down]), axis=1),
         *(spells or ())[1:],
     )
-    parts = [*parts, states.capacity, states.factor[:, None]]
+    parts = [
+        *parts,
+        states.capacity,
+        states.factor[:, None],
+        *(() if states.kept is None else (states.kept,)),
+    ]
     rows = np.ascontiguousarray(np.hstack([np.ascontiguousarray(part).view(np.uint8) for part in parts]))
     _, first, which = np.unique(rows.view(f"V{rows.shape[1]}")[:, 0], return_index=True, return_inverse=True)
-    kept: list[Any] = [part[first] for part in states[1:5]]
-    down, capacity, links_down, factor = kept
+    firsts: list[Any] = [part[first] for part in states[1:5]]
+    down, capacity, links_down, factor = firsts
     weight = np.bincount(which, states.weight).astype(float)
     spells = spells and Durations(spells.fade, spells.cause[first], spells.strain[first])
-    return States(weight, down, capacity, links_down, factor, spells, states.sampled)
+    return States(
+        weight,
+        down,
+        capacity,
+        links_down,
+        factor,
+        spells,
+        states.sampled,
+        None if states.kept is None else states.kept[first],
+    )

@@ -152,6 +152,12 @@ def _marked(design: Design, changes: Improvements, world: World) -> Design:
 
 
 def _possible_kinds(design: Design, asked: list[str] | None, place: str, reporter: Reporter) -> Sequence[str]:
+    if design.lanes:
+        raise InputError(
+            "improve changes hubs and chains, and this design is made of lanes",
+            place,
+            "Use stress and respond.",
+        )
     if design.kind == "planned" or any(design.scenario_chains.values()):
         what = "routes are planned by period" if design.kind == "planned" else "chains differ by scenario"
         raise InputError(

@@ -1,66 +1,47 @@
 """Follows closures through the simulator, one to a replication, with all else working."""
 
 import math
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
 from simhub.base.arrays import Floats, Ints
 from simhub.core.design.design import Design
 from simhub.core.routing.state import Routing, State
-from simhub.core.world.quantities import with_quantities
-from simhub.core.world.world import LinkValues, Outage, World
-from simhub.disrupt.processes import DOWN, UNHARMED, processes_of
+from simhub.core.world.world import World
+from simhub.disrupt.closing import Down, calm_world, state_with
+from simhub.disrupt.processes import UNHARMED, processes_of
 from simhub.simulate.simulator import Simulator
 from simhub.simulate.sources import Source, expected_changes, with_waits
 from simhub.simulate.timeline import Transitions
-from simhub.study.closure_names import Down
 
-# In multiples of `max_wait`. The simulator goes from event to event, so a long quiet stretch costs nothing.
-SETTLING, ENDLESS = 1e3, 1e5
+ENDLESS = 1e5  # in multiples of `max_wait`
 NOISE = 1e-9  # the share of an amount that rounding may leave over
 
 
-def calm_world(world: World, closing: Collection[str], links_close: bool, horizon: float) -> World:
-    """A plain world's network, prices and response, in which only these sites, and links, can be down."""
-    never = np.zeros(len(world.instance.network))
-    return World(
-        with_quantities(world.instance, {"failure_probability": never, "degraded_probability": never}),
-        horizon,
-        outages=tuple(Outage(site, 0.0, 1.0) for site in closing),
-        link=LinkValues(0.5, horizon) if links_close else LinkValues(),
-        response=replace(world.response, repair_crews=None),
-        warmup=SETTLING * world.backlog.max_wait if world.backlog else 0.0,
-        backlog=world.backlog,
-    )
-
-
 class _Scripted:
-    """A `Source` whose replication r has the elements of state r down for `duration`, from the warm-up's end."""
+    """A `Source` whose replication r has the elements of state r closed for `duration`, from the warm-up's end."""
 
     def __init__(self, world: World, router: Routing, states: Sequence[State], duration: float) -> None:
         self._world, self._duration, self.processes = world, duration, processes_of(world, router)
         self.expected_changes = expected_changes(self.processes, 0.0)
         effects = [effect for process in self.processes for effect in process.effects]
-        cause = {effect.element: number for number, effect in enumerate(effects)}
-        self._held = [[cause[element] for element in np.flatnonzero(state.down).tolist()] for state in states]
+        cause = {effect.element: (number, effect.low) for number, effect in enumerate(effects)}
+        self._held = []
+        for down, _, kept in states:
+            harmed = down if kept is None else np.append(down, kept < 1)
+            self._held.append([cause[element] for element in np.flatnonzero(harmed).tolist()])
 
     def transitions(self, replications: Ints) -> Transitions:
         start, rows = [0], []
         for number in replications:
-            for time, value in ((0.0, DOWN), (self._duration, UNHARMED)):
-                if time < self._world.horizon:
-                    rows += [(self._world.warmup + time, cause, value) for cause in self._held[number]]
+            held, warmup = self._held[number], self._world.warmup
+            rows += [(warmup, cause, value) for cause, value in held]
+            if self._duration < self._world.horizon:
+                rows += [(warmup + self._duration, cause, UNHARMED) for cause, _ in held]
             start.append(len(rows))
         times, causes, values = np.array(rows, np.float64).reshape(-1, 3).T.copy()
         return Transitions(np.array(start), times, causes.astype(np.int32), values)
-
-
-def _state_of(router: Routing, down: Down) -> State:
-    named = {frozenset(item) for item in down if not isinstance(item, str)}
-    links = [link for link in router.links if frozenset(link) in named] if named else []
-    return router.state([item for item in down if isinstance(item, str)], None, links)
 
 
 class Episodes:
@@ -71,14 +52,19 @@ class Episodes:
     """
 
     def __init__(
-        self, world: World, design: Design, closures: Sequence[Down], duration: float, horizon: float
+        self,
+        world: World,
+        design: Design,
+        closures: Sequence[Down],
+        duration: float,
+        horizon: float,
+        severity: float = 1.0,
     ) -> None:
-        items = {item for down in closures for item in down}
-        sites = sorted(item for item in items if isinstance(item, str))
-        calm, self._duration = calm_world(world, sites, len(sites) < len(items), horizon), duration
+        items = dict.fromkeys(item for down in closures for item in down)
+        calm, self._duration = calm_world(world, items, horizon, severity), duration
 
         def source(router: Routing) -> Source:
-            states = [_state_of(router, down) for down in (*closures, ())]
+            states = [state_with(router, down, severity) for down in (*closures, ())]
             return with_waits(_Scripted(calm, router, states, duration), calm, router)
 
         count = len(closures) + 1
@@ -128,11 +114,11 @@ class Episodes:
         return list(zip(*columns, strict=True))
 
 
-def survival_times(world: World, design: Design, closures: Sequence[Down]) -> Floats:
+def survival_times(world: World, design: Design, closures: Sequence[Down], severity: float = 1.0) -> Floats:
     """The longest that each closure can last and lose nothing more than a normal day. It may be infinite.
 
     Nothing that waits gets older once the closure ends, so this is when a closure without end first loses flow.
     """
     assert world.backlog is not None
     horizon = ENDLESS * (world.backlog.max_wait or 1.0)
-    return Episodes(world, design, closures, math.inf, horizon).first_losses()
+    return Episodes(world, design, closures, math.inf, horizon, severity).first_losses()

@@ -32,13 +32,16 @@ from simhub.report.charts.placing import (
 )
 from simhub.report.export import hub_links
 from simhub.report.labels import percentage
+from simhub.report.lanes import corridors
 from simhub.report.results import Results
 from simhub.report.style import FAINT, INK, MUTED, WIDTH, Chart, number_ticks, styled
+from simhub.simulate.by_state import strained
 
 # On a larger map only the busiest sites get a label, and a line to their backup.
 MOST_LABELLED, BUSIEST_LABELLED, MOST_BACKUPS = 30, 10, 40
 # A flat map of more sites than this takes a whole page's width, in inches.
 MOST_NARROW, WIDE = 60, 10.0
+MOST_LANE_HUBS, FULL = 10, "#c0392b"
 MOST_DARK_LINKS = 50  # more would hide the labels
 # On the map itself, which is often passed on alone.
 CREDIT = "Coasts and borders: GSHHG (Wessel and Smith 1996), under the LGPL"
@@ -52,6 +55,7 @@ class Lines:
     pairs: Sequence[Sequence[str]]
     style: dict[str, Any]
     by_flow: bool = False  # a line is as wide as the flow of the site that it starts from
+    loads: Sequence[float] = ()  # or as its own load, as a share of the greatest
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,8 @@ class Baseline(NamedTuple):
 def spoke_pairs(router: Routing) -> list[tuple[str, str]]:
     """Each site with where its flow goes first on a normal day."""
     design = router.design
+    if design.lanes:
+        return [one.ends for one in corridors(router)]
     if design.access_links is not None:
         return [(origin, destination) for origin, destination in design.access_links]
     if design.allocation == "multiple":
@@ -82,6 +88,9 @@ def spoke_pairs(router: Routing) -> list[tuple[str, str]]:
 
 def _lines(router: Routing, colour: str, baseline: Baseline | None) -> Iterator[Lines]:
     """From the bottom up."""
+    if router.design.lanes:
+        yield from _lanes(router, colour)
+        return
     design, pairs = router.design, spoke_pairs(router)
     busiest = _by_flow(router.instance.network)[:MOST_BACKUPS]
     backups = [(site, hub) for site in busiest for hub in design.chains.get(site, ())[1:]]
@@ -106,6 +115,30 @@ def _lines(router: Routing, colour: str, baseline: Baseline | None) -> Iterator[
     yield Lines("Hub link", links, {"color": INK, "linewidth": 0.5 if crowded else 1.2, "alpha": alpha})
 
 
+def _lanes(router: Routing, colour: str) -> Iterator[Lines]:
+    found = corridors(router)
+    most, style = max(one.load for one in found) or 1.0, {"solid_capstyle": "round", "linewidth": 2.0}
+    yield Lines(
+        "Unused lane",
+        [one.ends for one in found if not one.load],
+        {"color": FAINT, "linewidth": 0.6, "linestyle": (0, (3, 2.5))},
+    )
+    for label, full, look in (
+        ("Lane with room", False, {"color": colour, "alpha": 0.6}),
+        ("Full lane", True, {"color": FULL, "alpha": 0.8}),
+    ):
+        own = [one for one in found if one.load and one.full == full]
+        yield Lines(label, [one.ends for one in own], style | look, loads=[one.load / most for one in own])
+
+
+def shown_hubs(router: Routing) -> Sequence[str]:
+    """Every site of a design of lanes may be a hub, so only its busiest stand out."""
+    if not router.design.lanes:
+        return router.design.hubs
+    loads = router.price().routed_load
+    return sorted(loads, key=lambda hub: -loads[hub])[:MOST_LANE_HUBS]
+
+
 def _by_flow(network: Network) -> list[str]:
     return [network.sites[site] for site in np.argsort(-site_flows(network), kind="stable")]
 
@@ -120,17 +153,20 @@ def _spokes_in_use(router: Routing) -> list[tuple[str, str]]:
     return [(network.sites[site], router.hubs[hub]) for site, hub in np.argwhere(used)]
 
 
-def _marks(design: Design, network: Network, colour: str, former: Sequence[str]) -> Iterator[Marks]:
+def _marks(
+    design: Design, network: Network, colour: str, former: Sequence[str], hubs: Sequence[str]
+) -> Iterator[Marks]:
     cut_off = {site for site, chain in design.chains.items() if not chain and design.allocation == "single"}
     if design.access_links is not None:
         cut_off = set(network.sites) - facilities_reached(design.access_links, design.hubs).keys()
-    plain = [site for site in network.sites if site not in cut_off and site not in design.hubs]
+    plain = [site for site in network.sites if site not in cut_off and site not in hubs]
     hub = {"color": colour, "markeredgecolor": INK, "markeredgewidth": 1}
     yield Marks("Site", plain, {"marker": "o", "color": MUTED, "markersize": 3.5 if len(plain) < 80 else 1.8})
     yield Marks("Never served", sorted(cut_off), {"marker": "x", "color": INK, "markersize": 5})
     yield Marks("No longer a hub", former, hub | {"marker": "o", "markersize": 6.5, "color": "white"})
-    ordinary = [site for site in design.hubs if site not in design.fortified]
-    yield Marks("Hub", ordinary, {"marker": "o", "markersize": 10, **hub})
+    ordinary = [site for site in hubs if site not in design.fortified]
+    label = "Hub" if len(hubs) == len(design.hubs) else "Busiest hubs"
+    yield Marks(label, ordinary, {"marker": "o", "markersize": 6 if design.lanes else 10, **hub})
     yield Marks("Fortified hub", design.fortified, {"marker": "*", "markersize": 16, **hub})
 
 
@@ -141,10 +177,13 @@ def design_map(
     """It shows what differs from `baseline`. `framed` are other designs' hubs, so that their maps line up."""
     design, network = router.design, router.instance.network
     plan, labels = plan_of(network), site_labels(network)
-    former = [hub for hub in baseline.router.hubs if hub not in design.hubs] if baseline else []
-    frame = frame_of(plan, network, [*design.hubs, *former, *framed])
+    if baseline and (design.lanes or baseline.router.design.lanes):
+        baseline = None
+    hubs = shown_hubs(router)
+    former = [hub for hub in baseline.router.hubs if hub not in hubs] if baseline else []
+    frame = frame_of(plan, network, [*hubs, *former, *framed])
     tall = (frame[3] - frame[2]) * plan.aspect / (frame[1] - frame[0])
-    finding = _finding(name, [labels[hub] for hub in design.hubs])
+    finding = _lane_finding(name, router) if design.lanes else _finding(name, [labels[hub] for hub in hubs])
     note = " ".join([_note(router), *_differences(router, baseline, labels), *_beyond(plan, frame, network)])
     width = WIDE if len(network) > MOST_NARROW and tall < 0.65 else WIDTH
     chart = Chart(
@@ -152,7 +191,7 @@ def design_map(
     )
     axes = chart.subplots()
     drawn = [_draw(axes, plan, network, lines) for lines in _lines(router, colour, baseline) if lines.pairs]
-    for marks in _marks(design, network, colour, former):
+    for marks in _marks(design, network, colour, former, hubs):
         if marks.sites:
             spots = plan.points[network.positions(marks.sites)]
             drawn.append((axes.plot(*spots.T, linestyle="", zorder=5, **marks.style)[0], marks.label))
@@ -161,11 +200,10 @@ def design_map(
     chart.key([handle for handle, _ in keyed], [label for _, label in keyed])
     chart.lay_out()
     axes.apply_aspect()
-    order = list(dict.fromkeys([*design.hubs, *former, *_by_flow(network)]))
-    hubs = len(design.hubs)
-    named = order if len(network) <= MOST_LABELLED else order[: hubs + len(former) + BUSIEST_LABELLED]
+    order = list(dict.fromkeys([*hubs, *former, *_by_flow(network)]))
+    named = order if len(network) <= MOST_LABELLED else order[: len(hubs) + len(former) + BUSIEST_LABELLED]
     place_labels(
-        axes, plan.points[network.positions(order)], [labels[site] for site in named], hubs, len(former)
+        axes, plan.points[network.positions(order)], [labels[site] for site in named], len(hubs), len(former)
     )
     return chart
 
@@ -184,6 +222,8 @@ def _draw(axes: Axes, plan: Plan, network: Network, lines: Lines) -> tuple[Line2
     if lines.by_flow:
         flows = site_flows(network)
         widths = 0.3 + np.round(7 * np.sqrt(flows[ends[:, 0]] / (flows.max() or 1))) * 0.35
+    if lines.loads:
+        widths = 0.3 + np.round(9 * np.sqrt(lines.loads)) * 0.35
     for width in np.unique(widths):
         legs = [_legs(plan, *plan.points[pair]) for pair in ends[widths == width]]
         axes.plot(*np.concatenate(legs).T, **lines.style | {"linewidth": width})
@@ -223,7 +263,8 @@ def _frame(axes: Axes, plan: Plan, frame: Frame) -> None:
 
 
 def _differences(router: Routing, baseline: Baseline | None, labels: dict[str, str]) -> Iterator[str]:
-    yield "The more flow a site has, the wider its line."
+    if not router.design.lanes:
+        yield "The more flow a site has, the wider its line."
     if baseline is None:
         return
     ours, theirs = router.hubs, baseline.router.hubs
@@ -251,8 +292,16 @@ def _finding(name: str, hubs: list[str]) -> str:
     )
 
 
+def _lane_finding(name: str, router: Routing) -> str:
+    _, _, load, capacity, _ = router.priced(router.state())
+    full = strained(router, load, capacity)[len(router.hubs) :]
+    return f"On a normal day, “{name}” fills {int(full.sum()) or 'none'} of its {count_of(len(full), 'lane')}"
+
+
 def _note(router: Routing) -> str:
     design = router.design
+    if design.lanes:
+        return "A line stands for all lanes between two sites. It is as wide as their load, and red if any is full."
     if design.access_links is not None:
         second = "Some sites have" if can_reroute(design.access_links, design.hubs) else "No site has"
         return f"Demand follows one-way links to the nearest hub that is working. {second} a second route."

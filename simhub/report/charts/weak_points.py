@@ -6,6 +6,7 @@ from matplotlib.patches import Patch
 from simhub.base.text import listing
 from simhub.report.closures import WorstClosures
 from simhub.report.labels import percentage, quoted
+from simhub.report.lanes import busiest_hubs
 from simhub.report.results import Results
 from simhub.report.style import WHISKERS, Chart, key_designs, label_rows, literal, number_ticks, styled
 
@@ -16,7 +17,7 @@ def single_failure_losses(results: Results) -> dict[str, dict[str, float]]:
     """By design and hub, largest first: the percentage of all flow lost while that hub alone is down."""
     losses = {}
     for name, router in results.routers.items():
-        lost = {hub: results.of_all(router.price([hub])["unserved_flow"]) for hub in router.hubs}
+        lost = {hub: results.of_all(router.price([hub])["unserved_flow"]) for hub in busiest_hubs(router)}
         losses[name] = dict(sorted(lost.items(), key=lambda item: -item[1]))
     return losses
 

@@ -8,9 +8,11 @@ import numpy as np
 
 from simhub.base.text import count_of, listing, printable
 from simhub.core.network import site_labels
+from simhub.core.routing.least_cost import LeastCostRouting
 from simhub.core.routing.state import Routing
 from simhub.core.units import Units
 from simhub.jobs.stress.closures import Closure, price_closures
+from simhub.report.lanes import busiest_hubs
 from simhub.report.results import Results
 
 DAYS = (1, 3, 7)
@@ -24,8 +26,7 @@ def durations(units: Units) -> list[float]:
 
 def hub_closures(results: Results, name: str) -> Iterator[dict[str, Any]]:
     router, world = results.routers[name], results.world
-    labels, loads = list(site_labels(results.network).values()), router.price().routed_load
-    hubs = [hub for hub in router.hubs if hub in sorted(loads, key=loads.__getitem__)[-MOST_HUBS:]]
+    labels, hubs = list(site_labels(results.network).values()), busiest_hubs(router, MOST_HUBS)
     priced = [
         {
             one.down[0]: one
@@ -56,6 +57,8 @@ def _displaced(router: Routing, hub: str) -> tuple[dict[int, int], list[int]]:
 
 
 def _moves(router: Routing, labels: list[str], moved: dict[int, int], cut_off: list[int]) -> str:
+    if isinstance(router, LeastCostRouting):
+        return "The flow that went through it is planned again at the least cost, in the room that is left."
     if router.design.allocation == "multiple":
         kept = "takes the cheapest route over the other hubs" if router.replans else "is not rerouted"
         return f"The flow that went through it {kept}."

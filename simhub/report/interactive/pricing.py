@@ -21,11 +21,11 @@ REACH = 40  # the slider goes from nothing to this many times the study's price
 
 
 class Prices:
-    """A price is a charge per unit, or a multiple of the study's charge where that depends on the distance."""
+    """A price is a charge per unit, or a multiple of the study's charge where that differs by pair."""
 
     def __init__(self, results: Results) -> None:
         self._results, self._units, tariff = results, results.world.units, results.world.instance.tariff
-        self._multiple = bool(tariff.penalty_factor)
+        self._multiple = bool(tariff.penalty_factor or tariff.penalty_by_pair)
         self.own = 1.0 if self._multiple else tariff.penalty_per_unit
         self._exposure = "penalty_cost" if self._multiple else "unserved_flow"
         self._middle = self.own or tariff.default_penalty(results.network) or 1.0

@@ -28,6 +28,9 @@ def price_text(tariff: Tariff, units: Units, multiple: float = 1.0, digits: int 
     if tariff.penalty_factor:
         factor = number_text(to_digits(multiple * tariff.penalty_factor, digits))
         terms.append(f"{factor} times the direct cost of carriage")
+    if tariff.penalty_by_pair:
+        times = f"{number_text(to_digits(multiple, digits))} times " * (multiple != 1)
+        terms.append(f"{times}each pair's own penalty")
     if tariff.penalty_per_unit or not terms:
         terms.append(f"{units.money_text(to_digits(multiple * tariff.penalty_per_unit, digits))} a unit")
     return " plus ".join(terms)
@@ -106,7 +109,8 @@ def _each_hazard(results: Results) -> Iterator[str]:
         yield f"hubs short of capacity {_shares(hub.degraded_probability[at])}"
     if world.link.failure_probability and not (world.risk and world.risk.fail_links):
         share = _shares(np.array([world.link.failure_probability]))
-        yield f"links that are down {'up to ' * bool(world.link.each)}{share}"
+        what = "lanes" if all(one.lanes for one in results.designs.values()) else "links"
+        yield f"{what} that are down {'up to ' * bool(world.link.each)}{share}"
     if world.shocks:
         yield f"spells of {listing([quoted(shock.name) for shock in world.shocks], 3)}"
     if world.uncertainty:

@@ -52,6 +52,10 @@ def _differences(choice: Decision) -> Iterator[str]:
     def hubs(sites: Sequence[str]) -> str:
         return f"{'a hub' if len(sites) == 1 else 'hubs'} at {named(sites)}"
 
+    if before.lanes != after.lanes:
+        what = "lanes" if after.lanes else "hubs and routes"
+        yield f"Run the {what} of {quoted(choice.best)}, as on its map."
+        return
     if found.opened:
         yield f"Open {hubs(found.opened)}."
     if found.closed:

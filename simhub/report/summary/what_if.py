@@ -8,6 +8,7 @@ import numpy as np
 from simhub.base.text import listing
 from simhub.core.world.calendar import date_text, day_number
 from simhub.core.world.world import Outage, World
+from simhub.disrupt.closing import outage_label
 from simhub.report.labels import minus, percentage, quoted
 from simhub.report.results import Results
 from simhub.report.summary.assumptions import price_sentence
@@ -112,8 +113,10 @@ class Episode:
 def cause(results: Results) -> str:
     """'Closing Chicago for 3 days'."""
     outages, units = results.world.outages, results.world.units
-    sites = listing(list(dict.fromkeys(results.labels[outage.site] for outage in outages)), MOST_NAMED)
-    limited = {bool(outage.capacity) for outage in outages}
+    sites = listing(
+        list(dict.fromkeys(outage_label(outage, results.network) for outage in outages)), MOST_NAMED
+    )
+    limited = {bool(outage.capacity) or outage.severity < 1 for outage in outages}
     verb = "Disrupting" if len(limited) > 1 else "Restricting" if True in limited else "Closing"
     lengths = {outage.duration for outage in outages}
     once = len(lengths) == 1 and len({outage.site for outage in outages}) == len(outages)
@@ -128,13 +131,15 @@ def premise(results: Results) -> str:
 
 def _told(outage: Outage, results: Results) -> str:
     units = results.world.units
-    state = "closes"
+    state = "closes" if outage.severity == 1 else f"is {percentage(100 * outage.severity)} closed"
     if outage.capacity:
         state = f"can handle only {results.amounts.quantity(outage.capacity)} {units.per_time}"
     when = f"after {units.time_text(outage.start)}" if outage.start else "at once"
     if start := results.world.start:
         when = f"on {date_text(day_number(start) + outage.start / units.length_of('day'))[:10]}"
-    return f"{results.labels[outage.site]} {state} for {units.time_text(outage.duration)}, starting {when}."
+    name = outage_label(outage, results.network)
+    name = "T" + name[1:] if outage.target and outage.target.kind != "passage" else name
+    return f"{name} {state} for {units.time_text(outage.duration)}, starting {when}."
 
 
 def episode_of(results: Results) -> Episode | None:

@@ -79,6 +79,8 @@ def assemble(
     listed = list(table.rows) if table else _order(given)
     for pairs in given:
         _label(pairs, listed, table.grid.name if table else given[0].name)
+    if not (table or costs):
+        listed = list(dict.fromkeys([*listed, *reading.options.passed_through]))
     demand = table.demand() if table and "demand" in table.header.roles else None
     sites = _sites_in_use(flows, table, listed, demand, marked)
     check_limit(len(sites), "sites", given[0].name if given else None)
@@ -91,7 +93,9 @@ def assemble(
         flow = np.diag(demand)
         coverage = Coverage(table.grid.name, table.header.cells[table.header.roles["demand"]])
         table.grid.notes.append("there are no flows, so each site's demand travels to its hub and back")
-    coordinates, geographic = _coordinates(table, sites, reading, needed=costs is None)
+    coordinates, geographic = _coordinates(
+        table, sites, reading, needed=costs is None and reading.options.needs_costs
+    )
     if costs:
         cost = _complete(costs, sites, flows, reading)
     elif coordinates is not None:
@@ -117,8 +121,24 @@ def assemble(
             reading.how_to_name(role, reading.options.columns[role]),
             "Correct it or remove it.",
         )
-    network = Network(flow, cost, sites, coordinates=coordinates, geographic=geographic, names=names)
+    network = Network(
+        flow,
+        cost,
+        sites,
+        coordinates=coordinates,
+        geographic=geographic,
+        names=names,
+        penalty=_penalty(flows, sites, flow),
+    )
     return Assembled(network, listed, columns, bool(flows) and demand is not None, coverage)
+
+
+def _penalty(flows: Pairs | None, sites: list[str], flow: Floats) -> Floats | None:
+    """Each pair's mean by flow. A pair without flow, which a scenario may give some, has that of all the flow."""
+    if flows is None or flows.penalties is None:
+        return None
+    total = np.nan_to_num(flows.among(sites, flows.penalties))
+    return np.divide(total, flow, out=np.full_like(flow, total.sum() / (flow.sum() or 1)), where=flow > 0)
 
 
 def _order(given: list[Pairs]) -> list[str]:

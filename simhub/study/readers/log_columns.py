@@ -11,7 +11,7 @@ from simhub.study.readers.numbers import is_text
 from simhub.study.readers.source import Reading
 from simhub.study.readers.wording import WORDS, likeness, squeezed, words_of
 
-ROLES = ("site", "start", "end", "duration", "start_time", "end_time", "event")
+ROLES = ("site", "start", "end", "duration", "start_time", "end_time", "event", "severity")
 _WORDING = {
     "start": "start started starts begin began begins from down failed failure since opened onset "
     "beginn von debut inicio",

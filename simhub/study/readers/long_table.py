@@ -12,7 +12,14 @@ from simhub.study.readers.grid import Grid
 from simhub.study.readers.headers import Header, numbered_header
 from simhub.study.readers.limits import check_limit
 from simhub.study.readers.margins import is_total, says_total
-from simhub.study.readers.numbers import is_number, is_text, read_values, without_stand_ins
+from simhub.study.readers.numbers import (
+    is_number,
+    is_text,
+    read_numbers,
+    read_values,
+    refuse_negative,
+    without_stand_ins,
+)
 from simhub.study.readers.pairs import Coverage, Pairs, What
 from simhub.study.readers.source import Reading
 from simhub.study.readers.subtotals import marking_columns, subtotals
@@ -131,6 +138,8 @@ def guess_header(grid: Grid, reading: Reading, values: int = 1, numbered: bool =
 
 def read_long(header: Header, what: What, known: Collection[str]) -> Pairs:
     grid, counting = header.grid, what == "flow" and header.reading.options.count_rows
+    if what == "flow" and (named := header.named("penalty")):
+        header.take("penalty", named[0])
     if not counting and what not in header.roles:
         header.take(what, value_column(header, what))
     rows = grid.below(header.row if header.row >= 0 else _first_full_row(header) - 1)
@@ -164,6 +173,8 @@ def read_long(header: Header, what: What, known: Collection[str]) -> Pairs:
         grid.note_skipped(rows[~kept].tolist(), "of totals")
         rows, values, ends = rows[kept], values[kept], [(labels, codes[kept]) for labels, codes in ends]
         pairs = _gather(grid, rows, ends, values, what)
+    if what == "flow" and "penalty" in header.roles:
+        pairs.penalties = _gather(grid, rows, ends, _penalties(header, rows, values), what).values
     if values is not None and len(totals):
         _check_totals(header, totals, header.roles[what], float(np.nansum(values)), what)
     grid.notes.append(f"a long table of {count_of(len(rows), 'row')}" + ", each counted as 1" * counting)
@@ -202,6 +213,16 @@ def _values(header: Header, rows: Ints, ends: list[tuple[list[str], Ints]], what
             grid.place(rows[blank.argmax()]), f"the flow is blank, and counts as none ({counted} in all)."
         )
     return values
+
+
+def _penalties(header: Header, rows: Ints, flows: Floats | None) -> Floats:
+    """What losing each row's whole flow costs."""
+    grid, column, flows = header.grid, header.roles["penalty"], np.ones(len(rows)) if flows is None else flows
+    prices = read_numbers(grid, [column], rows, header.reading)
+    refuse_negative(prices, grid, [column], rows, "penalty")
+    if (blank := np.isnan(prices[:, 0]) & (flows > 0)).any():
+        raise InputError("the row has no penalty", grid.place(rows[blank.argmax()], column), "Fill it in.")
+    return np.nan_to_num(prices[:, 0] * flows)
 
 
 def _first_full_row(header: Header) -> int:

@@ -26,7 +26,7 @@ from simhub.study.readers.dates import (
 )
 from simhub.study.readers.grid import Grid, quoted, some
 from simhub.study.readers.headers import Header
-from simhub.study.readers.hub_columns import FLAGS
+from simhub.study.readers.hub_columns import FLAGS, from_percent
 from simhub.study.readers.log_columns import find_log_header, status_column
 from simhub.study.readers.log_ends import counts_last_day, far_future, warn_of_disagreement
 from simhub.study.readers.log_sites import sites_by_cell, warn_of_look_alikes
@@ -66,6 +66,7 @@ class OutageLog:
     whole_days: bool = False  # every time is a date's midnight
     unused: dict[str, list[int]] = field(default_factory=dict)  # the rows left out, by the reason
     events: list[str] | None = None  # each outage's event, "" where it has none; None without such a column
+    severities: Floats | None = None  # NaN where blank. They are read only from a column that is named
 
     def show(self, days: float) -> str:
         return format_moment(days) if self.order else f"day {days:g}"
@@ -94,6 +95,8 @@ def read_log(
     _settle_ends(log, header, rows, cells, unit, inclusive_end)
     if "event" in cells:
         log.events = _event_names(cells["event"], grid)
+    if "severity" in cells:
+        log.severities = _severities(header, rows)
     sites = sites_by_cell(cells["site"], known, grid, reading)
     _keep_usable(log, cells, sites, (rows + grid.first_row).tolist(), _cancelled(header, rows))
     warn_of_look_alikes(log.sites, known, grid, reading)
@@ -106,6 +109,33 @@ def read_log(
         fix = "Write its offset from UTC instead, as in 2024-03-31 14:00 +05:30." if "zone" in reason else fix
         raise InputError(f"no row can be used: this one has {reason}", f"{grid.name}, row {numbers[0]}", fix)
     return log
+
+
+def _severities(header: Header, rows: Ints) -> Floats:
+    """Shares, from shares or percentages. Grades such as 1 to 5 are neither."""
+    grid, column = header.grid, header.roles["severity"]
+    values, stated = read_numbers(grid, [column], rows, header.reading, "share")[:, 0], header.measure(column)
+    given = values[~np.isnan(values)]
+    if not stated.percent and 1 < given.max(initial=0) <= 10 and not (given % 1).any():
+        cause = f"{stated.heading!r} has whole numbers up to {given.max():g}, which look like grades"
+        raise InputError(
+            cause, header.place, "Give the share that was closed. If they are percent, head it so."
+        )
+    if stated.percent or given.max(initial=0) > 1:
+        if (
+            not stated.percent
+            and ((given > 0) & (given < 1)).any()
+            and "%" not in "".join(grid.texts(column, rows))
+        ):
+            cause = f"{stated.heading!r} has both {given[given > 0].min():g} and {given.max():g}"
+            raise InputError(
+                cause, header.place, "Give shares or percentages throughout. If percent, head it so."
+            )
+        values = from_percent(header, column, rows, values, near_one=True)
+    if (beyond := (values < 0) | (values > 1)).any():
+        cause = f"the severity must be between 0 and 100%, but is {100 * values[beyond][0]:g}%"
+        raise InputError(cause, grid.place(rows[beyond.argmax()], column))
+    return values
 
 
 def _settle_ends(
@@ -356,6 +386,7 @@ def _keep_usable(
             "no start that can be read": math.isnan(start),
             "no end, though a later outage shows that it ended": still_down and start < latest[site],
             "no end that can be read": math.isnan(end) and not still_down,
+            "a severity of 0": log.severities is not None and log.severities[at] == 0,
             "an end before the start": end < start,
             # With dates alone it is an outage of under a day, of which `open_log` warns.
             "no length": end == start and not log.whole_days,
@@ -368,6 +399,7 @@ def _keep_usable(
             log.sites.append(site)
     log.starts, log.ends = log.starts[kept], np.where(np.isnan(log.ends[kept]), math.inf, log.ends[kept])
     log.events = log.events and [log.events[at] for at in kept]
+    log.severities = None if log.severities is None else log.severities[kept]
 
 
 def _unknown_zone(cells: dict[str, list[str]], row: int) -> str:

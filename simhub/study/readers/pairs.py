@@ -37,6 +37,7 @@ class Pairs:
     long: bool = False
     repeated: Flags | None = None
     coverage: Coverage = Coverage()
+    penalties: Floats | None = None  # like `values`: what losing each pair's whole flow costs
     totals: bool = False  # a row or a column of them has been left out
     # Without labels: the readings for other counts of sites, and whether the file makes `values` no likelier.
     others: list[Floats] = field(default_factory=list)

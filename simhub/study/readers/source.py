@@ -72,6 +72,8 @@ class ReadOptions:
     thousands: str | None = None  # the mark that separates thousands in flows, even in 1.31
     # Given the sites, costs for a network that has neither costs nor coordinates.
     fallback_costs: Callable[[Sequence[str]], Floats] | None = None
+    needs_costs: bool = True  # False if those will do even where some coordinates are at fault
+    passed_through: Sequence[str] = ()  # sites that lanes add, where no table lists the sites
     separator: str | None = None  # of the text files that have it
     where: Where | None = None  # for the tables that have its columns. None where the user cannot give it
     origins: str | None = None  # "rows" or "columns", of a matrix

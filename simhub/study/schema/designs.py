@@ -17,9 +17,9 @@ from pydantic import (
 
 from simhub.base.errors import suggest
 from simhub.core.design.design import Kind
-from simhub.study.schema.base import Amount, Count, Positive, Seed, Share, Table, site_id
+from simhub.study.schema.base import Amount, Count, Positive, Seed, Share, Site, Table, site_id
 from simhub.study.schema.hub import SiteShares
-from simhub.study.schema.network import ColumnName
+from simhub.study.schema.network import ColumnName, FileName
 from simhub.study.schema.rules import RuleSettings, SiteRules
 
 
@@ -96,6 +96,31 @@ class GivenDesign(SiteRules):
 
     file: str
     columns: DesignColumnSettings | None = None
+
+
+class LaneColumnSettings(Table):
+    """`columns` of a table of lanes: each a heading or a number."""
+
+    origin: ColumnName | None = None
+    destination: ColumnName | None = None
+    capacity: ColumnName | None = None
+    cost: ColumnName | None = None
+    line: ColumnName | None = None
+    via: ColumnName | None = None
+    detour_cost: ColumnName | None = None
+    detour_capacity: ColumnName | None = None
+
+    def by_role(self) -> dict[str, str]:
+        return self.model_dump(exclude_none=True)
+
+
+class LaneDesign(Table):
+    """A design from a table of lanes."""
+
+    lanes: FileName
+    hubs: list[Site] | None = None
+    both_ways: bool = False
+    columns: LaneColumnSettings = Field(default_factory=LaneColumnSettings)
 
 
 class ModelSettings(Table):
@@ -226,6 +251,7 @@ class RiskRegretSettings(ModelSettings):
 # A new model needs a line here, and one in `simhub.optimize.solve.FAMILIES`.
 DESIGN_TABLES: dict[str, type[Table]] = {
     "file": GivenDesign,
+    "lanes": LaneDesign,
     "classical": ClassicalSettings,
     "single-backup": SingleBackupSettings,
     "fortified": FortifiedSettings,
@@ -235,17 +261,19 @@ DESIGN_TABLES: dict[str, type[Table]] = {
     "risk-regret": RiskRegretSettings,
 }
 
+GIVEN = ("file", "lanes")  # the keys that give a design, and name no model
+
 
 def _kind(table: Any) -> str | None:
     if isinstance(table, Table):
-        return getattr(table, "model", "file")
+        return getattr(table, "model", "lanes" if isinstance(table, LaneDesign) else "file")
     if not isinstance(table, dict):
         return None
-    return str(table["model"]) if "model" in table else "file" if "file" in table else None
+    return str(table["model"]) if "model" in table else next((key for key in GIVEN if key in table), None)
 
 
 if TYPE_CHECKING:
-    DesignSettings = GivenDesign | ModelSettings
+    DesignSettings = GivenDesign | LaneDesign | ModelSettings
 else:
     _TAGGED = (Annotated[table, Tag(name)] for name, table in DESIGN_TABLES.items())
     DesignSettings = Annotated[reduce(operator.or_, _TAGGED), Discriminator(_kind)]
@@ -253,10 +281,10 @@ else:
 
 def unknown_model(table: Any) -> str:
     """Why a design's table fits no model."""
-    models = [name for name in DESIGN_TABLES if name != "file"]
+    models = [name for name in DESIGN_TABLES if name not in GIVEN]
     if isinstance(table, dict) and "model" in table:
         return f"unknown model {table['model']!r}. {suggest(str(table['model']), models)}"
-    return f"a design is a table with a 'model' ({', '.join(models)}) or a 'file'"
+    return f"a design is a table with a 'model' ({', '.join(models)}), a 'file' or 'lanes'"
 
 
 def check_design_name(name: str) -> str:

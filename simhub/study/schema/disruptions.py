@@ -6,7 +6,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from simhub.study.schema.base import Amount, Count, Moment, Positive, Share, Site, Table, is_number
+from simhub.study.schema.hub import SiteSettings
 from simhub.study.schema.network import Conditions, FileName, Separator
+
+Severity = Annotated[float, Field(gt=0, le=1)]
 
 
 class SpellSettings(Table):
@@ -44,12 +47,35 @@ class SpellsSettings(Table):
 
 
 class OutageSettings(Table):
-    """[[outage]]: a site closed or limited at a stated time."""
+    """[[outage]]: a site, a passage, a line or lanes, closed or limited at a stated time."""
 
-    site: Site
+    site: Site | None = None
+    via: Site | None = None
+    line: Site | None = None
+    lane: Annotated[list[Site], Field(min_length=2, max_length=2)] | None = None
     start: Moment
     duration: Positive
     capacity: Amount | None = None
+    severity: Severity | None = None
+
+    @model_validator(mode="after")
+    def _one_thing_struck_in_one_way(self) -> Self:
+        given = [key for key in ("site", "via", "line", "lane") if getattr(self, key) is not None]
+        if not given:
+            raise ValueError(
+                "the key 'site' is missing. For a design of lanes, via, line or lane will do too."
+            )
+        if len(given) > 1:
+            raise ValueError(
+                f"an outage strikes one thing, but has {' and '.join(given)}. Give each its own."
+            )
+        if self.capacity is not None and self.severity is not None:
+            raise ValueError("'capacity' and 'severity' both say what is left. Give one of them.")
+        if self.capacity is not None and self.via is not None:
+            raise ValueError(
+                "a passage has no capacity of its own. Give the share that is closed, as 'severity'."
+            )
+        return self
 
 
 class ShockSettings(Table):
@@ -63,6 +89,7 @@ class ShockSettings(Table):
     duration: Positive = 1.0
     hit_probability: Share = 1.0
     capacity_left: Share = 0.0
+    severity: Severity | None = None
     spell: Spell = Field(default_factory=SpellSettings)
 
     @model_validator(mode="after")
@@ -71,11 +98,22 @@ class ShockSettings(Table):
         if given not in (["sites"], ["center", "radius"]):
             found = " and ".join(given) or "none of them"
             raise ValueError(f"a shock needs either sites, or center and radius, but has {found}")
+        if self.capacity_left and self.severity is not None:
+            raise ValueError("'capacity_left' and 'severity' both say what is left. Give one of them.")
         return self
 
 
+class ClosureSettings(SiteSettings):
+    """[site]: how any site closes, whether or not it is a hub."""
+
+    severity: Severity | None = None
+
+    def rates(self) -> SiteSettings:
+        return SiteSettings(failure_probability=self.failure_probability, repair_time=self.repair_time)
+
+
 class LinkSettings(Table):
-    """[link]: how the links between hubs fail."""
+    """[link]: how the links between hubs, and lanes, fail."""
 
     failure_probability: Share = 0.0
     repair_time: Positive = 1.0
@@ -88,6 +126,21 @@ class ResponseSettings(Table):
     reroute_delay: Amount = 0.0
     overflow: Literal["shed", "backup"] = "shed"
     replan: bool = False
+    routing: Literal["chains", "least-cost"] | None = None
+    reach: Literal["chain", "any"] | None = None
+    diversion_cost: Amount | None = None
+
+    @model_validator(mode="after")
+    def _least_cost_stands_alone(self) -> Self:
+        if self.routing == "least-cost" and self.overflow == "backup":
+            raise ValueError(
+                "least-cost routing already uses what room there is, so 'overflow' adds nothing. Drop it."
+            )
+        if self.routing == "least-cost" and self.reroute_delay:
+            raise ValueError(
+                "'reroute_delay' is a wait for the next hub of a chain, which least-cost routing has not."
+            )
+        return self
 
 
 class BacklogSettings(Table):
@@ -131,6 +184,7 @@ class HistorySettings(Table, serialize_by_alias=True):
     to: Moment | None = None
     strikes: Literal["site", "hub"] = "site"
     replay: bool = False
+    severity: Severity | None = None
     folds: Annotated[int, Field(ge=0, le=100)] | None = None
     columns: dict[str, str] = Field(default_factory=dict)
     dates: str | None = None

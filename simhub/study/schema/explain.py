@@ -1,7 +1,7 @@
 """Validates settings, and words what is wrong with them for people."""
 
 from collections.abc import Iterator
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -11,6 +11,8 @@ from simhub.base.errors import InputError, suggest
 from simhub.study.keys import Key, Places, dotted
 from simhub.study.schema.designs import DESIGN_TABLES, unknown_model
 from simhub.study.schema.study import StudySettings
+
+Columns = TypeVar("Columns", bound=BaseModel)
 
 _EXPECTED = {
     "float_type": "a number",
@@ -22,6 +24,7 @@ _EXPECTED = {
     "dict_type": "a table",
     "model_type": "a table",
     "too_short": "a list with something in it",
+    "too_long": "a list of {max_length} at most",
     "greater_than": "above {gt:g}",
     "greater_than_equal": "{ge:g} or more",
     "less_than": "below {lt:g}",
@@ -36,6 +39,15 @@ def validate_settings(raw: dict[str, Any], places: Places) -> StudySettings:
         # A misspelt key also shows up as a missing one; the spelling is the cause.
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
         raise _explain(error, places) from None
+
+
+def validate_columns(table: type[Columns], given: dict[str, Any]) -> Columns:
+    """The `columns` of a function that reads a table."""
+    try:
+        return table.model_validate(given)
+    except ValidationError:
+        fix = f"Give a heading or a number for any of {', '.join(table.model_fields)}."
+        raise InputError(f"cannot use {brief(given)}", "columns", fix) from None
 
 
 def _explain(error: ErrorDetails, places: Places) -> InputError:

@@ -60,6 +60,7 @@ class HubSettings(SiteSettings):
     fortify_cost: Any = None
     fortify_rate: Any = None
     candidate: Any = None
+    handling_cost: Any = None
 
 
 def _site_shares(value: Any) -> Any:

@@ -44,6 +44,7 @@ Links = Annotated[LinksSettings, BeforeValidator(_links_table)]
 TABLES = ("flows", "costs", "sites")
 _ROLES = (
     *("origin", "destination", "flow", "cost", "site", "name", "latitude", "longitude", "x", "y", "demand"),
+    "penalty",
     *HubSettings.model_fields,
 )
 

@@ -8,6 +8,7 @@ from simhub.study.schema.base import Amount, Count, Date, Positive, Seed, Table
 from simhub.study.schema.designs import DesignName, DesignSettings
 from simhub.study.schema.disruptions import (
     BacklogSettings,
+    ClosureSettings,
     HistorySettings,
     LinkSettings,
     OutageSettings,
@@ -16,7 +17,7 @@ from simhub.study.schema.disruptions import (
     ShockSettings,
     SpellsSettings,
 )
-from simhub.study.schema.hub import HubSettings, SiteSettings
+from simhub.study.schema.hub import HubSettings
 from simhub.study.schema.network import CostSettings, NetworkSettings, UnitsSettings
 from simhub.study.schema.scenarios import PeriodsSettings, RiskSettings, ScenarioSettings
 
@@ -47,7 +48,7 @@ class StudySettings(Table):
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
     periods: PeriodsSettings | None = None
     risk: RiskSettings | None = None
-    site: SiteSettings | None = None
+    site: ClosureSettings | None = None
     history: HistorySettings | None = None
     link: LinkSettings = Field(default_factory=LinkSettings)
     response: ResponseSettings = Field(default_factory=ResponseSettings)

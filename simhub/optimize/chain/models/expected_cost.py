@@ -86,6 +86,8 @@ class ExpectedCost(ExpectationModel):
         for key in ("repair_crews", "reroute_delay"):
             if getattr(self.world.response, key):
                 yield f"a world without response.{key}"
+        if self.world.response.routing != "chains":
+            yield 'a world with response.routing = "chains"'
 
     @cached_property
     def basis(self) -> str | None:

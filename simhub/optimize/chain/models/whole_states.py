@@ -65,6 +65,8 @@ def expected_cost_model(world: World, settings: ExpectedCostSettings) -> Expecte
 
 
 def _capacity_can_bind(world: World) -> bool:
+    if any(hazard.sites and hazard.limit and hazard.limit.partial for hazard in hazards_of(world)):
+        return True
     peak = max(world.profile.factors) if world.profile else 1.0
     # A queue leaves on top of the new flow.
     peak += world.backlog.catch_up if world.backlog else 0.0

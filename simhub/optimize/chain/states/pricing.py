@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simhub.base.arrays import Flags, Floats
+from simhub.base.arrays import Flags, Floats, Ints
 from simhub.base.jit import kernel
 from simhub.core.design.design import Design
 from simhub.core.routing.attach import route_state
@@ -16,9 +16,11 @@ from simhub.core.routing.layout import (
     Routes,
     empty_routes,
 )
+from simhub.core.routing.partial import share_out_with_spokes
 from simhub.core.routing.ration import Rationing, empty_rationing
 from simhub.core.routing.router import Router
 from simhub.core.routing.share_out import is_overloaded, may_overflow, share_out, total_within
+from simhub.core.routing.state import partly_closed
 from simhub.core.world.world import World
 from simhub.disrupt.states.listing import States
 from simhub.disrupt.states.waiting import TINY, add_waiting
@@ -26,7 +28,10 @@ from simhub.disrupt.states.waiting import TINY, add_waiting
 
 def price_states(world: World, design: Design, states: States, overflow: bool) -> tuple[Floats, Floats]:
     """Each state's total cost and unserved flow. The states have the hubs in the order of their sites."""
-    sites, exposed = world.instance.network.sites, np.flatnonzero(states.down.any(axis=0))
+    sites, exposed = (
+        world.instance.network.sites,
+        np.flatnonzero((states.down | (False if states.kept is None else states.kept < 1)).any(axis=0)),
+    )
     router = Router(
         world.instance,
         design,
@@ -43,7 +48,9 @@ def price_states(world: World, design: Design, states: States, overflow: bool) -
     capacity = states.capacity / np.maximum(states.factor, TINY)[:, None]
     routes, work = empty_routes(layout, 1, rationed=True), empty_rationing(len(router.hubs))
     totals, short = np.empty((count, TOTALS)), np.zeros((count if states.spells else 0, *layout.flow.shape))
-    _price(layout, routes, work, may_overflow(layout), down, capacity, totals, short)
+    room = None if states.kept is None else _room(router, states, exposed, capacity)
+    capacity = capacity if room is None else np.ascontiguousarray(room[:, : len(router.hubs)])
+    _price(layout, routes, work, may_overflow(layout), down, capacity, room, totals, short)
     cost, unserved = totals[:, TRANSPORT] + totals[:, PENALTY], totals[:, UNSERVED]
     if world.backlog and states.spells:
         cause = np.full((count, len(layout.flow)), len(states.spells.fade), np.int32)
@@ -58,6 +65,19 @@ def price_states(world: World, design: Design, states: States, overflow: bool) -
         cost = cost + found[:, 1] + world.backlog.cost * world.backlog.max_wait * found[:, 2]
         unserved = np.maximum(unserved - found[:, 0], 0.0)
     return router.fixed_cost + totals[:, REPAIR] + states.factor * cost, states.factor * unserved
+
+
+def _room(router: Router, states: States, exposed: Ints, capacity: Floats) -> Floats:
+    """[state, group], as `Router.room` gives it."""
+    assert states.kept is not None
+    kept, room = (
+        np.ones((len(capacity), len(router.regular_load))),
+        np.full((len(capacity), len(router.regular_load)), np.inf),
+    )
+    kept[:, router.group_of[exposed]], usual = states.kept[:, exposed], room.copy()
+    room[:, : len(router.hubs)] = capacity
+    usual[:, : len(router.hubs)] = router.capacity / np.maximum(states.factor, TINY)[:, None]
+    return partly_closed(room, kept, usual, router.regular_load)
 
 
 def _spare_capacity(router: Router, states: States) -> Floats:
@@ -82,18 +102,42 @@ def _price(
     overflowing: bool | None,
     down: Flags,
     capacity: Floats,
+    room: Floats | None,
     totals: Floats,
     short: Floats,
 ) -> None:
-    """Unless it is empty, `short[state]` gets the share of each pair of groups' flow that is not carried."""
+    """Unless it is empty, `short[state]` gets the share of each pair of groups' flow that is not carried.
+
+    With partial closures, `room` has each group's capacity.
+    """
+    cost = np.empty(layout.flow.shape)
     scratch, slot = np.empty(layout.flow.shape), len(routes.totals) - 1
     for state in range(len(down)):
         changed = state == 0
         for element in range(down.shape[1]):
             changed = changed or down[state, element] != down[state - 1, element]
         if changed:
-            route_state(layout, down[state], routes, slot, scratch)
-        if len(short) and is_overloaded(routes.load[slot], capacity[state]):
+            route_state(layout, down[state], routes, slot, cost)
+        spokes = False
+        if room is not None:
+            for group in range(capacity.shape[1], room.shape[1]):
+                spokes |= room[state, group] < np.inf
+            if spokes:
+                left = short[state] if len(short) else scratch
+                share_out_with_spokes(
+                    layout,
+                    routes,
+                    slot,
+                    down[state],
+                    room[state],
+                    cost,
+                    work,
+                    overflowing,
+                    totals[state],
+                    left,
+                    None,
+                )
+        if not spokes and len(short) and is_overloaded(routes.load[slot], capacity[state]):
             share_out(
                 layout,
                 routes,
@@ -105,7 +149,7 @@ def _price(
                 totals[state],
                 short[state],
             )
-        else:
+        elif not spokes:
             total_within(
                 layout, routes, slot, down[state], capacity[state], work, overflowing, totals[state], scratch
             )
