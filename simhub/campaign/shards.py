@@ -1,5 +1,6 @@
 """A shard is a range of one case's replications, for all its designs: the unit of work and of storage."""
 
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,10 +11,16 @@ from simhub.base.moments import Moments
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
 from simhub.simulate.scenario_simulator import simulator_for
+from simhub.simulate.simulator import DesignSimulator
+from simhub.simulate.state_cache import CACHE_BYTES
 from simhub.store.tables import LANE_KEYS, encode
 
 # Where a run may stop early, its shards start this small and grow, so that it overshoots by a fifth at most.
 FIRST_CHECK = 100
+# A worker keeps the simulators of the case at hand, up to this size in all. Each takes so much for a pair of sites.
+KEPT_BYTES, PAIR_BYTES = 2**30, 120
+
+_kept = threading.local()
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,9 @@ class Shard:
     designs: Mapping[str, Design]
     engine: str
     log_below: int
+    batch: str | None = (
+        None  # shards of one batch differ only in their replications, so they can share simulators
+    )
 
 
 class Cuts(NamedTuple):
@@ -48,7 +58,7 @@ def simulate_shard(shard: Shard) -> dict[str, bytes]:
     """The shard's Parquet file for each table, with `replications` last. It touches no disk."""
     parts: dict[str, list[Any]] = {"events": [], "sites": [], "hubs": [], "lanes": [], "replications": []}
     for name, design in shard.designs.items():
-        simulator = simulator_for(shard.world, design, shard.engine)
+        simulator = _simulator(shard, name)
         outcome = simulator.run(shard.replications, shard.log_below)
         parts["replications"].append((name, outcome.replications))
         parts["sites"].append(
@@ -65,6 +75,24 @@ def simulate_shard(shard: Shard) -> dict[str, bytes]:
     return {
         table: encode(table, shard.case, rows) for table, rows in parts.items() if rows or table in always
     }
+
+
+def forget_simulators() -> None:
+    """Free those that this thread has kept."""
+    vars(_kept).clear()
+
+
+def _simulator(shard: Shard, name: str) -> DesignSimulator:
+    if shard.batch is None or getattr(_kept, "batch", None) != shard.batch:
+        _kept.batch, _kept.simulators = shard.batch, {}
+    kept: dict[str, DesignSimulator] = _kept.simulators
+    if name in kept:
+        return kept[name]
+    simulator = simulator_for(shard.world, shard.designs[name], shard.engine)
+    room = KEPT_BYTES // (CACHE_BYTES + PAIR_BYTES * shard.world.instance.network.flow.size)
+    if shard.batch is not None and (len(kept) < room or len(shard.designs) == 1):
+        kept[name] = simulator
+    return simulator
 
 
 def _moment_columns(keys: Mapping[str, Sequence[str]], measures: Mapping[str, Moments]) -> dict[str, Any]:

@@ -18,14 +18,15 @@ from simhub.core.routing.state import Routing
 from simhub.core.world.parts import specimen
 from simhub.core.world.world import World
 from simhub.disrupt.processes import DOWN, Process, closes_partly, processes_of, router_for
-from simhub.simulate.incremental import entry_bytes, suits
+from simhub.simulate.backlog.by_kind import kinds_of
 from simhub.simulate.scenario_simulator import simulator_for
+from simhub.simulate.spoke_sums import spokes_of, state_bytes, suits
 from simhub.simulate.state_cache import slot_count
 from simhub.study.case import Case
 
 # Seconds for each pair of groups that is routed, each step of a search for paths, and each bundle rationed.
 PAIR_SECONDS, PATH_SECONDS, BUNDLE_SECONDS = 8e-9, 2e-9, 1e-8
-# A shard's cache starts empty, and sees no more states than this before the shard is done.
+# A cache sees no more states than this before its first shard is done.
 MOST_SEEN = 3000
 
 
@@ -42,27 +43,31 @@ def routing_seconds(world: World, design: Design) -> float:
     limiting = [process for process in processes if process.effects[0].low != DOWN]
     rationed = bool(limiting or np.isfinite(router.capacity).any())
     changes, pairs, seconds = _changes(processes, span), layout.flow.size, 0.0
-    if apart := suits(layout, processes):
-        spokes = range(hubs, len(layout.flow))
+    queued = bool(world.backlog or world.profile)
+    if apart := suits(layout, processes, rationed):
+        spokes = set(np.flatnonzero(spokes_of(layout, rationed)).tolist())
+        shut = sum(p.probability * len(p.effects) for p in closing if p.start is None)
         closing = [p for p in closing if any(effect.element not in spokes for effect in p.effects)]
         seconds += changes * (
-            PAIR_SECONDS * 4 * np.count_nonzero(layout.flow) / len(layout.flow)
-            + BUNDLE_SECONDS * hubs**2 * rationed
+            PAIR_SECONDS * (20 + 3 * shut + hubs / 10) + BUNDLE_SECONDS * hubs**2 * rationed
         )
     detours = 0 if layout.regular_path.shape[1] == 2 else hubs**3
     rationing = rationed * (
         BUNDLE_SECONDS * hubs**2 * (1 + hubs / 4) + PAIR_SECONDS * pairs * layout.overflow
     )
     routing = PAIR_SECONDS * pairs * (1 + layout.multiple * hubs / 8) + PATH_SECONDS * detours + rationing
+    beside = state_bytes(layout, rationed) if apart else 0
     seconds += (
-        _changes(closing, span)
-        * _share_unseen(router, closing, rationed or apart, apart * entry_bytes(layout))
-        * routing
+        _changes(closing, span) * _share_unseen(router, closing, rationed and not apart, beside) * routing
     )
     limited = min(1.0, sum(process.probability for process in limiting if process.start is None))
-    if world.backlog or world.profile:
-        # Each change regroups the pairs that wait: about a fifth of them, or most where capacity binds.
-        bend = 1e-6 + PAIR_SECONDS * np.count_nonzero(layout.flow) * (1.0 if rationed else 0.2) + rationing
+    if queued and not (rationed or world.profile) and (kinds := kinds_of(router, processes)):
+        seconds += changes * (1e-7 + 1e-9 * len(kinds.flow))
+    elif queued:
+        # Each change regroups some of the pairs that wait, and more of them where capacity binds.
+        bend = (
+            1e-6 + PAIR_SECONDS * np.count_nonzero(layout.flow) * (0.1 if rationed else 0.05) + rationing / 4
+        )
         steps = span / world.profile.step if world.profile else 0.0
         seconds += changes * bend + steps * (bend if rationed else 1e-6)
     return float(seconds + changes * limited * rationing)
@@ -105,6 +110,7 @@ def _poisson(mean: float, count: int) -> float:
 # Rough costs. They size the shards and choose what to say; no result depends on them.
 EVENT_SECONDS = {"simpy": 1.5e-6, "compiled": 5e-8, "snapshot": 5e-8}
 FRESH_SECONDS = 1e-3
+SETUP_SECONDS = 1e-7  # for each pair of sites, whenever a simulator is built
 ROW_BYTES, EVENT_BYTES = 70, 40  # on disk
 HELD_BYTES, LOGGED_BYTES = {"simpy": 150, "compiled": 80, "snapshot": 80}, 350  # an event in memory
 
@@ -151,7 +157,9 @@ class Workload:
 
     def cuts(self) -> Cuts:
         plan = self.case.settings.simulation
-        largest = min(SHARD_SECONDS / self.seconds, MOST_ROWS / len(self.case.designs))
+        designs, pairs = len(self.case.designs), self.case.instance.network.flow.size
+        seconds = max(SHARD_SECONDS, 5 * SETUP_SECONDS * designs * pairs)
+        largest = min(seconds / self.seconds, MOST_ROWS / designs)
         if self.events * plan.log_replications > MOST_LOGGED_EVENTS:
             smallest = min(largest, MOST_LOGGED_EVENTS / self.events)
             # Shards grow with their start, so they may grow only where that is past the logged ones.

@@ -1,192 +1,114 @@
-"""Prices closed spokes as a change to the state without them, since each changes only its own row and column.
+"""Prices closed spokes as a change to the *base*, the cached state in which every spoke is open.
 
-Where many spokes close on their own, hardly a state comes twice, and routing each would touch every pair.
+Where many spokes close on their own, hardly a state comes twice, and routing each would touch every pair. So a spoke
+that closes takes its own sums away, and adds back its pairs with the few spokes that are closed already.
+
+The sites' losses are booked by *kind*: groups of one kind are served alike in every base. What a closed spoke would
+have been served for is noted against each kind, and multiplied by the flows once, at the replication's end.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from simhub.base.arrays import Flags, Floats, Ints
-from simhub.base.jit import lean_kernel
-from simhub.core.routing.attach import add_site_loss
+from simhub.base.jit import lean_kernel, vector_kernel
 from simhub.core.routing.layout import (
+    BUNDLE_TOTALS,
     FLOW,
     PENALTY,
+    REPAIR,
     REROUTED,
     REROUTING,
     ROUNDING,
     SERVED,
+    TOTALS,
     TRANSPORT,
     UNSERVED,
     Layout,
     Routes,
-    empty_routes,
 )
-from simhub.core.routing.ration import Rationing, empty_rationing
-from simhub.core.routing.share_out import is_overloaded, share_out
-from simhub.disrupt.processes import Process
+from simhub.core.routing.ration import Rationing, empty_rationing, shed_bundles
+from simhub.core.routing.share_out import is_overloaded
+from simhub.simulate.spoke_sums import SpokeSums, as_columns, empty_sums, spokes_of
 
-# With fewer ways for spokes to close, the cache holds all the states that they make.
-FEWEST_WAYS = 12
+_SLOT, _SHUT, _CARRYING, _SHED = range(4)
+_OUT, _IN = range(2)
 
-_SLOT, _REMOVED, _SHED = range(3)
+
+class Losses(NamedTuple):
+    """The time that pairs lose in one replication, beyond what the bases lose."""
+
+    kind: Ints  # [group]
+    specimen: Ints  # [kind]: one of its groups
+    group_of: Ints  # [site]
+    flow: Floats  # [direction, site, kind]
+    closed: Floats  # [direction, group, kind]: through the group's being closed
+    turned: Floats  # [direction, kind, group]: room for the same
+    shed: Floats  # [kind, kind]: through rationing
+
+
+class Live(NamedTuple):
+    """The base without the pairs of the shut spokes."""
+
+    status: Ints  # the base's slot or -1; how many spokes are shut; how many of them matter; if flow was shed
+    shut: Flags  # [group]
+    listed: Ints  # the shut spokes
+    since: Floats  # [group]
+    gone: Floats  # [column]: a bundle's columns and the repairs, summed over what is shut
+    load: Floats  # [hub]
+    bundle: Floats  # [bundle, column], for rationing
+    shed_time: Floats  # [bundle]: the time under this base, weighted by the share shed
 
 
 class Closures(NamedTuple):
-    """The *base* is the cached state in which every spoke is open. Only pairs that have flow are listed."""
+    """All that pricing closed spokes keeps."""
 
-    # A pair has an entry at each of its ends. Group g has those from start[g] to start[g + 1].
-    start: Ints
-    ends: Ints  # [entry, 3]: the pair's two groups, and its number
-    amounts: Floats  # [entry, 3]: its flow, its penalty and its regular cost
-    route: (
-        Ints  # [slot, entry]: twice its bundle in each cached state, plus 1 if rerouted. Negative if unserved
-    )
-    cost: Floats  # [slot, entry]
-    rationed: bool
+    spoke: Flags  # [element]
     base_down: Flags  # [element]
-    shut: Flags  # [group]
-    since: Floats  # [pair]: when it was taken out, less its bundle's `shed_time` then
-    shed_time: Floats  # [bundle]: the time under this base, weighted by the share shed
-    lost: Floats  # [pair]: the time lost beyond what the base loses
-    live: Routes  # the base without the pairs of the shut spokes
+    flipped: Ints  # the spokes that have changed at the moment at hand
+    sums: SpokeSums
+    live: Live
+    losses: Losses
     work: Rationing
-    status: Ints  # the base's slot or -1, how many pairs are out of it, and whether any flow was shed
-
-
-def suits(layout: Layout, processes: Sequence[Process]) -> bool:
-    """Flow passes through spokes on access links, and planned or overflowing flow has no one route per pair."""
-    ways, spokes = 0, range(len(layout.repair_cost), len(layout.flow))
-    for process in processes:
-        own = [effect.chance < 1 for effect in process.effects if effect.element in spokes]
-        ways += sum(own) + (not all(own))
-    return ways >= FEWEST_WAYS and layout.access is None and not (layout.planned or layout.overflow)
-
-
-def entry_bytes(layout: Layout) -> int:
-    """What a cached state takes here."""
-    return 24 * int(np.count_nonzero(layout.flow))
 
 
 def empty_closures(layout: Layout, elements: int, slots: int, rationed: bool) -> Closures:
-    pairs, hubs = np.argwhere(layout.flow > 0), len(layout.repair_cost)
-    apart = np.flatnonzero(pairs[:, 0] != pairs[:, 1])
-    group = np.concatenate([pairs[:, 0], pairs[apart, 1]])
-    order = np.argsort(group, kind="stable")
-    number = np.concatenate([np.arange(len(pairs)), apart])[order]
-    at = tuple(pairs[number].T)
-    regular = np.where(layout.regular_bundle[at] < 0, np.nan, layout.regular_cost[at])
+    groups, hubs, spoke = len(layout.flow), len(layout.repair_cost), spokes_of(layout, rationed)
+    live = Live(
+        np.array([-1, 0, 0, 0]),
+        np.zeros(groups, np.bool_),
+        np.empty(groups, np.int64),
+        np.empty(groups),
+        np.zeros(TOTALS),
+        np.empty(hubs),
+        np.empty((hubs * hubs * rationed, BUNDLE_TOTALS)),
+        np.zeros(hubs * hubs * rationed),
+    )
     return Closures(
-        np.searchsorted(group[order], np.arange(len(layout.flow) + 1)),
-        np.column_stack([*at, number]).astype(np.uint32),
-        np.column_stack([layout.flow[at], layout.penalty[at], regular]),
-        np.empty((slots, len(number)), np.int32),
-        np.empty((slots, len(number))),
-        rationed,
+        np.append(spoke, np.zeros(elements - groups, np.bool_)),
         np.zeros(elements, np.bool_),
-        np.zeros(len(layout.flow), np.bool_),
-        np.empty(len(pairs)),
-        np.zeros(hubs * hubs),
-        np.zeros(len(pairs)),
-        empty_routes(layout, 1, rationed=True),
+        np.empty(groups + 1, np.int64),
+        empty_sums(layout, slots, rationed),
+        live,
+        _empty_losses(layout, spoke, rationed),
         empty_rationing(hubs),
-        np.array([-1, 0, 0]),
     )
 
 
-@lean_kernel
-def set_shut(
-    layout: Layout, routes: Routes, closures: Closures, group: int | np.int64, shut: bool, now: float
-) -> None:
-    """Take a spoke's pairs out of the live state, or put them back, but for those whose other end is shut."""
-    start, ends, amounts, route_of, cost_of, rationed, _, is_shut, since, shed_time, lost, live, _, status = (
-        closures
-    )
-    slot, sign, totals, bundle = status[_SLOT], -1.0 if shut else 1.0, live.totals[0], live.bundle[0]
-    is_shut[group] = shut and slot < 0
-    if slot < 0:
-        return
-    routed, costs, load, path, steps = (
-        route_of[slot],
-        cost_of[slot],
-        live.load[0],
-        live.path[0],
-        live.steps[0],
-    )
-    count, served, penalties, transport, rerouted, rerouting = 0, 0.0, 0.0, 0.0, 0.0, 0.0
-    for entry in range(np.uint64(start[group]), np.uint64(start[group + 1])):
-        if routed[entry] < 0 or is_shut[ends[entry, 0]] or is_shut[ends[entry, 1]]:
-            continue
-        pair, route, moved = ends[entry, 2], np.uint64(routed[entry] >> 1), routed[entry] & 1
-        if shut:
-            since[pair] = now - shed_time[route]
-        else:
-            lost[pair] += now - shed_time[route] - since[pair]
-        flow, penalty, cost = sign * amounts[entry, 0], sign * amounts[entry, 1], sign * costs[entry]
-        # A pair without a regular route has no regular cost to exceed.
-        extra = cost - sign * amounts[entry, 2] if moved and amounts[entry, 2] >= 0 else 0.0
-        count, served, penalties, transport = count + 1, served + flow, penalties + penalty, transport + cost
-        rerouted, rerouting = rerouted + moved * flow, rerouting + extra
-        if rationed:
-            bundle[route, FLOW] += flow
-            bundle[route, PENALTY] += penalty
-            bundle[route, TRANSPORT] += cost
-            bundle[route, REROUTED] += moved * flow
-            bundle[route, REROUTING] += extra
-            for step in range(layout.first_loaded, min(steps[route], layout.last_loaded)):
-                load[path[route, step]] += flow
-    totals[SERVED] += served
-    totals[UNSERVED] -= served
-    totals[PENALTY] -= penalties
-    totals[TRANSPORT] += transport
-    totals[REROUTED] += rerouted
-    totals[REROUTING] += rerouting
-    status[_REMOVED] += count if shut else -count
-    is_shut[group] = shut
-    if status[_REMOVED] == 0:
-        # Taking away and adding again leaves rounding, and a state that loses nothing must lose exactly that.
-        _copy_sums(routes, slot, live)
-
-
-@lean_kernel
-def leave_base(layout: Layout, routes: Routes, closures: Closures, now: float) -> None:
-    """Book all that was lost under the base, and open every spoke."""
-    for group in range(len(closures.shut)):
-        if closures.shut[group]:
-            set_shut(layout, routes, closures, group, False, now)
-    for group in range(len(closures.shut) if closures.status[_SHED] else 0):
-        for entry in range(closures.start[group], closures.start[group + 1]):
-            route = closures.route[closures.status[_SLOT], entry]
-            if route >= 0 and closures.ends[entry, 0] == group:
-                closures.lost[closures.ends[entry, 2]] += closures.shed_time[route >> 1]
-    closures.shed_time.fill(0.0)
-    closures.status[_SLOT], closures.status[_SHED] = -1, 0
-
-
-@lean_kernel
-def keep_routes(layout: Layout, routes: Routes, closures: Closures, slot: int, cost: Floats) -> None:
-    """Note each entry's route and cost in a state that has just been routed."""
-    for entry in range(len(closures.ends)):
-        at = closures.ends[entry, 0], closures.ends[entry, 1]
-        route = routes.bundle_of[slot, at[0], at[1]]
-        moved = route >= 0 and (route != layout.regular_bundle[at] or routes.detour[slot, route])
-        closures.route[slot, entry], closures.cost[slot, entry] = 2 * route + moved, cost[at]
-
-
-@lean_kernel
-def book_losses(
-    layout: Layout, routes: Routes, closures: Closures, end: float, site_loss: Floats, scratch: Floats
-) -> None:
-    """End a replication: credit the sites with what they lost beyond the bases, and start afresh."""
-    leave_base(layout, routes, closures, end)
-    scratch.fill(0.0)
-    for entry in range(len(closures.ends)):
-        scratch[closures.ends[entry, 0], closures.ends[entry, 1]] = closures.lost[closures.ends[entry, 2]]
-    add_site_loss(layout, scratch, site_loss)
-    closures.lost.fill(0.0)
-    closures.base_down.fill(False)
+def _empty_losses(layout: Layout, spoke: Flags, rationed: bool) -> Losses:
+    own, hubs = np.arange(len(spoke)), len(layout.repair_cost)
+    if layout.multiple:
+        marks = np.where(spoke & (not rationed), -1, own)[:, None]
+    else:
+        marks = np.where((spoke & (own < hubs))[:, None], -1, layout.chain)
+    _, specimen, kind = np.unique(marks, axis=0, return_index=True, return_inverse=True)
+    kind, kinds = kind.ravel(), len(specimen)
+    group_of = np.empty(len(layout.member), np.int64)
+    group_of[layout.member] = np.repeat(own, np.diff(layout.member_start))
+    flow = [[np.bincount(kind, row) for row in side] for side in (layout.site_sent, layout.site_received)]
+    closed, turned = np.zeros((2, len(own), kinds)), np.empty((2, kinds, len(own)))
+    return Losses(kind, specimen, group_of, np.array(flow), closed, turned, np.zeros((kinds, kinds)))
 
 
 @lean_kernel
@@ -194,44 +116,196 @@ def price_live(
     layout: Layout,
     routes: Routes,
     closures: Closures,
+    rationed: bool | None,
     slot: int,
+    flips: int,
     down: Flags,
     capacity: Floats,
     now: float,
     span: float,
     totals: Floats,
-    overloaded: Floats,
+    exposure: Floats,
 ) -> None:
-    """The state on the base in `slot` into `totals`, for `span`. `overloaded` gathers each hub's time so."""
-    live = closures.live
-    if closures.status[_SLOT] != slot:
-        leave_base(layout, routes, closures, now)
-        closures.status[_SLOT] = slot
-        _copy_sums(routes, slot, live)
-        for route in range(live.steps.shape[1]):
-            live.steps[0, route] = routes.steps[slot, route]
-            for step in range(routes.steps[slot, route]):
-                live.path[0, route, step] = routes.path[slot, route, step]
-        for group in range(len(capacity), len(closures.shut)):
-            if down[group]:
-                set_shut(layout, routes, closures, group, True, now)
-    for column in range(len(totals)):
-        totals[column] = live.totals[0, column]
-    if closures.rationed and is_overloaded(live.load[0], capacity):
-        share_out(layout, live, 0, down, capacity, closures.work, None, totals, None)
-        closures.status[_SHED] = 1
-        for route in range(len(closures.shed_time)):
-            closures.shed_time[route] += span * (1 - closures.work.share[route])
-        for hub in range(len(capacity)):
-            overloaded[hub] += span * (live.load[0, hub] > capacity[hub] * (1 + ROUNDING))
+    """The state on the base in `slot` into `totals`, for `span`. The live loads are then the hubs'."""
+    sums, live, flipped = closures.sums, closures.live, closures.flipped
+    status, gone, load = live.status, live.gone, live.load
+    if status[_SLOT] != slot:
+        leave_base(layout, closures, now, exposure)
+        status[_SLOT] = slot
+        _copy_base(routes.load, sums.bundle, slot, load, live.bundle, gone)
+        flips = len(flipped)
+    if flips >= len(flipped):
+        flips = 0
+        for group in range(len(live.shut)):
+            flipped[flips] = group
+            flips += closures.spoke[group] & (down[group] != live.shut[group])
+    for index in range(flips):
+        if down[flipped[index]] != live.shut[flipped[index]]:
+            _switch(layout, sums, live, closures.losses, flipped[index], now, exposure)
+    if flips and not status[_CARRYING]:
+        # Taking away and adding again leaves rounding, and a state that loses nothing must lose exactly that.
+        _copy_base(routes.load, sums.bundle, slot, load, live.bundle, gone)
+    for hub in range(np.uint64(len(load))):
+        load[hub] = load[hub] if load[hub] > ROUNDING * routes.load[slot, hub] else 0.0
+    base = routes.totals[slot]
+    totals[SERVED], totals[UNSERVED] = base[SERVED] - gone[FLOW], base[UNSERVED] + gone[FLOW]
+    totals[PENALTY], totals[REPAIR] = base[PENALTY] + gone[PENALTY], base[REPAIR] + gone[REPAIR]
+    for column in (REROUTED, TRANSPORT, REROUTING):
+        totals[column] = base[column] - gone[column]
+    if rationed is not None and is_overloaded(load, capacity):
+        work, loaded = closures.work, (layout.first_loaded, layout.last_loaded)
+        shed_bundles(live.bundle, sums.path[slot], sums.steps[slot], loaded, capacity, work, totals)
+        status[_SHED] = 1
+        for bundle in range(len(live.shed_time)):
+            live.shed_time[bundle] += span * (1 - work.share[bundle])
+        for hub in range(len(load)):
+            exposure[len(exposure) - len(load) + hub] += span * (load[hub] > capacity[hub] * (1 + ROUNDING))
 
 
 @lean_kernel
-def _copy_sums(routes: Routes, slot: int, live: Routes) -> None:
-    for column in range(live.totals.shape[1]):
-        live.totals[0, column] = routes.totals[slot, column]
-    for hub in range(live.load.shape[1]):
-        live.load[0, hub] = routes.load[slot, hub]
-    for route in range(live.bundle.shape[1]):
-        for column in range(live.bundle.shape[2]):
-            live.bundle[0, route, column] = routes.bundle[slot, route, column]
+def leave_base(layout: Layout, closures: Closures, now: float, exposure: Floats) -> None:
+    """Book all that was lost under the base, and open every spoke."""
+    sums, live, losses = closures.sums, closures.live, closures.losses
+    status, specimen, hubs = live.status, losses.specimen, len(live.load)
+    while status[_SHUT]:
+        _switch(layout, sums, live, losses, live.listed[status[_SHUT] - 1], now, exposure)
+    if status[_SHED]:
+        hub_of, bundle_of = sums.hub[status[_SLOT]], sums.bundle_of[status[_SLOT]]
+        for one in range(len(specimen)):
+            for other in range(len(specimen)):
+                bundle = _bundle(hub_of, bundle_of, hubs, specimen[one], specimen[other])
+                losses.shed[one, other] += live.shed_time[bundle] if bundle >= 0 else 0.0
+        live.shed_time.fill(0.0)
+    status[_SLOT], status[_SHED] = -1, 0
+
+
+@lean_kernel
+def book_losses(layout: Layout, closures: Closures, end: float, exposure: Floats) -> None:
+    """End a replication: credit the sites with what they lost beyond the bases, and start afresh."""
+    leave_base(layout, closures, end, exposure)
+    _credit_sites(closures.losses, layout.site_sent, layout.site_received, exposure)
+    closures.base_down.fill(False)
+
+
+@lean_kernel
+def _switch(
+    layout: Layout, sums: SpokeSums, live: Live, losses: Losses, group: int, now: float, exposure: Floats
+) -> None:
+    """Shut an open spoke, or open a shut one."""
+    status, shut, listed, since, gone, load, bundles, shed_time = live
+    slot, own, hubs, sites = np.uint64(status[_SLOT]), np.uint64(group), len(load), len(losses.group_of)
+    hub_of, bundle_of, level, steps = sums.hub[slot], sums.bundle_of[slot], sums.level[slot], sums.steps[slot]
+    opening = shut[own]
+    shut[own], sign = not opening, -1.0 if opening else 1.0
+    if not opening:
+        listed[status[_SHUT]], since[own] = group, now
+        status[_SHUT] += 1
+
+    repair = layout.repair_cost[own] if group < hubs else 0.0
+    status[_CARRYING] += int(sign) * (sums.totals[slot, own, FLOW] > 0 or repair > 0)
+    gone[REPAIR] += sign * repair
+    if group < hubs:
+        exposure[2 * sites + group] += now - since[own]
+    for column in range(BUNDLE_TOTALS):
+        gone[column] += sign * sums.totals[slot, own, column]
+    for hub in range(np.uint64(hubs)):
+        load[hub] -= sign * sums.load[slot, own, hub]
+    for way in range(sums.by_way.shape[2] if layout.multiple or hub_of[own] >= 0 else 0):
+        at = hub_of[own] * hubs + way if way < hubs else (way - hubs) * hubs + hub_of[own]
+        target = np.uint64(way if layout.multiple else at)
+        for column in range(BUNDLE_TOTALS):
+            bundles[target, column] -= sign * sums.by_way[slot, own, np.uint64(way), column]
+
+    # A pair would have been served for the time since it was cut off, less what its bundle has shed meanwhile.
+    any_shed = status[_SHED] > 0
+    for kind in range(np.uint64(len(losses.specimen) if opening or any_shed else 0)):
+        other = losses.specimen[kind]
+        for side, bundle in enumerate(
+            (_bundle(hub_of, bundle_of, hubs, group, other), _bundle(hub_of, bundle_of, hubs, other, group))
+        ):
+            if bundle >= 0 and steps[np.uint64(bundle)]:
+                shed = sign * shed_time[np.uint64(bundle)] if any_shed else 0.0
+                losses.closed[side, own, kind] += now - since[own] + shed
+
+    # What it shares with the shut spokes, itself among them, has now been counted twice.
+    place = 0
+    for index in range(2 * status[_SHUT]):
+        other = listed[np.uint64(index >> 1)]
+        origin, destination = (group, other) if index & 1 else (other, group)
+        pair = np.uint64(origin), np.uint64(destination)
+        place = index >> 1 if other == group else place
+        route, flow = _bundle(hub_of, bundle_of, hubs, origin, destination), layout.flow[pair]
+        if flow == 0 or route < 0 or not steps[np.uint64(route)] or (other == group and index & 1):
+            continue
+        at, cost, moved, extra = np.uint64(route), layout.regular_cost[pair], False, 0.0
+        if layout.multiple or level[pair[0]] or level[pair[1]] or sums.detour[slot, at]:
+            regular, between = layout.regular_bundle[pair], layout.transfer * sums.distance[slot, at]
+            if layout.multiple:
+                legs = layout.to_hub[origin, route // hubs] + layout.from_hub[destination, route % hubs]
+                cost = (legs + between) * flow
+            else:
+                cost = layout.collect[origin, destination, level[origin]] + between * flow
+                cost += layout.deliver[origin, destination, level[destination]]
+            moved = route != regular or sums.detour[slot, at]
+            extra = cost - layout.regular_cost[pair] if moved and regular >= 0 else 0.0
+        values = as_columns(flow, layout.penalty[pair], cost, moved * flow, extra)
+        for column in range(BUNDLE_TOTALS):
+            gone[column] -= sign * values[column]
+        for column in range(BUNDLE_TOTALS if len(bundles) else 0):
+            bundles[at, column] += sign * values[column]
+        for step in range(layout.first_loaded, min(steps[at], layout.last_loaded)):
+            load[np.uint64(sums.path[slot, at, np.uint64(step)])] += sign * flow
+        if opening or any_shed:
+            twice = now - max(since[pair[0]], since[pair[1]]) + (sign * shed_time[at] if any_shed else 0.0)
+            for side in range(2):
+                first, last = layout.member_start[pair[side]], layout.member_start[pair[side] + np.uint64(1)]
+                by_site = layout.site_received if side else layout.site_sent
+                for member in range(first, last):
+                    site = layout.member[member]
+                    amount = flow if last - first == 1 else by_site[site, pair[1 - side]]
+                    exposure[side * sites + site] -= twice * amount
+    if opening:
+        status[_SHUT] -= 1
+        listed[place] = listed[status[_SHUT]]
+
+
+@lean_kernel
+def _bundle(hub_of: Ints, bundle_of: Ints, hubs: int, origin: int, destination: int) -> int:
+    """Negative if an end has no hub. It may still be a bundle without a path."""
+    if len(bundle_of):
+        return int(np.int64(bundle_of[np.uint64(origin), np.uint64(destination)]))
+    first, last = hub_of[np.uint64(origin)], hub_of[np.uint64(destination)]
+    return first * hubs + last if min(first, last) >= 0 else -1
+
+
+@lean_kernel
+def _copy_base(loads: Floats, bundles: Floats, slot: int, load: Floats, bundle: Floats, gone: Floats) -> None:
+    gone.fill(0.0)
+    for hub in range(len(load)):
+        load[hub] = loads[slot, hub]
+    for index in range(len(bundle)):
+        for column in range(BUNDLE_TOTALS):
+            bundle[index, column] = bundles[slot, index, column]
+
+
+@vector_kernel
+def _credit_sites(losses: Losses, sent: Floats, received: Floats, exposure: Floats) -> None:
+    kind, _, group_of, flow, closed, turned, shed = losses
+    sites, groups, kinds = len(group_of), np.uint64(len(kind)), np.uint64(len(shed))
+    for side in range(2):
+        for group in range(groups):
+            for other in range(kinds):
+                turned[side, other, group] = closed[side, group, other]
+    for side in range(2):
+        by_site = received if side == _IN else sent
+        for site in range(sites):
+            group, total = np.uint64(group_of[site]), 0.0
+            own = np.uint64(kind[group])
+            for other in range(groups):
+                total += by_site[site, other] * turned[1 - side, own, other]
+            for other in range(kinds):
+                rationing = shed[own, other] if side == _OUT else shed[other, own]
+                total += flow[side, site, other] * (closed[side, group, other] + rationing)
+            exposure[side * sites + site] += total
+    closed.fill(0.0)
+    shed.fill(0.0)

@@ -15,8 +15,10 @@ from simhub.core.routing.state import Routing
 from simhub.core.world.parts import has_periods
 from simhub.core.world.world import World
 from simhub.disrupt.processes import closes_partly, router_for
+from simhub.simulate.backlog.by_kind import KindQueues, kinds_of
 from simhub.simulate.backlog.by_pair import PairQueues
 from simhub.simulate.backlog.recorder import Follower, QueueRecorder
+from simhub.simulate.backlog.strikes import StrikeCounter
 from simhub.simulate.backlog.walk import GroupQueues
 from simhub.simulate.by_state import StatePricer
 from simhub.simulate.event_log import Columns, event_columns, joined
@@ -73,7 +75,7 @@ class Outcome:
 class _Pricing(NamedTuple):
     """What a simulator keeps from one run to the next, with the states that they have routed."""
 
-    pricer: Pricer | StatePricer
+    pricer: Pricer | StatePricer | StrikeCounter
     queues: QueueRecorder | None
 
 
@@ -165,19 +167,21 @@ class Simulator:
     def _new_pricing(self) -> _Pricing:
         """Kernels price a hub design's own routes. Any other routing, or a partial closure, is asked state by state."""
         world, router, element = self.world, self.router, self._causes.element
-        queued, pricer = bool(world.backlog or world.profile), None
+        queued = bool(world.backlog or world.profile)
+        pricer: Pricer | StrikeCounter | None = None
         follower: Callable[[float], Follower] = partial(PairQueues, router, element)
         if isinstance(router, Router) and not closes_partly(router, self.processes):
             rationed = bool(np.isfinite(router.capacity).any() or (self._causes.low >= 0).any())
             index = cause_index_of(element, router.elements, router.capacity, rationed)
-            # The queues' recorder does its own rationing.
             drawn = [one for one in self.processes if not one.is_wait]
-            pricer = Pricer(router.layout, index._replace(rationed=rationed and not queued), drawn)
+            pricer = StrikeCounter(index) if queued else Pricer(router, index, drawn)
             follower = partial(GroupQueues, router, index)
+            if queued and not (rationed or world.profile) and (kinds := kinds_of(router, self.processes)):
+                follower = partial(KindQueues, router, index, kinds)
         queues = QueueRecorder(world, router, follower, self._snapshot) if queued else None
         return _Pricing(pricer or StatePricer(router, element), queues)
 
-    def _measures(self, exposure: Floats, loads: Floats | None) -> Measures:
+    def _measures(self, exposure: Floats, loads: Floats) -> Measures:
         sites, hubs = len(self.router.group_of), len(self.hubs)
         keys = [
             ("sites", "unserved_from"),
@@ -188,8 +192,6 @@ class Simulator:
         measures = dict(
             zip(keys, np.split(exposure, [sites, 2 * sites, 2 * sites + hubs], axis=1), strict=True)
         )
-        if loads is None:
-            return measures
         for name, row in (("mean_load", MEAN_LOAD), ("peak_load", PEAK_LOAD), ("full_share", FULL_SHARE)):
             if row != FULL_SHARE:
                 measures["hubs", name] = loads[:, row, :hubs]

@@ -48,14 +48,29 @@ def shed(
     layout: Layout, routes: Routes, slot: int, capacity: Floats, work: Rationing, totals: Floats
 ) -> None:
     """Ration a routed state. `totals` gets its metrics, and `work.share` each bundle's served share."""
-    bundle, unrationed, demand, share = routes.bundle[slot], routes.totals[slot], work.demand, work.share
+    for column in range(len(totals)):
+        totals[column] = routes.totals[slot, column]
+    loaded = layout.first_loaded, layout.last_loaded
+    shed_bundles(routes.bundle[slot], routes.path[slot], routes.steps[slot], loaded, capacity, work, totals)
+
+
+@lean_kernel
+def shed_bundles(
+    bundle: Floats,
+    path: Ints,
+    steps: Ints,
+    loaded: tuple[int, int],
+    capacity: Floats,
+    work: Rationing,
+    totals: Floats,
+) -> None:
+    """As `shed`, where `totals` are those before rationing."""
+    demand, share = work.demand, work.share
     for index in range(len(bundle)):
         demand[index] = bundle[index, FLOW]
     for hub in range(len(capacity)):
         work.room[hub], work.full[hub] = capacity[hub], False
-    fill(routes.path[slot], routes.steps[slot], layout.first_loaded, layout.last_loaded, work)
-    for column in range(len(totals)):
-        totals[column] = unrationed[column]
+    fill_bundles(path, steps, loaded[0], loaded[1], work)
     served = rerouted = transport = rerouting = unserved = penalty = 0.0
     for index in range(len(bundle)):
         served += share[index] * demand[index]
@@ -68,6 +83,45 @@ def shed(
     totals[TRANSPORT], totals[REROUTING] = transport, rerouting
     totals[UNSERVED] += unserved
     totals[PENALTY] += penalty
+
+
+@lean_kernel
+def fill_bundles(path: Ints, steps: Ints, first_loaded: int, last_loaded: int, work: Rationing) -> None:
+    """`fill` for a hub design's bundles. Where no path has a hub on the way, a round is linear in the hubs."""
+    if path.shape[1] != 2:
+        fill(path, steps, first_loaded, last_loaded, work)
+        return
+    demand, share, frozen, room, pressure, full = work
+    hubs, leaving, arriving = np.uint64(len(room)), first_loaded == 0, last_loaded > 1
+    for hub in range(hubs):
+        outward = inward = 0.0
+        for other in range(hubs):
+            outward += demand[hub * hubs + other]
+            inward += demand[other * hubs + hub] if other != hub else 0.0
+        pressure[hub], frozen[hub] = leaving * outward + arriving * inward, 0
+    # Once a hub is frozen, its pressure gives way to the share at which it was.
+    level, short = 0.0, True
+    while short:
+        rise, short = 1.0 - level, False
+        for hub in range(hubs):
+            if not frozen[hub] and pressure[hub] * rise > room[hub] * (1 + ROUNDING):
+                rise, short = room[hub] / pressure[hub], True
+        level += rise
+        for hub in range(hubs):
+            used = rise * pressure[hub]
+            full[hub] |= used >= room[hub] * (1 - ROUNDING)
+            room[hub] = 0.0 if full[hub] else room[hub] - used
+        for hub in range(hubs):
+            if not frozen[hub] and (full[hub] or not short):
+                frozen[hub], pressure[hub] = 1, level if short else 1.0
+                for other in range(hubs if short and leaving and arriving else np.uint64(0)):
+                    both = demand[hub * hubs + other] + demand[other * hubs + hub]
+                    pressure[other] -= 0.0 if frozen[other] else both
+    for first in range(hubs):
+        most = pressure[first] if leaving else 1.0
+        for last in range(hubs):
+            least = min(most, pressure[last] if arriving and first != last else 1.0)
+            share[first * hubs + last] = least if demand[first * hubs + last] > 0 else 1.0
 
 
 @lean_kernel

@@ -11,11 +11,12 @@ from simhub.base.arrays import Flags, Floats, Ints, Keys
 from simhub.base.jit import lean_kernel
 from simhub.core.routing.attach import route_state
 from simhub.core.routing.layout import FLOW, Layout, Routes, empty_routes
-from simhub.simulate.state_cache import find_bucket, slot_count
+from simhub.simulate.state_cache import slot_count, take_slot
 
 # A pair's route is its bundle, shifted to make room for two bits: whether it is rerouted, and whether it also has a
 # regular route to compare the cost with. It is negative where there is none.
 MOVED, COMPARED, SHIFT = 1, 2, 2
+HUB_BITS = np.uint64(2**32 - 1)  # of a watch. The rest are the spokes'
 
 
 class Pairs(NamedTuple):
@@ -28,11 +29,14 @@ class Pairs(NamedTuple):
     start: Ints  # element e is one of those of the pairs pair[start[e]:start[e + 1]]
     pair: Ints
     spokes: tuple[int, int]  # the range of the elements that change no route but their own pairs'
+    # [element]: its bit in a pair's `watch`, which it may share. Where one hub or link can change any route, all of
+    # them have the first.
+    bit: Keys
     mirrored: bool  # each pair stands for its reverse too, and uses the bundle whose first hub is the lower
 
 
 class PairRoutes(NamedTuple):
-    """A hash table like `StateCache`."""
+    """A hash table for `take_slot`."""
 
     bucket: Ints
     state: Keys  # [slot, word]
@@ -40,42 +44,49 @@ class PairRoutes(NamedTuple):
     routes: Routes
     route: Ints  # [slot, pair]
     cost: Floats  # [slot, pair]
+    watch: Keys  # [slot, pair]: the bits of the elements whose change may change its route
     first: Ints  # [slot, bundle + 1]: where its pairs begin in `ordered`. Those without a route lead
     ordered: Ints  # [slot, place]
     scratch: Floats  # [group, group]
+    group_watch: Keys  # [group]: scratch
 
 
-def pairs_of(layout: Layout, rationed: bool) -> Pairs:
+def pairs_of(layout: Layout, elements: int, by_bundle: bool) -> Pairs:
+    """`by_bundle` says that loads are worked out from the bundles' flows."""
     hubs, sites = len(layout.repair_cost), len(layout.chain)
     # On direct links between chains, nothing tells a pair from its reverse unless a load counts one way alone.
     direct = layout.regular_path.shape[1] == 2 and not layout.multiple
     both_ways = (layout.first_loaded, layout.last_loaded) == (0, hubs) and not layout.overflow
-    mirrored = direct and (both_ways or not rationed)
+    mirrored = direct and (both_ways or not by_bundle)
     tables = [layout.flow, layout.penalty, layout.regular_cost]
     if mirrored:
         tables = [np.triu(table) + np.triu(table.T, 1) for table in tables]
     ends = np.ascontiguousarray(np.argwhere(tables[0] > 0))
-    elements, usual = layout.original[ends], np.column_stack([table[tuple(ends.T)] for table in tables])
-    kind = np.unique(layout.chain, axis=0, return_inverse=True)[1].ravel()[elements]
-    apart = np.flatnonzero(elements[:, 0] != elements[:, 1])
-    element = np.concatenate([elements[:, 0], elements[apart, 1]])
+    # Over access links, flow passes through spokes.
+    spokes, number = (hubs if layout.access is None else sites, sites), np.arange(elements)
+    local = direct and layout.complete and elements == sites and layout.access is None
+    place = np.where((spokes[0] <= number) & (number < spokes[1]), 32 + number % 32, local * (number % 32))
+    cut_by, usual = layout.original[ends], np.column_stack([table[tuple(ends.T)] for table in tables])
+    kind = np.unique(layout.chain, axis=0, return_inverse=True)[1].ravel()[cut_by]
+    apart = np.flatnonzero(cut_by[:, 0] != cut_by[:, 1])
+    element = np.concatenate([cut_by[:, 0], cut_by[apart, 1]])
     order = np.argsort(element, kind="stable")
     return Pairs(
         ends,
-        elements.astype(np.uint32),
+        cut_by.astype(np.uint32),
         usual,
         kind[:, 0] * sites + kind[:, 1],
         np.searchsorted(element[order], np.arange(sites + 1)),
         np.concatenate([np.arange(len(ends)), apart])[order].astype(np.uint32),
-        # Over access links, flow passes through spokes.
-        (hubs if layout.access is None else sites, sites),
+        spokes,
+        np.uint64(1) << place.astype(np.uint64),
         mirrored,
     )
 
 
 def empty_pair_routes(layout: Layout, pairs: Pairs, elements: int) -> PairRoutes:
     count, bundles = len(pairs.ends), len(layout.repair_cost) ** 2
-    slots = slot_count(layout, elements - len(range(*pairs.spokes)), True, 16 * count)
+    slots = slot_count(layout, elements - len(range(*pairs.spokes)), True, 24 * count)
     return PairRoutes(
         np.full(4 << slots.bit_length(), -1, np.int32),
         np.empty((slots, (elements + 63) // 64), np.uint64),
@@ -83,25 +94,29 @@ def empty_pair_routes(layout: Layout, pairs: Pairs, elements: int) -> PairRoutes
         empty_routes(layout, slots, True),
         np.empty((slots, count), np.int32),
         np.empty((slots, count)),
+        np.empty((slots, count), np.uint64),
         np.empty((slots, bundles + 3), np.int32),
         np.empty((slots, count), np.uint32),
         np.empty_like(layout.flow),
+        np.empty(len(layout.flow), np.uint64),
     )
 
 
 @lean_kernel
 def route_pairs(layout: Layout, pairs: Pairs, kept: PairRoutes, down: Flags, state: Keys) -> int:
     """Route a state that is not kept, and return its slot. `state` is `down` as bits."""
-    if kept.used[0] == len(kept.state):
-        kept.bucket.fill(-1)
-        kept.used[0] = 0
-    slot = kept.used[0]
-    kept.bucket[find_bucket(kept.bucket, kept.state, state)], kept.used[0] = slot, slot + 1
-    for word in range(len(state)):
-        kept.state[slot, word] = state[word]
+    slot = take_slot(kept.bucket, kept.state, kept.used, state)
     routes, route, first = kept.routes, kept.route[slot], kept.first[slot]
     route_state(layout, down, routes, slot, kept.scratch)
     first.fill(0)
+    for group in range(len(kept.group_watch)):
+        watch = pairs.bit[layout.original[group]] | (pairs.bit[0] if layout.multiple else np.uint64(0))
+        for level in range(0 if layout.multiple else layout.chain.shape[1]):
+            hub = layout.chain[group, level]
+            watch |= pairs.bit[max(hub, 0)]
+            if hub < 0 or not down[hub]:
+                break
+        kept.group_watch[group] = watch | (np.uint64(0) if layout.access is None else pairs.bit[0])
     hubs, ends = len(layout.repair_cost), pairs.ends
     for low in range(hubs * pairs.mirrored):
         for high in range(low + 1, hubs):
@@ -122,6 +137,7 @@ def route_pairs(layout: Layout, pairs: Pairs, kept: PairRoutes, down: Flags, sta
                 cost += kept.scratch[destination, origin]
                 bundle = min(bundle, routes.bundle_of[slot, destination, origin])
         route[pair], kept.cost[slot, pair] = (bundle << SHIFT) + way, cost
+        kept.watch[slot, pair] = kept.group_watch[origin] | kept.group_watch[destination]
         first[bundle + 3] += 1
     # A counting sort. Placing a bundle's pairs moves its start on to the next bundle's.
     for index in range(1, len(first)):

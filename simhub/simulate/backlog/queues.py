@@ -2,16 +2,17 @@
 
 Amounts and rates are per unit of usual flow, so pairs that hold the same amount and are served alike share a
 queue. Queues split when a change serves their pairs differently, and join again when they are empty or full.
+A queue whose pairs a change leaves alone is carried over whole.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from simhub.base.arrays import Flags, Floats, Ints
+from simhub.base.arrays import Flags, Floats, Ints, Keys
 from simhub.base.jit import lean_kernel
 from simhub.core.routing.layout import BUNDLE_TOTALS, FLOW, PENALTY, REROUTED, REROUTING, TRANSPORT
-from simhub.simulate.backlog.pair_routes import COMPARED, MOVED, SHIFT, Pairs
+from simhub.simulate.backlog.pair_routes import COMPARED, HUB_BITS, MOVED, SHIFT, Pairs
 
 # A queue's row has a bundle's columns, summed over its pairs, and then: what waits; what it has lost since it was
 # formed; the rate that it asks for in the stage at hand, the part of it that is granted, and the part of that which
@@ -19,117 +20,169 @@ from simhub.simulate.backlog.pair_routes import COMPARED, MOVED, SHIFT, Pairs
 AMOUNT, LOST, ASKED, GRANTED, SPILLED, FIRST, FIRST_SPILLED, SLOPE, LOSS, FIELDS = range(
     BUNDLE_TOTALS, BUNDLE_TOTALS + 10
 )
-# Its labels: a number that is the same for pairs that are served alike, its bundle or CUT_OFF, and one of its pairs.
-LANE, BUNDLE, PAIR, LABELS = range(4)
-CUT_OFF, EMPTY, NO_QUEUE = -1, 0, -1
+# Its labels: a number that is the same for pairs that are served alike, its bundle or CUT_OFF, the first of its
+# pairs, how many they are, and the bits of the elements that they watch.
+LANE, BUNDLE, PAIR, SIZE, WATCH, LABELS = range(6)
+CUT_OFF = -1
 ONE = np.uint64(1)  # the inner loops' indices are unsigned, which spares a test on each
 
 _FINDER, _SCATTER = 2**13, 1_234_567.891
 
 
 class Queues(NamedTuple):
-    """Queues count from 1, after a row of zeros for EMPTY. Regrouping writes them from one side to the other."""
+    """Queues count from 1. Regrouping writes them from one side to the other."""
 
     rows: Floats  # [side, queue, field]
     labels: Ints  # [side, queue, label]
-    queue_of: Ints  # [pair]
-    member: Ints  # the pairs that have a queue
+    queued: Flags  # [pair]
+    following: Ints  # [pair]: the next in its queue
+    loose: Ints  # the pairs that are to be given a queue
+    held: Floats  # what each of those holds
+    covered: Ints  # [bundle + 1]: how many of its pairs are in the queues that were carried over
     finder: Ints  # a queue for each hash of its amount and lane. A clash costs only some sharing
-    lost: Floats  # [pair]: what it lost in earlier queues
+    lost: Floats  # [pair]: what it has lost, less what its queue has
 
 
-def empty_queues(pairs: int) -> Queues:
+def empty_queues(pairs: int, bundles: int) -> Queues:
     return Queues(
         np.zeros((2, pairs + 1, FIELDS)),
         np.zeros((2, pairs + 1, LABELS), np.int64),
-        np.full(pairs, NO_QUEUE, np.int32),
-        np.empty(pairs, np.uint32),
+        np.zeros(pairs, np.bool_),
+        np.zeros(pairs, np.uint32),
+        np.empty(pairs + 1, np.uint32),
+        np.empty(pairs + 1),
+        np.zeros(bundles + 1, np.int64),
         np.zeros(_FINDER, np.uint32),
         np.zeros(pairs),
     )
 
 
 @lean_kernel
-def enlist(queue_of: Ints, member: Ints, members: int, pairs: Ints, begin: int, end: int) -> int:
-    """Give an empty queue to those of pairs[begin:end] that have none. Returns how many pairs then have one."""
+def _place(amount: float, lane: int) -> np.uint64:
+    return np.uint64((np.int64(amount * _SCATTER) + lane) & (_FINDER - 1))
+
+
+@lean_kernel
+def carry_over(queues: Queues, side: int, count: int, changed: int, share: Floats) -> tuple[int, int]:
+    """Copy to `side` the queues that the `changed` bits leave alone, and let the others' pairs loose.
+
+    `share` is what each bundle is served of its new flow. Returns how many pairs are loose, and how many queues kept.
+    """
+    before, rows = queues.rows[1 - side], queues.rows[side]
+    marks, labels = queues.labels[1 - side], queues.labels[side]
+    _, _, _, following, loose, held, covered, finder, lost = queues
+    freed, kept = np.uint64(0), np.uint64(0)
+    covered.fill(0)
+    for queue in range(ONE, np.uint64(count) + ONE):
+        amount, lane, bundle = before[queue, AMOUNT], marks[queue, LANE], marks[queue, BUNDLE]
+        done = (amount == 0) & (bundle >= 0) & (share[np.uint64(max(bundle, 0))] == 1)
+        if not (done | (marks[queue, WATCH] & changed != 0)):
+            place = _place(amount, lane)
+            twin = np.uint64(finder[place])
+            if not 0 < twin <= kept or rows[twin, AMOUNT] != amount or labels[twin, LANE] != lane:
+                finder[place] = kept = kept + ONE
+                for field in range(LOST + 1):
+                    rows[kept, field] = before[queue, field]
+                for label in range(LABELS):
+                    labels[kept, label] = marks[queue, label]
+                covered[np.uint64(bundle + 1)] += marks[queue, SIZE]
+                continue
+        pair, loss = np.uint64(marks[queue, PAIR]), before[queue, LOST]
+        for _ in range(marks[queue, SIZE]):
+            loose[freed], held[freed] = pair, amount
+            lost[pair] += loss
+            pair, freed = np.uint64(following[pair]), freed + ONE
+    return int(np.int64(freed)), int(np.int64(kept))
+
+
+@lean_kernel
+def enlist(queued: Flags, loose: Ints, held: Floats, freed: int, pairs: Ints, begin: int, end: int) -> int:
+    """Add those of pairs[begin:end] that have no queue to the loose ones. Returns how many are then loose."""
+    at = np.uint64(freed)
     for index in range(np.uint64(begin), np.uint64(end)):
         pair = pairs[index]
-        if queue_of[pair] == NO_QUEUE:
-            queue_of[pair], member[members] = EMPTY, pair
-            members += 1
-    return members
+        loose[at], held[at] = pair, 0.0
+        at += np.uint64(not queued[pair])
+        queued[pair] = True
+    return int(np.int64(at))
 
 
 @lean_kernel
 def regroup(
     queues: Queues,
     side: int,
-    members: int,
+    freed: int,
+    kept: int,
     pairs: Pairs,
     route: Ints,
     cost: Floats,
+    watched: Keys,
     down: Flags,
+    spoke_down: bool,
     share: Floats,
     rationed: bool,
     overflow: bool,
-) -> tuple[int, int]:
-    """Form a new state's queues on `side`, and release the pairs that need none.
+) -> int:
+    """Put the loose pairs in queues on `side`, and release those that need none. Returns how many queues there are.
 
-    `share` is what each bundle is served of its new flow. Returns how many pairs have a queue, and how many
-    queues there are. Neighbouring pairs often share a queue, so its sums are written only when the queue changes.
+    Neighbouring pairs often share a queue, so its sums are written only when the queue changes.
     """
-    before, rows, labels = queues.rows[1 - side], queues.rows[side], queues.labels[side]
-    queue_of, member, finder, lost = queues.queue_of, queues.member, queues.finder, queues.lost
-    elements, usual = pairs.elements, pairs.usual
-    kept, count, queue = np.uint64(0), np.uint64(0), np.uint64(0)
-    last_amount, last_lane, spoke_down = -1.0, 0, False
-    flow = penalty = transport = rerouted = rerouting = 0.0
-    for spoke in range(np.uint64(pairs.spokes[0]), np.uint64(pairs.spokes[1])):
-        spoke_down |= down[spoke]
-    for index in range(np.uint64(members)):
-        pair = member[index]
-        source, way = np.uint64(queue_of[pair]), route[pair]
-        amount, bundle = before[source, AMOUNT], way >> SHIFT
-        lost[pair] += before[source, LOST]
-        if bundle < 0 or (spoke_down and (down[elements[pair, 0]] or down[elements[pair, 1]])):
+    rows, labels = queues.rows[side], queues.labels[side]
+    _, _, queued, following, loose, held, _, finder, lost = queues
+    elements, usual, bit = pairs.elements, pairs.usual, pairs.bit
+    count, queue, last_amount, last_lane = np.uint64(kept), np.uint64(0), -1.0, 0
+    flow = penalty = transport = rerouted = rerouting = loss = 0.0
+    head, size, watch = 0, 0, 0
+    for index in range(np.uint64(freed)):
+        pair, amount = loose[index], held[index]
+        way, watches = route[pair], watched[pair]
+        lane = bundle = way >> SHIFT
+        if spoke_down and (down[elements[pair, 0]] or down[elements[pair, 1]]):
+            # Its queue takes its route's cost away again, so the hubs still matter to it, but not its other end.
             lane = bundle = CUT_OFF
-        elif amount == 0 and share[np.uint64(bundle)] == 1:
-            queue_of[pair] = NO_QUEUE
-            continue
-        else:
+            watches = (watches & HUB_BITS) | bit[elements[pair, 0 if down[elements[pair, 0]] else 1]]
+        if bundle >= 0:
+            if amount == 0 and share[np.uint64(bundle)] == 1:
+                queued[pair] = False
+                continue
             lane = pairs.chains[pair] if overflow else bundle * rationed
         if amount != last_amount or lane != last_lane:
             rows[queue, FLOW], rows[queue, PENALTY], rows[queue, TRANSPORT] = flow, penalty, transport
             rows[queue, REROUTED], rows[queue, REROUTING] = rerouted, rerouting
-            place = np.uint64((np.int64(amount * _SCATTER) + lane) & (_FINDER - 1))
+            labels[queue, PAIR], labels[queue, SIZE], labels[queue, WATCH] = head, size, watch
+            place = _place(amount, lane)
             queue, last_amount, last_lane = np.uint64(finder[place]), amount, lane
             if not 0 < queue <= count or rows[queue, AMOUNT] != amount or labels[queue, LANE] != lane:
                 finder[place] = queue = count = count + ONE
-                labels[queue, LANE], labels[queue, BUNDLE], labels[queue, PAIR] = lane, bundle, pair
+                labels[queue, LANE], labels[queue, BUNDLE] = lane, bundle
                 rows[queue, AMOUNT], rows[queue, LOST] = amount, 0.0
-                flow = penalty = transport = rerouted = rerouting = 0.0
+                flow = penalty = transport = rerouted = rerouting = loss = 0.0
+                size, watch = 0, 0
             else:
                 flow, penalty, transport = rows[queue, FLOW], rows[queue, PENALTY], rows[queue, TRANSPORT]
-                rerouted, rerouting = rows[queue, REROUTED], rows[queue, REROUTING]
+                rerouted, rerouting, loss = rows[queue, REROUTED], rows[queue, REROUTING], rows[queue, LOST]
+                head, size, watch = labels[queue, PAIR], labels[queue, SIZE], labels[queue, WATCH]
         flow += usual[pair, 0]
         penalty += usual[pair, 1]
         transport += cost[pair]
         rerouted += usual[pair, 0] if way & MOVED else 0.0
         rerouting += cost[pair] - usual[pair, 2] if way & COMPARED else 0.0
-        queue_of[pair], member[kept] = queue, pair
-        kept += ONE
+        lost[pair] -= loss
+        following[pair], head, size, watch = head, np.int64(pair), size + 1, watch | np.int64(watches)
     rows[queue, FLOW], rows[queue, PENALTY], rows[queue, TRANSPORT] = flow, penalty, transport
     rows[queue, REROUTED], rows[queue, REROUTING] = rerouted, rerouting
-    return int(np.int64(kept)), int(np.int64(count))
+    labels[queue, PAIR], labels[queue, SIZE], labels[queue, WATCH] = head, size, watch
+    return int(np.int64(count))
 
 
 @lean_kernel
-def release(queues: Queues, side: int, members: int, pairs: Pairs, horizon: float, lost: Floats) -> None:
+def release(queues: Queues, side: int, count: int, pairs: Pairs, horizon: float, lost: Floats) -> None:
     """Empty every queue. `lost` gets each pair of groups' loss as a share of its usual flow over the horizon."""
-    for index in range(members):
-        pair = queues.member[index]
-        queues.lost[pair] += queues.rows[side, queues.queue_of[pair], LOST]
-        queues.queue_of[pair] = NO_QUEUE
+    for queue in range(1, count + 1):
+        pair = queues.labels[side, queue, PAIR]
+        for _ in range(queues.labels[side, queue, SIZE]):
+            queues.lost[pair] += queues.rows[side, queue, LOST]
+            queues.queued[pair], pair = False, queues.following[pair]
     for pair in range(len(pairs.ends)):
         origin, destination = pairs.ends[pair, 0], pairs.ends[pair, 1]
         lost[origin, destination], queues.lost[pair] = queues.lost[pair] / horizon, 0.0

@@ -37,10 +37,8 @@ class Follower(Protocol):
 
     transport: float  # the cost of a normal day's
 
-    def follow(
-        self, clock: Clock, scale: Floats, changes: Transitions, out: Followed
-    ) -> tuple[int, Floats | None]:
-        """`scale` multiplies each replication's flow. Returns how many pieces there were, and any loads."""
+    def follow(self, clock: Clock, scale: Floats, changes: Transitions, out: Followed) -> tuple[int, Floats]:
+        """`scale` multiplies each replication's flow. Returns how many pieces there were, and the loads."""
 
 
 class Recorded(NamedTuple):
@@ -50,7 +48,7 @@ class Recorded(NamedTuple):
     site_loss: Floats  # [replication, 2·site]
     overloaded_share: Floats  # [replication, hub]
     pieces: Floats  # if they are logged, with each replication under its own number
-    loads: Floats | None  # [replication, LOADS, gauge]: of the new flow
+    loads: Floats  # [replication, LOADS, gauge]: of the new flow
 
 
 class QueueRecorder:

@@ -20,6 +20,7 @@ from simhub.simulate.backlog.queues import (
     GRANTED,
     ONE,
     PAIR,
+    SIZE,
     SPILLED,
     Queues,
 )
@@ -31,7 +32,8 @@ class Service(NamedTuple):
     work: Rationing
     room: Floats  # [hub]: what the first stage leaves
     full: Flags
-    load: Floats  # [hub]: the new flow that is routed to it
+    usual: Floats  # [bundle]: the usual flow of its open pairs
+    load: Floats  # [hub]: how much of that is routed to it
     spilled: Floats  # [stage, column]: the totals of what overflows to backups
     left: Floats  # [group, group]: zeros, but while flow overflows
 
@@ -41,15 +43,18 @@ def empty_service(layout: Layout) -> Service:
     work = empty_rationing(hubs)
     work.share.fill(1.0)
     flags, left = np.zeros(hubs, np.bool_), np.zeros_like(layout.flow)
-    return Service(work, np.zeros(hubs), flags, np.zeros(hubs), np.zeros((2, TOTALS)), left)
+    room, load = np.zeros((2, hubs))
+    return Service(work, room, flags, np.zeros(hubs * hubs), load, np.zeros((2, TOTALS)), left)
 
 
 @lean_kernel
-def new_demand(pairs: Pairs, bundles: Floats, route: Ints, down: Flags, demand: Floats) -> None:
+def new_demand(
+    pairs: Pairs, bundles: Floats, route: Ints, down: Flags, spoke_down: bool, demand: Floats
+) -> None:
     """Each bundle's usual flow, less that of the spokes which are down though they were routed as working."""
     for bundle in range(len(demand)):
         demand[bundle] = bundles[bundle, FLOW]
-    for spoke in range(pairs.spokes[0], pairs.spokes[1]):
+    for spoke in range(pairs.spokes[0], pairs.spokes[1] * spoke_down):
         for index in range(pairs.start[spoke], pairs.start[spoke + 1] if down[spoke] else 0):
             pair = pairs.pair[index]
             bundle, origin = route[pair] >> SHIFT, pairs.elements[pair, 0]
@@ -60,12 +65,11 @@ def new_demand(pairs: Pairs, bundles: Floats, route: Ints, down: Flags, demand: 
 
 
 @lean_kernel
-def scale_demand(
-    path: Ints, steps: Ints, first_loaded: int, last_loaded: int, factor: float, demand: Floats, load: Floats
+def load_hubs(
+    path: Ints, steps: Ints, first_loaded: int, last_loaded: int, demand: Floats, load: Floats
 ) -> None:
     load.fill(0.0)
     for bundle in range(np.uint64(len(demand))):
-        demand[bundle] *= factor
         for step in range(first_loaded, min(steps[bundle], last_loaded)):
             load[np.uint64(path[bundle, np.uint64(step)])] += demand[bundle]
 
@@ -125,16 +129,17 @@ def spill(
     ends: Ints,
     queues: Queues,
     side: int,
-    members: int,
     count: int,
     service: Service,
     stage: int,
 ) -> None:
     """Offer what the queues were not granted to their backups."""
     rows, left = queues.rows[side], service.left
-    for pair in queues.member[:members]:
-        queue = queues.queue_of[pair]
-        left[ends[pair, 0], ends[pair, 1]] = rows[queue, ASKED] - rows[queue, GRANTED]
+    for queue in range(1, count + 1):
+        pair = queues.labels[side, queue, PAIR]
+        for _ in range(queues.labels[side, queue, SIZE]):
+            left[ends[pair, 0], ends[pair, 1]] = rows[queue, ASKED] - rows[queue, GRANTED]
+            pair = queues.following[pair]
     pass_on(layout, routes, slot, down, service.work, service.spilled[stage], left, None)
     for queue in range(1, count + 1):
         pair = queues.labels[side, queue, PAIR]

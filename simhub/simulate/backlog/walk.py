@@ -8,8 +8,9 @@ from simhub.base.arrays import Flags, Floats, Ints, Keys
 from simhub.base.jit import lean_kernel
 from simhub.core.routing.attach import add_site_loss
 from simhub.core.routing.layout import ROUNDING, Layout
-from simhub.core.routing.ration import fill
+from simhub.core.routing.ration import fill_bundles
 from simhub.core.routing.router import Router
+from simhub.core.routing.share_out import may_overflow
 from simhub.disrupt.processes import UNHARMED
 from simhub.simulate.backlog.clock import Clock
 from simhub.simulate.backlog.fluid import (
@@ -25,20 +26,27 @@ from simhub.simulate.backlog.fluid import (
     measure,
     pace,
 )
-from simhub.simulate.backlog.pair_routes import PairRoutes, Pairs, empty_pair_routes, pairs_of, route_pairs
-from simhub.simulate.backlog.queues import Queues, empty_queues, enlist, regroup, release
+from simhub.simulate.backlog.pair_routes import (
+    HUB_BITS,
+    PairRoutes,
+    Pairs,
+    empty_pair_routes,
+    pairs_of,
+    route_pairs,
+)
+from simhub.simulate.backlog.queues import Queues, carry_over, empty_queues, enlist, regroup, release
 from simhub.simulate.backlog.service import (
     Service,
     ask_to_catch_up,
     empty_service,
     grant,
+    load_hubs,
     new_demand,
-    scale_demand,
     serve_new_flow,
     spill,
 )
-from simhub.simulate.pricing import CauseIndex
-from simhub.simulate.state_cache import find_bucket
+from simhub.simulate.pricing import LOADS, MEAN_LOAD, PEAK_LOAD, CauseIndex, finish_loads, hold, regular_loads
+from simhub.simulate.state_cache import book_load, find_bucket
 from simhub.simulate.timeline import Transitions
 
 
@@ -55,6 +63,7 @@ class Walk(NamedTuple):
     state: Keys  # that as bits
     capacity: Floats  # [hub]
     piece: Floats
+    regular_load: Floats  # [hub]
     catch_up: float
     # That of a normal day. The rows hold departures from it, so that they are exact where nothing goes wrong.
     transport: float
@@ -66,11 +75,14 @@ class GroupQueues:
     def __init__(self, router: Router, cause_index: CauseIndex, catch_up: float) -> None:
         self._layout, self._cause_index = router.layout, cause_index
         self.transport = router.price(rationed=False)["transport_cost"]
-        pairs = pairs_of(router.layout, cause_index.rationed)
+        closing = np.isin(cause_index.element, router.spoke_elements).any()
+        pairs = pairs_of(router.layout, router.elements, cause_index.rationed or bool(closing))
+        # numba compiles no branch that a None rules out.
+        self._limits = (True, may_overflow(router.layout)) if cause_index.rationed else (None, None)
         self._walk = Walk(
             pairs,
             empty_pair_routes(router.layout, pairs, router.elements),
-            empty_queues(len(pairs.ends)),
+            empty_queues(len(pairs.ends), len(router.hubs) ** 2),
             empty_service(router.layout),
             np.empty(len(cause_index.element)),
             np.empty(router.elements, np.bool_),
@@ -78,29 +90,39 @@ class GroupQueues:
             np.empty((router.elements + 63) // 64, np.uint64),
             np.empty(len(router.hubs)),
             np.zeros(PIECE),
+            regular_loads(router),
             catch_up,
             self.transport,
         )
 
-    def follow(self, clock: Clock, scale: Floats, changes: Transitions, out: Followed) -> tuple[int, None]:
-        return follow(self._layout, self._cause_index, clock, scale, changes, self._walk, out), None
+    def follow(self, clock: Clock, scale: Floats, changes: Transitions, out: Followed) -> tuple[int, Floats]:
+        loads, horizon = np.zeros((len(scale), LOADS, len(self._walk.capacity))), clock.time[-1]
+        given = self._layout, self._cause_index, *self._limits
+        pieces = follow(*given, clock, scale, changes, self._walk, out, loads)
+        factor = scale * (np.diff(np.maximum(clock.time, 0.0)) @ clock.factor / horizon)
+        return pieces, finish_loads(loads, factor[:, None] * self._walk.regular_load, horizon)
 
 
 @lean_kernel
 def follow(
     layout: Layout,
     cause_index: CauseIndex,
+    limited: bool | None,
+    overflowing: bool | None,
     clock: Clock,
     scale: Floats,
     changes: Transitions,
     walk: Walk,
     out: Followed,
+    loads: Floats,
 ) -> int:
     """`scale` multiplies each replication's flow. Returns how many pieces there were from time 0 on."""
-    pairs, kept, queues, service, value, down, routed_down, state, capacity, piece, catch_up, transport = walk
+    pairs, kept, queues, service, value, down, routed_down, state, capacity, piece = walk[:10]
+    regular_load, catch_up, transport = walk[10:]
+    element_of, rival_start, rival, full_capacity, rationed = cause_index
     start, time, changed, new_value = changes
-    routes, work, rationed = kept.routes, service.work, cause_index.rationed
-    overflow, loaded = rationed and layout.overflow, (layout.first_loaded, layout.last_loaded)
+    routes, work, overflow = kept.routes, service.work, overflowing is not None
+    first_loaded, last_loaded, hubs = layout.first_loaded, layout.last_loaded, len(capacity)
     horizon, tolerance, pieces = clock.time[-1], clock.tolerance, 0
 
     for replication in range(len(out.rows)):
@@ -109,25 +131,27 @@ def follow(
         routed_down.fill(False)
         for word in range(len(state)):
             state[word] = 0
-        for hub in range(len(capacity)):
-            capacity[hub] = cause_index.capacity[hub]
+        for hub in range(hubs):
+            capacity[hub] = full_capacity[hub]
         change, end, row = start[replication], start[replication + 1], out.rows[replication]
-        now, stretch, factor, slot, side, members, count = clock.time[0], 0, -1.0, -1, 0, 0, 0
+        mean_load, peak_load = loads[replication, MEAN_LOAD], loads[replication, PEAK_LOAD]
+        now, stretch, factor, slot, side, count, shut = clock.time[0], 0, -1.0, -1, 0, 0, 0
         emptied = False
 
         while now < horizon:
-            struck = slot < 0
+            struck, flips = slot < 0, np.uint64(0)
             while change < end and time[change] <= now:
-                value[changed[change]], element = new_value[change], cause_index.element[changed[change]]
-                least = UNHARMED
-                for rival in range(cause_index.rival_start[element], cause_index.rival_start[element + 1]):
-                    least = min(least, value[cause_index.rival[rival]])
-                down[element] = least < 0
-                if element < len(capacity):
-                    capacity[element] = max(0.0, min(least, cause_index.capacity[element]))
-                if routed_down[element] != down[element] and not pairs.spokes[0] <= element < pairs.spokes[1]:
-                    routed_down[element] = down[element]
-                    state[element // 64] ^= np.uint64(1) << np.uint64(element % 64)
+                element = element_of[changed[change]]
+                least = hold(element_of, rival_start, rival, value, changed[change], new_value[change])
+                if element < hubs:
+                    capacity[element] = max(0.0, min(least, full_capacity[element]))
+                if down[element] != (least < 0):
+                    down[element], flips = least < 0, flips | pairs.bit[element]
+                    if pairs.spokes[0] <= element < pairs.spokes[1]:
+                        shut += 1 if least < 0 else -1
+                    else:
+                        routed_down[element] = down[element]
+                        state[element // 64] ^= np.uint64(1) << np.uint64(element % 64)
                 change, struck = change + 1, True
             stretch += clock.time[stretch + 1] <= now
             until = min(time[change] if change < end else np.inf, clock.time[stretch + 1])
@@ -140,48 +164,44 @@ def follow(
                 slot = kept.bucket[find_bucket(kept.bucket, kept.state, state)]
                 if slot < 0:
                     slot = route_pairs(layout, pairs, kept, routed_down, state)
+            path, steps, route = routes.path[slot], routes.steps[slot], kept.route[slot]
+            if struck:
+                if shut or rationed:
+                    new_demand(pairs, routes.bundle[slot], route, down, shut > 0, service.usual)
+                if shut:
+                    load_hubs(path, steps, first_loaded, last_loaded, service.usual, service.load)
+                for hub in range(0 if shut else hubs):
+                    service.load[hub] = routes.load[slot, hub]
             if struck or (stepped and rationed):
-                route, cost = kept.route[slot], kept.cost[slot]
-                if rationed:
-                    new_demand(pairs, routes.bundle[slot], route, down, work.demand)
-                    path, steps = routes.path[slot], routes.steps[slot]
-                    scale_demand(path, steps, loaded[0], loaded[1], factor, work.demand, service.load)
-                    for hub in range(len(capacity)):
+                if limited is not None:
+                    for bundle in range(np.uint64(len(work.demand))):
+                        work.demand[bundle] = factor * service.usual[bundle]
+                    for hub in range(hubs):
                         work.room[hub], work.full[hub] = capacity[hub], False
-                    fill(path, steps, loaded[0], loaded[1], work)
+                    fill_bundles(path, steps, first_loaded, last_loaded, work)
+                side, share = 1 - side, work.share
+                freed, count = carry_over(queues, side, count, np.int64(flips), share)
                 first, ordered = kept.first[slot], kept.ordered[slot]
-                members = _enlist_short(queues, members, pairs, first, ordered, down, work.share, rationed)
-                side = 1 - side
-                members, count = regroup(
-                    queues, side, members, pairs, route, cost, down, work.share, rationed, overflow
-                )
+                freed = _enlist_short(queues, freed, pairs, first, ordered, down, flips, share, rationed)
+                given = route, kept.cost[slot], kept.watch[slot], down, shut > 0, share, rationed, overflow
+                count = regroup(queues, side, freed, count, pairs, *given)
             rows, labels = queues.rows[side], queues.labels[side]
             for stage in range(0 if struck or stepped else 1 if emptied else 2, 2):
                 short = False
                 if stage == 0:
                     short = serve_new_flow(rows, labels, count, factor, work.share)
-                elif ask_to_catch_up(rows, labels, count, factor, catch_up, rationed, work.demand):
-                    for hub in range(len(capacity)):
-                        work.room[hub], work.full[hub] = service.room[hub], service.full[hub]
-                    fill(routes.path[slot], routes.steps[slot], loaded[0], loaded[1], work)
-                    short = grant(rows, labels, count, work.share)
-                if overflow:
+                else:
+                    asking = ask_to_catch_up(rows, labels, count, factor, catch_up, rationed, work.demand)
+                    if limited is not None and asking:
+                        for hub in range(hubs):
+                            work.room[hub], work.full[hub] = service.room[hub], service.full[hub]
+                        fill_bundles(path, steps, first_loaded, last_loaded, work)
+                        short = grant(rows, labels, count, work.share)
+                if overflowing is not None:
                     service.spilled[stage].fill(0.0)
                     if short:
-                        spill(
-                            layout,
-                            routes,
-                            slot,
-                            down,
-                            pairs.ends,
-                            queues,
-                            side,
-                            members,
-                            count,
-                            service,
-                            stage,
-                        )
-                for hub in range(len(capacity) * (rationed and stage == 0)):
+                        spill(layout, routes, slot, down, pairs.ends, queues, side, count, service, stage)
+                for hub in range(hubs * (rationed and stage == 0)):
                     service.room[hub], service.full[hub] = work.room[hub], work.full[hub]
 
             span = pace(rows, count, factor, ceiling, rising, tolerance)
@@ -197,13 +217,15 @@ def follow(
             piece[AFTER], emptied = advance(rows, count, span, ceiling + rising * span, tolerance)
             if now >= 0:
                 book_piece(piece, until, transport, tolerance, row, out.pieces, pieces)
-                for hub in range(len(capacity) * rationed):
-                    over = service.load[hub] > capacity[hub] * (1 + ROUNDING)
+                if span > tolerance:
+                    book_load(service.load, regular_load, factor, span, mean_load, peak_load)
+                for hub in range(hubs * rationed):
+                    over = factor * service.load[hub] > capacity[hub] * (1 + ROUNDING)
                     out.overloaded[replication, hub] += span * over
                 pieces += 1
             now = until
 
-        release(queues, side, members, pairs, horizon, service.left)
+        release(queues, side, count, pairs, horizon, service.left)
         add_site_loss(layout, service.left, out.site_loss[replication])
         service.left.fill(0.0)
     return pieces
@@ -212,23 +234,22 @@ def follow(
 @lean_kernel
 def _enlist_short(
     queues: Queues,
-    members: int,
+    freed: int,
     pairs: Pairs,
     first: Ints,
     ordered: Ints,
     down: Flags,
+    flips: np.uint64,
     share: Floats,
     rationed: bool,
 ) -> int:
     """Enlist the pairs whose new flow is not all served: for want of a route, of a spoke, or of capacity."""
-    queue_of, member = queues.queue_of, queues.member
-    members = enlist(queue_of, member, members, ordered, 0, first[1])
-    for spoke in range(pairs.spokes[0], pairs.spokes[1]):
-        if down[spoke]:
-            members = enlist(
-                queue_of, member, members, pairs.pair, pairs.start[spoke], pairs.start[spoke + 1]
-            )
+    queued, loose, held = queues.queued, queues.loose, queues.held
+    freed = enlist(queued, loose, held, freed, ordered, 0, first[1])
+    for spoke in range(pairs.spokes[0], pairs.spokes[1] * (flips > HUB_BITS)):
+        if down[spoke] and flips & pairs.bit[spoke]:
+            freed = enlist(queued, loose, held, freed, pairs.pair, pairs.start[spoke], pairs.start[spoke + 1])
     for bundle in range(len(share) * rationed):
-        if share[bundle] < 1:
-            members = enlist(queue_of, member, members, ordered, first[bundle + 1], first[bundle + 2])
-    return members
+        if share[bundle] < 1 and queues.covered[bundle + 1] < first[bundle + 2] - first[bundle + 1]:
+            freed = enlist(queued, loose, held, freed, ordered, first[bundle + 1], first[bundle + 2])
+    return freed
