@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
+from uuid import uuid4
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -22,7 +23,7 @@ from simhub.campaign.designing import CaseDesigns, design_cases, name_cases, stu
 from simhub.campaign.executors import Executor, OnDemand, ThisProcess, core_count, processes, usable_workers
 from simhub.campaign.refitting import CaseEventCosts, judge_cases
 from simhub.campaign.resuming import Manifest
-from simhub.campaign.shards import Cuts, Shard, simulate_shard
+from simhub.campaign.shards import Cuts, Shard, forget_simulators, simulate_shard
 from simhub.campaign.workload import Workload, announce
 from simhub.core.design.design import Design
 from simhub.stats.precision import Precision
@@ -59,7 +60,7 @@ class CaseRun:
         wanted = self.plan.precision
         self._precision = None if wanted is None else Precision(wanted, case.world, designs)
         self.count = 0  # the replications that are stored, without a gap
-        self.precise = False
+        self.precise, self._batch = False, uuid4().hex
         self._pass_stored()
 
     @property
@@ -78,7 +79,7 @@ class CaseRun:
             if self.precise:
                 return
             if not self._is_stored(part):
-                yield _shard(self.case, self._designs, part)
+                yield replace(_shard(self.case, self._designs, part), batch=self._batch)
 
     def accept(self, shard: Shard, files: Mapping[str, bytes]) -> int:
         """Store the shard, unless workers ran ahead of the stop. Returns by how much `left` fell."""
@@ -156,6 +157,7 @@ def run_cases(
             reporter.note(f"Removed {REPORT}, which would no longer match the results.")
         is_long = announce(loads, [run.plan.replications - run.left for run in runs], folder, reporter)
         count = workers or (core_count() if is_long else 1)
+        stack.callback(forget_simulators)
         _simulate(runs, remote or stack.enter_context(_local_executor(runs, count)), reporter)
         _finish(folder, manifest, runs, reporter)
         return RunFolder(folder)
@@ -262,7 +264,7 @@ def _local_executor(runs: Sequence[CaseRun], workers: int) -> AbstractContextMan
     if len(first) < 2:
         return nullcontext(ThisProcess())
     # One replication here compiles the kernels once, and the workers load them from disk.
-    simulate_shard(replace(first[0], replications=range(1)))
+    simulate_shard(replace(first[0], replications=range(1), batch=None))
     return processes(len(first))
 
 

@@ -67,7 +67,6 @@ def encode(table: str, case: int, parts: Sequence[tuple[str, Mapping[str, Any]]]
     for design, columns in parts:
         size = len(next(iter(columns.values())))
         arrays = [pa.array(np.full(size, case)), pa.repeat(design, size)]
-        columns = {name: np.full(size, np.nan) for name in schema.names if "_load" in name} | dict(columns)
         # Another design's process may have recorded what this one's never did.
         own = dict.fromkeys(given, np.zeros(size)) | dict(columns)
         arrays += [pa.array(own[field.name], field.type, from_pandas=True) for field in list(schema)[2:]]
