@@ -9,7 +9,7 @@ import numpy as np
 
 import simhub
 from analysis.common import cpu_clock, print_table
-from simhub.optimize.chain.models.whole_states import expected_cost_model
+from simhub.optimize.chain.family import expected_cost_model
 from simhub.optimize.solve import solve
 from simhub.simulate.scenario_simulator import simulator_for
 from simhub.study.study import cases_of

@@ -79,20 +79,24 @@ def run(
     workers: int | None = None,
     scheduler: str | None = None,
     report: bool = True,
+    allow_code: bool = False,
 ) -> Run:
     """Design and simulate the study into the folder `out`. Called again, it resumes.
 
     `study` is a `Study` or the path of a study file. A `Run`, or its folder, is simulated again with its stored
     designs. `workers` is the number of processes; by default a long job takes every core. `scheduler` is the address
-    of a Dask scheduler to simulate on. `report` says whether to write report.html.
+    of a Dask scheduler to simulate on. `report` says whether to write report.html. `allow_code` lets a study file or
+    a stored run call Python code.
     """
+    require(allow_code, bool, "True or False", "allow_code")
     require(scheduler, str | None, "an address such as tcp://HOST:PORT", "scheduler")
     if isinstance(study, str | os.PathLike) and os.path.isdir(study):
         study = Run(study)
     if isinstance(study, Run):
-        finished = Run(run_again(study, as_path(out, "out"), Reporter(), workers, scheduler).path)
+        stored = run_again(study, as_path(out, "out"), Reporter(), workers, scheduler, None, allow_code)
     else:
-        finished = Run(run_study(as_study(study), as_path(out, "out"), Reporter(), workers, scheduler).path)
+        stored = run_study(as_study(study, allow_code), as_path(out, "out"), Reporter(), workers, scheduler)
+    finished = Run(stored.path)
     if report:
         _try_report(finished)
     return finished

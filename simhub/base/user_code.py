@@ -1,23 +1,27 @@
 """A function of the user's own: found when it is allowed, sent to workers by value, and explained when it fails."""
 
 import inspect
+import io
 import linecache
+import marshal
 import pickle
 import sys
 import tempfile
 import traceback
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import import_module, invalidate_caches
 from importlib.util import decode_source
 from pathlib import Path, PurePath
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 from simhub.base.errors import CodeError, InputError, suggest
 from simhub.base.fingerprint import Fingerprint, is_own
 
-ALLOW = "If you trust that code, add --allow-code. From Python, give Study.load or replay allow_code=True."
+ALLOW = (
+    "If you trust that code, add --allow-code. From Python, give Study.load, run or replay allow_code=True."
+)
 
 
 def call_text(call: object) -> str:
@@ -128,22 +132,13 @@ class Code:
         """A worker has none of the user's files, so it is sent the function, with the source for tracebacks."""
         if self._function is None and (self._sent or not self._allowed):
             return vars(self)
-        import cloudpickle
-
         found = Fingerprint(self.function)
-        modules = [sys.modules[name] for name in found.modules - {"__main__"} if name in sys.modules]
-        modules = [one for one in modules if one.__name__ not in cloudpickle.list_registry_pickle_by_value()]
         sources = {file: linecache.getlines(file) for file in found.files}
         try:
-            for module in modules:
-                cloudpickle.register_pickle_by_value(module)
-            sent = cloudpickle.dumps((self.function, sources))
+            sent = _by_value((self.function, sources), found.modules)
         except Exception as error:
             fix = "Make that object inside the function, or use one worker."
             raise InputError(f"{self.text} cannot be sent to a worker: {error}", self.place, fix) from None
-        finally:
-            for module in modules:
-                cloudpickle.unregister_pickle_by_value(module)
         return vars(self) | {"_function": None, "_sent": sent, "_source": b""}
 
     def _load(self) -> Callable[..., Any]:
@@ -180,6 +175,27 @@ class Code:
         with _beside(path.parent, module, self._files):
             exec(compile(self._source, str(path), "exec", dont_inherit=True), vars(module))
         return module
+
+
+def _by_value(content: object, modules: set[str]) -> bytes:
+    """A pickle that needs none of these `modules` to be importable."""
+    import cloudpickle
+
+    class Pickler(cloudpickle.CloudPickler):
+        """Keeps the file's name in compiled code, which cloudpickle's own way loses."""
+
+        def reducer_override(self, part: object) -> Any:
+            if isinstance(part, CodeType):
+                return marshal.loads, (marshal.dumps(part),)
+            return super().reducer_override(part)
+
+    names = modules - {"__main__"} - cloudpickle.list_registry_pickle_by_value()
+    with ExitStack() as stack:
+        for module in filter(None, map(sys.modules.get, names)):
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        Pickler(file := io.BytesIO()).dump(content)
+    return file.getvalue()
 
 
 def _keep_source(file: str, lines: list[str]) -> None:

@@ -21,7 +21,7 @@ from simhub.optimize.common.family import ScenarioModel, Shared, SolveResult
 from simhub.store.manifest import design_digest
 from simhub.store.worlds import json_text, world_record
 from simhub.study.design_file import design_text, parse_design
-from simhub.study.schema.designs import ModelSettings
+from simhub.study.schema.designs import ModelSettings, OwnModelSettings
 from simhub.study.schema.rules import RuleSettings
 
 DESIGN_STORE = ".simhub-solved"
@@ -54,6 +54,8 @@ def search_key(*inputs: Any) -> str:
 
 
 def settings_record(settings: ModelSettings) -> list[Any]:
+    if isinstance(settings, OwnModelSettings):
+        return [settings.model_dump(), settings.code.digest, settings.replications]
     start = settings.start_design if isinstance(settings, RuleSettings) else None
     return [settings.model_dump(), start and design_text(replace(start, solve=None))]
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from simhub.base.reporter import Reporter
 from simhub.base.text import listing
 from simhub.campaign.resuming import MAY_CHANGE, is_upgraded
 from simhub.campaign.runner import RAN_OUT, run_cases
+from simhub.store.code import StoredCode
 from simhub.store.folder import RunFolder, case_record, event_costs_of, world_of
 from simhub.store.manifest import EARLIER_BUILDS, versions, world_digest
 from simhub.study.case import Case
@@ -28,6 +30,7 @@ def run_again(
     workers: int | None = None,
     scheduler: str | None = None,
     changes: Mapping[str, Any] | None = None,
+    allow_code: bool = False,
 ) -> RunFolder:
     """Into the run's own folder, this resumes it. `changes` maps dotted keys to values, as `--set` does."""
     manifest = copy.deepcopy(stored.manifest)
@@ -35,6 +38,9 @@ def run_again(
     manifest["warnings"] = [text for text in manifest["warnings"] if not text.startswith(RAN_OUT)]
     _change(manifest["study"], changes or {})
     cases = [_case(stored, manifest["study"], number) for number in range(len(manifest["cases"]))]
+    code = StoredCode(manifest, str(stored.path), allow_code)
+    cases = [replace(case, world=code.restored(case.world)) for case in cases]
+    manifest |= code.record()
     for case, record in zip(cases, manifest["cases"], strict=True):
         record |= {"replications": case.settings.simulation.replications}
         record |= {"world_digest": world_digest(case.world)}

@@ -164,6 +164,9 @@ def _study_changes(old: Manifest, new: Manifest, stated: Collection[str]) -> Ite
     for name, digest in old["inputs"].items():
         if new["inputs"].get(name, digest) != digest:
             yield f"the file {name} has changed"
+    for name, kept in old.get("code", {}).items():
+        if new.get("code", {}).get(name, kept)["digest"] != kept["digest"]:
+            yield f"the code of {name} has changed"
 
 
 def _case_changes(old: Manifest, new: Manifest) -> Iterator[str]:

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simhub.base.errors import CodeError
 from simhub.base.moments import Moments
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
 from simhub.simulate.scenario_simulator import simulator_for
 from simhub.simulate.simulator import DesignSimulator
 from simhub.simulate.state_cache import CACHE_BYTES
-from simhub.store.tables import LANE_KEYS, encode
+from simhub.store.tables import LANE_KEYS, SCHEMAS, encode
 
 # Where a run may stop early, its shards start this small and grow, so that it overshoots by a fifth at most.
 FIRST_CHECK = 100
@@ -56,10 +57,16 @@ class Cuts(NamedTuple):
 
 def simulate_shard(shard: Shard) -> dict[str, bytes]:
     """The shard's Parquet file for each table, with `replications` last. It touches no disk."""
-    parts: dict[str, list[Any]] = {"events": [], "sites": [], "hubs": [], "lanes": [], "replications": []}
+    parts: dict[str, list[Any]] = {table: [] for table in SCHEMAS}
     for name, design in shard.designs.items():
         simulator = _simulator(shard, name)
-        outcome = simulator.run(shard.replications, shard.log_below)
+        try:
+            outcome = simulator.run(shard.replications, shard.log_below)
+        except CodeError as error:
+            where = f"case {shard.case}, design {name!r}, {error.place}"
+            raise CodeError(error.cause, where, error.fix) from error.__cause__
+        if outcome.process_changes is not None:
+            parts["process_changes"].append((name, outcome.process_changes))
         parts["replications"].append((name, outcome.replications))
         parts["sites"].append(
             (name, _moment_columns({"site": shard.world.instance.network.sites}, outcome.sites))
@@ -71,7 +78,7 @@ def simulate_shard(shard: Shard) -> dict[str, bytes]:
         if outcome.events is not None:
             parts["events"].append((name, outcome.events))
     # An empty first file keeps the table's types for those who query the folder.
-    always = set(parts) - {"lanes"} if shard.replications.start == 0 else ()
+    always = set(parts) - {"lanes", "process_changes"} if shard.replications.start == 0 else ()
     return {
         table: encode(table, shard.case, rows) for table, rows in parts.items() if rows or table in always
     }

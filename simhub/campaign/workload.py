@@ -110,6 +110,7 @@ def _poisson(mean: float, count: int) -> float:
 # Rough costs. They size the shards and choose what to say; no result depends on them.
 EVENT_SECONDS = {"simpy": 1.5e-6, "compiled": 5e-8, "snapshot": 5e-8}
 FRESH_SECONDS = 1e-3
+PROCESS_SECONDS = 1e-3  # for each hub, in one replication of a user's process
 SETUP_SECONDS = 1e-7  # for each pair of sites, whenever a simulator is built
 ROW_BYTES, EVENT_BYTES = 70, 40  # on disk
 HELD_BYTES, LOGGED_BYTES = {"simpy": 150, "compiled": 80, "snapshot": 80}, 350  # an event in memory
@@ -125,7 +126,7 @@ class Workload:
 
     case: Case
     events: float  # in one replication of all the designs
-    routing: float  # the seconds that routing adds to one
+    routing: float  # the seconds that routing and users' processes add to one
 
     @classmethod
     def of(cls, case: Case, designs: Mapping[str, Design]) -> "Workload":
@@ -140,7 +141,11 @@ class Workload:
             case.places("simulation", "horizon"),
             "Take more and shorter replications" + logged * ", or set simulation.log_replications = 0" + ".",
         )
-        return cls(case, sum(events), sum(routing_seconds(case.world, design) for design in designs.values()))
+        own = (
+            PROCESS_SECONDS * len(case.world.processes) * sum(len(one.hubs) or 1 for one in designs.values())
+        )
+        routing = sum(routing_seconds(case.world, design) for design in designs.values())
+        return cls(case, sum(events), routing + own)
 
     @property
     def seconds(self) -> float:

@@ -29,16 +29,27 @@ Severity = Annotated[
     float,
     typer.Option("--severity", metavar="S", help="The share of each that is closed, above 0 and at most 1."),
 ]
+AllowCode = Annotated[
+    bool, typer.Option("--allow-code", help="Run the Python code that the study calls. Only if you trust it.")
+]
 
 
-def load_study(path: Path, assignments: list[str] | None) -> "Study":
-    """The study with all its files read, so that its faults show before the slow imports."""
+def load_study(
+    path: Path, assignments: list[str] | None, allow_code: bool = False, only_read: bool = False
+) -> "Study":
+    """The study with all its files read, so that its faults show before the slow imports.
+
+    If it is `only_read`, a call is not refused until its code is needed.
+    """
+    from simhub.study.calls import load_calls
     from simhub.study.keys import parse_assignments
-    from simhub.study.study import Study, cases_of
+    from simhub.study.study import cases_of, read_study
 
-    study = Study.load(path, parse_assignments(assignments or []))
+    study = read_study(path, parse_assignments(assignments or []), allow_code, only_read)
     with CLOCK.stage("Reading the study's files"):
-        cases_of(study)
+        cases = cases_of(study)
+        if allow_code:
+            load_calls(cases)
     return study
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from simhub.base.text import count_of
+from simhub.core.metrics import recorded_among
 from simhub.core.units import Units
 from simhub.core.world.calendar import date_text, day_number
 from simhub.core.world.world import World
@@ -46,6 +47,11 @@ _EVENTS = {
     "partial_reopening": ("Reopened{cause}: {site}.",) * 2,
     "closure": ("Closed{cause}: {site}.",) * 2,
     "reopening": ("Reopened{cause}: {site}.",) * 2,
+    "process": (
+        "The process '{detail}' strikes {site}{capacity}.",
+        "The process '{detail}' holds {site}{capacity}.",
+    ),
+    "process_end": ("The process '{detail}' releases {site}.",) * 2,
 }
 # These name all the sites that they reach at one moment in one sentence.
 _SHARED = ("shock", "shock_end", "closure", "reopening", "outage", "outage_end")
@@ -192,6 +198,10 @@ def _summary(replay: Replay) -> Iterator[str]:
             f"At the worst moment {worst} {'went' if world.profile else 'was'} unserved. "
             f"The longest spell with any loss lasted {_length(row['longest_unserved_spell'], units)}."
         )
+    if world.processes:
+        paid = units.money_text(row["process_cost"] * world.horizon)
+        recorded = "".join(f" {name}: {row[name]:,.6g}." for name in recorded_among(row))
+        yield f"The processes paid {paid} in all.{recorded}"
     if row.get("peak_backlog"):
         yield (
             f"The backlog peaked at {units.flow_text(row['peak_backlog'])}, and its longest spell lasted "

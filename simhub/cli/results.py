@@ -8,6 +8,7 @@ from simhub.cli.sweep_table import cell, show_sweep
 from simhub.cli.terminal import say, say_table, say_warning
 from simhub.core.design.changes import changes_of
 from simhub.core.design.design import Design
+from simhub.core.metrics import metric_named, recorded_among
 from simhub.core.regrets import Regrets, regrets_of
 from simhub.core.world.world import World
 from simhub.jobs.improve.record import Improvements, method_sentences, saving_sentence
@@ -151,6 +152,9 @@ def _show_comparison(comparison: Comparison) -> None:
     if (names[0], "backlog") in comparison.estimates:
         say()
         _show_waiting(comparison)
+    if (names[0], "process_cost") in comparison.estimates:
+        say()
+        _show_recorded(comparison)
     say()
     say(world.describe_replications(comparison.replications))
     say(f"± gives a 95% interval; a mean without is exact. {world.describe_tail()}")
@@ -181,6 +185,14 @@ def _show_waiting(comparison: Comparison) -> None:
     }
     rows = ([name, *(column(name) for column in columns.values())] for name in comparison.designs)
     say_table(("Waiting", *columns), rows)
+
+
+def _show_recorded(comparison: Comparison) -> None:
+    """A row for each column, as there may be many."""
+    found, names = comparison.estimates, list(comparison.designs)
+    metrics = ["process_cost", *recorded_among(metric for _, metric in found)]
+    rows = ([metric_named(one).label, *(found[name, one].text() for name in names)] for one in metrics)
+    say_table(("From processes", *names), rows)
 
 
 def show_improvements(changes: Improvements, world: World) -> None:

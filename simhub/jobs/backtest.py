@@ -13,9 +13,8 @@ from simhub.base.reporter import Reporter
 from simhub.base.text import count_of, listing
 from simhub.campaign.designing import design_cases, design_warnings
 from simhub.core.design.design import Design
-from simhub.core.metrics import metrics_among
 from simhub.core.world.calendar import date_text, day_number, years_after
-from simhub.core.world.world import History, World
+from simhub.core.world.world import History, World, metrics_of
 from simhub.simulate.scenario_simulator import simulator_for
 from simhub.stats.zero_variance import constant_metrics
 from simhub.study.calendar_input import calendar_warnings
@@ -183,7 +182,7 @@ def _years(split: float, last: float) -> Iterator[Year]:
 
 def _simulated(world: World, design: Design, engine: str, replications: int) -> dict[str, Floats]:
     columns = simulator_for(world, design, engine).run(range(replications)).replications
-    return {metric: columns[metric] for metric in metrics_among(columns)}
+    return {metric: columns[metric] for metric in metrics_of(world)}
 
 
 def _warnings(case: Case, mixed: bool) -> Iterator[str]:

@@ -12,6 +12,7 @@ from simhub.optimize.chain.family import CHAIN_MODELS
 from simhub.optimize.common.budget import Budget
 from simhub.optimize.common.family import Family, ScenarioModel, SolveResult, Statement
 from simhub.optimize.common.highs import require_solver
+from simhub.optimize.custom import OWN_MODEL
 from simhub.optimize.facility.model import FACILITY_NETWORK
 from simhub.optimize.multilevel.model import MULTILEVEL
 from simhub.optimize.regret_search import scenario_budget, solve_robust
@@ -25,6 +26,7 @@ FAMILIES: dict[str, Family] = {
     "multilevel": MULTILEVEL,
     "facility-network": FACILITY_NETWORK,
     "risk-regret": RISK_REGRET,
+    "own": OWN_MODEL,
 }
 
 

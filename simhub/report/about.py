@@ -1,5 +1,6 @@
 """The section "How it was made". A new model adds a function to `FACTS`, or a line to one of them."""
 
+import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
@@ -135,7 +136,7 @@ def _assumptions(results: Results) -> Facts:
             f"Each hub fails on its own: down {share} of the time, in spells of mean {spell}.",
         )
     else:
-        yield "Hub failures", "None."
+        yield "Hub failures", "None, but for what the processes do." if world.processes else "None."
     if np.isfinite(hub.capacity[at]).any():
         yield (
             "Capacity",
@@ -198,6 +199,14 @@ def _incidents(results: Results) -> Facts:
             f"{shock.name}: {number(100 * shock.probability)}% of the time, in spells of mean "
             f"{_time(results, shock.duration)}, it {effect} "
             f"{listing([*(results.labels[site] for site in shock.sites), *shock.passages], 8)}{chance}.",
+        )
+    for process in results.world.processes:
+        given = ", ".join(
+            f"{key} = {value_text(value)}" for key, value in json.loads(process.arguments).items()
+        )
+        yield (
+            "Process",
+            f"{process.name}: the code {process.call}{f', with {shorten(given, 300)}' * bool(given)}.",
         )
     outages = [
         f"{outage_label(outage, results.network)} {_left_by(outage)} "

@@ -10,13 +10,14 @@ import pyarrow.compute as pc
 
 from simhub.base.arguments import require
 from simhub.base.errors import InputError, suggest
-from simhub.core.metrics import REPLICATION_METRICS
+from simhub.core.metrics import REPLICATION_METRICS, recorded_among
 from simhub.core.network import site_labels
 from simhub.core.routing.state import Routing
 from simhub.core.world.parts import specimen
 from simhub.core.world.world import metrics_of
 from simhub.disrupt.processes import router_for
 from simhub.jobs.improve.record import Improvements, read_changes
+from simhub.jobs.replay import as_logged
 from simhub.report.labels import Amounts
 from simhub.report.style import Look, look
 from simhub.simulate.scenario_simulator import simulator_for
@@ -74,6 +75,11 @@ class Results:
     @cached_property
     def comparison(self) -> Comparison:
         return next(comparisons(self.run, self.baseline, self.case))
+
+    @property
+    def recorded(self) -> list[str]:
+        """The columns that users' processes recorded."""
+        return recorded_among(metric for _, metric in self.comparison.estimates)
 
     @property
     def percent(self) -> float:
@@ -147,7 +153,8 @@ class Results:
     def again(self, name: str, replication: int, outages: bool = True) -> Outcome:
         """One replication, simulated anew for what the run does not keep, or without the scripted `outages`."""
         if (key := (name, replication, outages)) not in self._outcomes:
-            world = self.world if outages else replace(self.world, outages=())
+            world = as_logged(self.run, self.case, name, replication) or self.world
+            world = world if outages else replace(world, outages=())
             simulator = simulator_for(world, self.designs[name], self.record["engine"])
             self._outcomes[key] = simulator.run(range(replication, replication + 1), replication + 1)
         return self._outcomes[key]

@@ -8,7 +8,7 @@ from pathlib import PurePath
 from typing import Any
 
 from simhub.base.text import count_of, listing
-from simhub.core.metrics import ALL_METRICS
+from simhub.core.metrics import metric_named
 from simhub.core.network import site_labels
 from simhub.core.world.world import World
 from simhub.report.labels import SHARES, Amounts, all_of, percentage, quoted, to_digits, value_text
@@ -64,6 +64,8 @@ class SweptKeys:
         if isinstance(value, bool):
             return "yes" if value else "no"
         if isinstance(value, int | float):
+            if key.startswith("process."):  # only its author knows what it measures
+                return f"{value:,.10g}"
             if key.endswith(_SHARES):
                 return f"{100 * value:.8g}%"
             if key.endswith(_TIMES) and self._units.time:
@@ -100,6 +102,8 @@ def _name(key: str) -> str:
     if parts[0] == "designs" and len(parts) > 2:
         own = "" if parts[1] == "*" else f" of {quoted(parts[1])}"
         return (known or _spelt_out(".".join(parts[2:]))) + own
+    if parts[0] == "process" and len(parts) > 2:
+        return f"{_spelt_out('.'.join(parts[2:]))} of the process {quoted(parts[1])}"
     if parts[0] == "outage" and len(parts) == 3:
         closure = f"closure {int(parts[1]) + 1}" if parts[1].isdigit() and int(parts[1]) else "the closure"
         return f"{_OF_OUTAGE.get(parts[2], parts[2])} of {closure}"
@@ -245,7 +249,9 @@ def _point(comparison: Comparison) -> Point:
     def told(metric: str, one: Estimate) -> Estimate:
         if metric in SHARES and not scripted:
             return comparison.share(one)
-        summed = ALL_METRICS[metric].unit in ("flow", "money") and ALL_METRICS[metric].over_periods == "mean"
+        summed = (
+            metric_named(metric).unit in ("flow", "money") and metric_named(metric).over_periods == "mean"
+        )
         return one.scaled(over) if summed else one
 
     estimates = {key: told(key[1], comparison.best_known(*key)) for key in comparison.estimates}

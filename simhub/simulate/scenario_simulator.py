@@ -11,6 +11,7 @@ from simhub.core.world.parts import Part, has_periods, scenario_parts
 from simhub.core.world.scenario import Scenario, pick, replication_uniforms
 from simhub.core.world.world import World
 from simhub.simulate.event_log import in_order
+from simhub.simulate.live.simulator import LiveSimulator
 from simhub.simulate.period_simulator import PeriodSimulator
 from simhub.simulate.simulator import (
     DesignSimulator,
@@ -27,6 +28,8 @@ def simulator_for(world: World, design: Design, engine: str = "simpy") -> Design
     """The way in for whatever simulates a whole design."""
     if world.uncertainty is not None:
         return ScenarioSimulator(world, design, engine)
+    if world.processes:
+        return LiveSimulator(world, design, engine)
     if has_periods(world, design):
         return PeriodSimulator(world, design, engine)
     return Simulator(world, design, engine)
@@ -67,15 +70,16 @@ class ScenarioSimulator:
         )
 
     def run(self, replications: Replications, log_below: int = 0) -> Outcome:
-        rows, events, moments, bends = [], [], [], []
+        rows, events, moments, bends, changes = [], [], [], [], []
         for scenario, part, met in draws(self.world, self.design, numbers_of(replications)):
             outcome = simulator_for(part.world, part.design, self.engine).run(met, log_below)
             rows.append({**outcome.replications, "scenario": np.full(len(met), scenario.name, dtype=object)})
             events += [outcome.events] if outcome.events else []
             bends += [outcome.bends] if outcome.bends else []
+            changes += [outcome.process_changes] if outcome.process_changes else []
             moments.append(outcome.moments)
-        log, bent = (in_order(tables) if tables else None for tables in (events, bends))
-        return replace(outcome_of(in_order(rows), log, moments), bends=bent)
+        log, bent, own = (in_order(tables) if tables else None for tables in (events, bends, changes))
+        return replace(outcome_of(in_order(rows), log, moments), bends=bent, process_changes=own)
 
     def trace(self, replication: int) -> list[TraceStep]:
         _, part, _ = next(draws(self.world, self.design, np.array([replication])))

@@ -59,6 +59,9 @@ class Outcome:
     # Of the logged replications, with a backlog or a profile: a row at every bend, and at the horizon. It has the
     # `replication`, the `time`, the `duration` until the next row, the `unserved_flow` in it, and any `backlog`.
     bends: Columns | None = None
+    process_changes: Columns | None = (
+        None  # what users' processes closed and limited in the logged replications
+    )
 
     @property
     def moments(self) -> dict[tuple[str, str], Moments]:

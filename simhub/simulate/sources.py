@@ -52,6 +52,8 @@ class Drawn:
         self, world: World, router: Routing, engine: str, given: list[Process] | None = None
     ) -> None:
         """`given` processes stand in for the world's own."""
+        if world.processes:
+            raise ValueError("a world with users' processes needs `simulator_for`")
         world.require_engine(engine)
         own = processes_of(world, router) if given is None else given
         if engine == "snapshot" and (timed := next((one for one in own if one.start is not None), None)):

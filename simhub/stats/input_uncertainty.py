@@ -196,7 +196,12 @@ class InputUncertainty:
 
 
 def _mixed(table: Floats, column: int | Floats) -> Floats:
-    """One metric of the last axis, or a weighted sum of the first ones."""
+    """One metric of the last axis, or a weighted sum of the first ones.
+
+    The events' costs have no column for what a process records.
+    """
+    if isinstance(column, int) and column >= table.shape[-1]:
+        return np.zeros(table.shape[:-1])
     return table[..., column] if isinstance(column, int) else table[..., : len(column)] @ column
 
 

@@ -65,8 +65,11 @@ def log_reach(
 def _without_log(
     world: World, design: Design, table: str, measures: Sequence[str], count: int
 ) -> tuple[Floats, Floats]:
-    """[row, measure]: the means, and the squares about them."""
-    world = replace(world, history=None)
+    """[row, measure]: the means, and the squares about them.
+
+    Reading a run runs no process, so what those add is taken to be the log's, which widens the intervals.
+    """
+    world = replace(world, history=None, processes=())
     steady = {"total_cost", "failures"} <= constant_metrics(world, design)
     outcome = simulator_for(world, design, world.fastest_engine).run(range(1 if steady else count))
     measured = {name: one for (own, name), one in outcome.moments.items() if own == table}

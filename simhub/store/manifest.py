@@ -16,6 +16,7 @@ from simhub.base.version import build
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import hazards_of
+from simhub.store.code import code_record
 from simhub.store.worlds import json_text, text_digest, world_record
 from simhub.study.design_file import design_text
 from simhub.study.study import Study, cases_of, input_hashes, settings_of
@@ -53,6 +54,7 @@ def new_manifest(study: Study) -> dict[str, Any]:
         "complete": False,
         "study": settings_of(study).model_dump(exclude_none=True),
         "inputs": input_hashes(study),
+        **code_record(cases),
         "cases": [
             {
                 "case": case.number,
@@ -78,6 +80,7 @@ def new_manifest(study: Study) -> dict[str, Any]:
 def format_for(world: World, designs: Iterable[object] = ()) -> int:
     response, network = world.response, world.instance.network
     newer = (
+        world.processes,
         world.history and world.history.revision > 1,
         any(hazard.targets or (hazard.limit and hazard.limit.partial) for hazard in hazards_of(world, ())),
         response.routing != "chains" or network.penalty is not None,

@@ -11,6 +11,7 @@ from simhub.core.instance import HubValues, Instance, Tariff
 from simhub.core.world.world import World
 from simhub.study.backlog_input import unplanned_for, with_backlog_and_profile
 from simhub.study.calendar_input import calendar_warnings
+from simhub.study.code_input import code_of, own_processes, unseen_processes
 from simhub.study.design_file import for_design, load_design
 from simhub.study.files import Inputs
 from simhub.study.history_input import read_history
@@ -25,7 +26,7 @@ from simhub.study.readers.source import Reading
 from simhub.study.risk_input import check_periods, with_periods_and_risk
 from simhub.study.rule_checks import check_facility_designs, check_rules
 from simhub.study.scenario_input import build_uncertainty, check_designs
-from simhub.study.schema.designs import GivenDesign, LaneDesign, ModelSettings
+from simhub.study.schema.designs import GivenDesign, LaneDesign, ModelSettings, OwnModelSettings
 from simhub.study.schema.network import CostSettings
 from simhub.study.schema.study import StudySettings
 from simhub.study.world_input import build_world, check_given_design
@@ -48,8 +49,8 @@ class Case:
 
     @property
     def assumed_world(self) -> World:
-        """The disruptions, with the hub values that the optimiser sees."""
-        return replace(self.world, instance=self.instance)
+        """The disruptions, with the hub values that the optimiser sees, and without users' processes."""
+        return replace(self.world, instance=self.instance, processes=())
 
 
 def build_case(
@@ -69,7 +70,7 @@ def build_case(
     instance = Instance(network, tariff, planned, settings.network.load, candidate_links=links)
     designs = _designs(settings, given, instance, loaded, reading, places)
     # Other studies keep the stored world that they had. A model of the user's own may give lanes.
-    if lane_designs(designs) or any(hasattr(table, "call") for table in designs.values()):
+    if lane_designs(designs) or any(isinstance(table, OwnModelSettings) for table in designs.values()):
         instance = replace(instance, lane_scale=loaded.flow_scale)
     if settings.cost.penalty_factor is None and settings.cost.penalty_per_unit is None:
         instance = replace(instance, tariff=with_penalty_above_lanes(instance, designs))
@@ -90,6 +91,9 @@ def build_case(
     dated = isinstance(settings.network.flow_per, str) or bool(world.start or world.history)
     world = replace(world, units=settings.units.units(converted=dated or "day" in reading.notes.used))
     world = with_backlog_and_profile(world, settings, reading, places)
+    if settings.process:
+        world = replace(world, processes=own_processes(settings, inputs, places))
+        world.require_engine(settings.simulation.engine, lambda *_: places("process", 0))
     for name, wanted in designs.items():
         if isinstance(wanted, Design):
             check_given_design(world, name, wanted, settings, places)
@@ -100,6 +104,7 @@ def build_case(
     warnings += check_lanes(world, designs, settings, places)
     warnings += calendar_warnings(world)
     warnings += unplanned_for(world, designs)
+    warnings += unseen_processes(world, designs)
     noticed = tuple(dict.fromkeys([*loaded.warnings, *reading.notes.warnings, *warnings]))
     notes = (*loaded.notes, *reading.notes.by_file)
     return Case(number, values, settings, places, loaded, instance, world, designs, noticed, notes)
@@ -125,6 +130,9 @@ def _designs(
             designs[name] = lane_design(
                 found, table.hubs, table.both_ways, places("designs", name, "hubs"), network
             )
+        elif isinstance(table, OwnModelSettings):
+            code = code_of(table, reading.inputs, places("designs", name, "call"))
+            designs[name] = table.bound(code, settings.simulation.replications)
         else:
             _check_hubs(table.hubs, instance, places("designs", name, "hubs"))
             designs[name] = with_exceedance_by_site(

@@ -96,6 +96,7 @@ def _is_disrupted(world: World) -> bool:
         or world.link.failure_probability
         or world.shocks
         or world.outages
+        or world.processes
     )
 
 

@@ -5,7 +5,6 @@ import os
 import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simhub.base.arguments import as_path, as_table, require
@@ -13,6 +12,7 @@ from simhub.base.errors import InputError, whole_number
 from simhub.base.memory import require_memory, within_memory
 from simhub.study.files import Inputs, decode, read_bytes
 from simhub.study.keys import Places, assign
+from simhub.study.permission import require_allowed
 from simhub.study.schema.base import plain
 from simhub.study.schema.designs import GivenDesign, LaneDesign, check_design_name
 from simhub.study.schema.explain import validate_settings
@@ -33,6 +33,7 @@ class Study:
 
     A `network` stands in for the one that [network] would name, and `designs` join those under [designs].
     Paths are relative to `folder`. Keys and values are checked here; files are read when first needed.
+    Settings that are written in Python are trusted, so their calls are run.
     """
 
     def __init__(
@@ -60,30 +61,24 @@ class Study:
                 f"designs[{name!r}]",
                 "A model goes under 'designs' in the settings.",
             )
-        self._start(plain(raw), Places(), as_path(folder, "folder"), network, given, {}, "")
+        inputs = Inputs(as_path(folder, "folder"), allow_code=True)
+        self._start(plain(raw), Places(), inputs, network, given, {}, "")
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], set: Mapping[str, Any] | None = None) -> "Study":
-        """Read the study file at `path`. `set` maps dotted keys to values that replace the file's, as `--set` does."""
-        path = as_path(path, "path", "the path of a study file", "For a dictionary, use Study(settings).")
-        text = decode(read_bytes(path), str(path))
-        try:
-            raw = tomllib.loads(text)
-        except tomllib.TOMLDecodeError as error:
-            hint = "Write paths with / or in 'single quotes'." if "\\" in text else None
-            raise InputError(f"not valid TOML: {error}", str(path), hint) from None
-        study = cls.__new__(cls)
-        study._start(
-            plain(raw), Places(str(path), text), path.parent, None, {}, {} if set is None else set, "--set"
-        )
-        return study
+    def load(
+        cls, path: str | os.PathLike[str], set: Mapping[str, Any] | None = None, *, allow_code: bool = False
+    ) -> "Study":
+        """Read the study file at `path`. `set` maps dotted keys to values that replace the file's, as `--set` does.
+
+        A file may come from anyone, so one with a `call` is refused unless `allow_code` is true.
+        """
+        require(allow_code, bool, "True or False", "allow_code")
+        return read_study(path, set, allow_code, kind=cls)
 
     def set(self, values: Mapping[str, Any]) -> "Study":
         """A copy with other `values` for some dotted keys, such as {"hub.repair_time": 2}."""
         study = type(self).__new__(type(self))
-        study._start(
-            self._raw, self._places, self._inputs.folder, self._network, self._designs, values, "set"
-        )
+        study._start(self._raw, self._places, self._inputs, self._network, self._designs, values, "set")
         return study
 
     @property
@@ -98,12 +93,14 @@ class Study:
         self,
         raw: dict[str, Any],
         places: Places,
-        folder: Path,
+        inputs: Inputs,
         network: "Network | None",
         designs: "dict[str, Design]",
         values: Mapping[str, Any],
         origin: str,
+        only_read: bool = False,
     ) -> None:
+        """Of `inputs`, it takes the folder and the leave to run code."""
         values = as_table(values, 'a dictionary such as {"hub.repair_time": 2}', "set")
         for key in values:
             require(key, str, "text for each key", "set")
@@ -112,7 +109,9 @@ class Study:
             self._raw["sweep"] = sweep_axes(sweep, values, self._places("sweep"))
         self._settings = validate_settings(self._raw, self._places)
         require_few_cases(self._settings.sweep, self._places("sweep"))
-        self._inputs, self._network, self._designs = Inputs(folder.absolute()), network, designs
+        require_allowed(self._raw, self._places, inputs.allow_code or only_read)
+        self._inputs = Inputs(inputs.folder.absolute(), allow_code=inputs.allow_code)
+        self._network, self._designs = network, designs
         self._cases: list[Case] | None = None
         taken = {name.casefold() for name in self._settings.designs}
         for name in designs:
@@ -125,18 +124,43 @@ class Study:
             taken.add(name.casefold())
 
 
-def as_study(study: Study | str | os.PathLike[str]) -> Study:
+def read_study(
+    path: str | os.PathLike[str],
+    values: Mapping[str, Any] | None,
+    allow_code: bool,
+    only_read: bool = False,
+    kind: type[Study] = Study,
+) -> Study:
+    """In a study that is `only_read`, code that is not allowed is refused no sooner than it would be imported."""
+    path = as_path(path, "path", "the path of a study file", "For a dictionary, use Study(settings).")
+    text = decode(read_bytes(path), str(path))
+    try:
+        raw = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = "Write paths with / or in 'single quotes'." if "\\" in text else None
+        raise InputError(f"not valid TOML: {error}", str(path), hint) from None
+    study, inputs = kind.__new__(kind), Inputs(path.parent, allow_code=allow_code)
+    values = {} if values is None else values
+    study._start(plain(raw), Places(str(path), text), inputs, None, {}, values, "--set", only_read)
+    return study
+
+
+def as_study(
+    study: Study | str | os.PathLike[str], allow_code: bool = False, only_read: bool = False
+) -> Study:
     if isinstance(study, Study):
         return study
     fix = "For a dictionary, use Study(settings)." if isinstance(study, Mapping) else None
-    return Study.load(as_path(study, "study", "a Study or the path of a study file", fix))
+    return read_study(
+        as_path(study, "study", "a Study or the path of a study file", fix), None, allow_code, only_read
+    )
 
 
 def with_designs(study: Study, designs: "dict[str, Design]") -> Study:
     """A copy that has these designs in place of its own."""
     other = Study.__new__(Study)
     raw: dict[str, Any] = study._raw | {"designs": {}}
-    other._start(raw, study._places, study._inputs.folder, study._network, designs, {}, "")
+    other._start(raw, study._places, study._inputs, study._network, designs, {}, "")
     return other
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from simhub.base.text import count_of
 from simhub.core.design.design import Design
 from simhub.core.instance import Instance
+from simhub.study.calls import calls_of
 from simhub.study.case import Case
 from simhub.study.lane_checks import lane_designs
 from simhub.study.study import Study, as_study, cases_of
@@ -18,11 +19,12 @@ _BUSIEST = 5
 def check(study: Study | str | os.PathLike[str]) -> dict[str, Any]:
     """Read all of a study's files, and say what was understood, as `simhub check --json` does.
 
-    In a sweep the figures are the first case's, and the warnings are those of every case.
+    In a sweep the figures are the first case's, and the warnings are those of every case. The code that a
+    study calls is listed, and none of it is imported.
 
     `study` is a `Study` or the path of a study file.
     """
-    cases = cases_of(as_study(study))
+    cases = cases_of(as_study(study, only_read=True))
     case, network = cases[0], cases[0].instance.network
     sent, received = network.flow.sum(axis=1), network.flow.sum(axis=0)
     files: dict[str, list[str]] = {}
@@ -53,6 +55,7 @@ def check(study: Study | str | os.PathLike[str]) -> dict[str, Any]:
         },
         "scenarios": len(case.world.scenarios),
         "designs": list(case.designs),
+        "calls": list(dict.fromkeys(call.code.text for each in cases for call in calls_of(each))),
         "cases": len(cases),
         "files": files,
     }

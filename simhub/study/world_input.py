@@ -218,7 +218,8 @@ def _idle_settings(world: World, settings: StudySettings) -> Iterator[str]:
         if shock.capacity_left == 1:
             yield f"The shock {shock.name!r} does no harm, because its capacity_left is 1."
     if world.response.overflow == "backup":
-        if np.isinf(hub.capacity).all() and not any(hazard.limit for hazard in hazards_of(world)):
+        limited = settings.process or any(hazard.limit for hazard in hazards_of(world))
+        if np.isinf(hub.capacity).all() and not limited:
             yield "Nothing ever overflows to a backup, because every hub's capacity is infinite."
         for name, table in settings.designs.items():
             if getattr(table, "allocation", "single") == "multiple":

@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from simhub.cli.options import Assignments, Json, StudyPath, load_study
+from simhub.cli.options import AllowCode, Assignments, Json, StudyPath, load_study
 from simhub.cli.terminal import say, say_aside, say_json, say_table, say_warning
 
 if TYPE_CHECKING:
@@ -20,9 +20,10 @@ def backtest(
     ] = None,
     as_json: Json = False,
     assignments: Assignments = None,
+    allow_code: AllowCode = False,
 ) -> None:
     """Learn and design from the first part of the outage log, and check the predictions on the rest."""
-    loaded = load_study(study, assignments)
+    loaded = load_study(study, assignments, allow_code)
 
     from simhub.cli.progress import TerminalReporter
     from simhub.report.backtest import backtest_into

@@ -1,21 +1,23 @@
 from typing import TYPE_CHECKING
 
 from simhub.base.text import count_of
-from simhub.cli.options import Assignments, Json, StudyPath, load_study
+from simhub.cli.options import AllowCode, Assignments, Json, StudyPath, load_study
 from simhub.cli.terminal import say, say_json, say_table, say_warning
 
 if TYPE_CHECKING:
     from simhub.core.instance import HubValues
 
 
-def check(study: StudyPath, json: Json = False, assignments: Assignments = None) -> None:
+def check(
+    study: StudyPath, json: Json = False, assignments: Assignments = None, allow_code: AllowCode = False
+) -> None:
     """Read everything, and say what was understood."""
     from simhub.disrupt.wording import closure_facts
     from simhub.study import summary
     from simhub.study.readers.grid import some
     from simhub.study.study import cases_of
 
-    loaded = load_study(study, assignments)
+    loaded = load_study(study, assignments, only_read=True)
     found, case = summary.check(loaded), cases_of(loaded)[0]
     units = case.world.units
     if json:
@@ -59,6 +61,8 @@ def check(study: StudyPath, json: Json = False, assignments: Assignments = None)
             for outlook in uncertainty.outlooks:
                 say(f"  - {outlook.name}. {outlook.describe()}")
         say(f"Designs: {', '.join(found['designs']) or 'none yet'}.")
+        for call in found["calls"]:
+            say(f"It calls the Python code {call}, which has not been run. Other commands need --allow-code.")
         if found["cases"] > 1:
             say(f"The sweep has {found['cases']:,} cases; these figures are the first one's.")
     for warning in found["warnings"]:

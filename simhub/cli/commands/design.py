@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from simhub.base.errors import InputError
-from simhub.cli.options import Assignments, StudyPath, Workers, load_study
+from simhub.cli.options import AllowCode, Assignments, StudyPath, Workers, load_study
 
 if TYPE_CHECKING:
     from simhub.study.study import Study
@@ -17,6 +17,7 @@ def design(
     ] = None,
     workers: Workers = None,
     assignments: Assignments = None,
+    allow_code: AllowCode = False,
     write_model: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write each MILP there as LP and MPS, and solve none.")
     ] = None,
@@ -26,7 +27,7 @@ def design(
         raise InputError(
             "give either --out or --write-model", fix="The first solves the models, and the other does not."
         )
-    loaded = load_study(study, assignments)
+    loaded = load_study(study, assignments, allow_code)
     if write_model is not None:
         return _write_models(loaded, write_model)
 

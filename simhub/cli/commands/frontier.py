@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from simhub.cli.options import Assignments, Out, StudyPath, Workers, load_study
+from simhub.cli.options import AllowCode, Assignments, Out, StudyPath, Workers, load_study
 
 
 def frontier(
@@ -12,9 +12,10 @@ def frontier(
     points: Annotated[int, typer.Option(metavar="N", min=2, help="How many settings to try.")] = 8,
     workers: Workers = None,
     assignments: Assignments = None,
+    allow_code: AllowCode = False,
 ) -> None:
     """Trade cost against unserved flow, or against regret: design, simulate, tabulate and draw."""
-    loaded = load_study(study, assignments)
+    loaded = load_study(study, assignments, allow_code)
 
     from simhub.base.text import shorten
     from simhub.cli.progress import TerminalReporter

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from simhub.cli.options import Assignments, Json, Out, StudyPath, Workers, load_study
+from simhub.cli.options import AllowCode, Assignments, Json, Out, StudyPath, Workers, load_study
 
 
 def improve(
@@ -17,10 +17,11 @@ def improve(
     as_json: Json = False,
     workers: Workers = None,
     assignments: Assignments = None,
+    allow_code: AllowCode = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")] = False,
 ) -> None:
     """Find the few changes to a design that pay most, in order."""
-    loaded = load_study(study, assignments)
+    loaded = load_study(study, assignments, allow_code)
 
     from simhub.cli.progress import TerminalReporter
     from simhub.cli.results import show_improvements

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from simhub.cli.options import RunPath
+from simhub.cli.options import AllowCode, RunPath
 
 
 def replay(
@@ -10,6 +10,7 @@ def replay(
     design: Annotated[str, typer.Option(metavar="NAME", help="The design to follow.")],
     replication: Annotated[int, typer.Option(metavar="K", help="Its number, from 0. It need not be logged.")],
     case: Annotated[int | None, typer.Option(metavar="N", help="The case, in a sweep.")] = None,
+    allow_code: AllowCode = False,
 ) -> None:
     """Tell one replication's story, event by event."""
     from simhub.cli.replay_text import tell
@@ -19,7 +20,7 @@ def replay(
     from simhub.store.folder import RunFolder, case_record
 
     opened, number = RunFolder(run), case or 0
-    found = replay_of(opened, design, replication, number)
+    found = replay_of(opened, design, replication, number, allow_code)
     for warning in found.warnings:
         say_warning(warning)
     if values := case_record(opened, number)["values"]:

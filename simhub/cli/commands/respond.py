@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from simhub.cli.options import Assignments, Json, Severity, StudyPath, load_study, names_given
+from simhub.cli.options import AllowCode, Assignments, Json, Severity, StudyPath, load_study, names_given
 
 
 def respond(
@@ -17,9 +17,10 @@ def respond(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the tables here, as CSV.")] = None,
     as_json: Json = False,
     assignments: Assignments = None,
+    allow_code: AllowCode = False,
 ) -> None:
     """Plan for a closure: what to send where, what is lost, and which capacity is worth most."""
-    loaded = load_study(study, assignments)
+    loaded = load_study(study, assignments, allow_code)
 
     from simhub.cli.progress import TerminalReporter
     from simhub.cli.terminal import say, say_aside, say_json

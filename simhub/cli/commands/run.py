@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from simhub.cli.clock import CLOCK
-from simhub.cli.options import Assignments, Out, Workers, load_study
+from simhub.cli.options import AllowCode, Assignments, Out, Workers, load_study
 
 
 def run(
@@ -18,10 +18,11 @@ def run(
         typer.Option(metavar="ADDRESS", help="A Dask scheduler to simulate on, as tcp://HOST:PORT."),
     ] = None,
     assignments: Assignments = None,
+    allow_code: AllowCode = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")] = False,
 ) -> None:
     """Design, simulate, compare and report. Run again, it resumes."""
-    loaded = None if study.is_dir() else load_study(study, assignments)
+    loaded = None if study.is_dir() else load_study(study, assignments, allow_code)
 
     from simhub.api import Run
     from simhub.campaign.rerun import run_again
@@ -34,7 +35,7 @@ def run(
     with TerminalReporter() as reporter:
         if loaded is None:
             stored, changes = Run(study), parse_assignments(assignments or [])
-            finished = run_again(stored, out, reporter, workers, scheduler, changes)
+            finished = run_again(stored, out, reporter, workers, scheduler, changes, allow_code)
         else:
             finished = run_study(loaded, out, reporter, workers, scheduler)
     show_run(finished)

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from simhub.cli.options import Assignments, Json, StudyPath, load_study
+from simhub.cli.options import AllowCode, Assignments, Json, StudyPath, load_study
 
 
 def saa(
@@ -15,9 +15,10 @@ def saa(
     ] = 1000,
     as_json: Json = False,
     assignments: Assignments = None,
+    allow_code: AllowCode = False,
 ) -> None:
     """Estimate what a design loses by planning for a sample of scenarios, not for them all."""
-    loaded = load_study(study, assignments)
+    loaded = load_study(study, assignments, allow_code)
 
     from simhub.cli.progress import TerminalReporter
     from simhub.cli.terminal import say, say_json, say_table

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from simhub.cli.options import Assignments, Json, Severity, StudyPath, load_study, names_given
+from simhub.cli.options import AllowCode, Assignments, Json, Severity, StudyPath, load_study, names_given
 
 
 def stress(
@@ -22,9 +22,10 @@ def stress(
     lanes: Annotated[bool, typer.Option("--lanes", help="Close each lane on its own too.")] = False,
     as_json: Json = False,
     assignments: Assignments = None,
+    allow_code: AllowCode = False,
 ) -> None:
     """Close each site, link, line and passage in turn, and rank the closures by cost. It needs no probabilities."""
-    loaded = load_study(study, assignments)
+    loaded = load_study(study, assignments, allow_code)
 
     from simhub.cli.progress import TerminalReporter
     from simhub.cli.stress_table import show_stress

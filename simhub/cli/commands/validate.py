@@ -1,9 +1,11 @@
-from simhub.cli.options import Assignments, Json, StudyPath, load_study
+from simhub.cli.options import AllowCode, Assignments, Json, StudyPath, load_study
 
 
-def validate(study: StudyPath, as_json: Json = False, assignments: Assignments = None) -> None:
+def validate(
+    study: StudyPath, as_json: Json = False, assignments: Assignments = None, allow_code: AllowCode = False
+) -> None:
     """Check the papers' cost formulas against exact values and simulation."""
-    loaded = load_study(study, assignments)
+    loaded = load_study(study, assignments, allow_code)
 
     from simhub.cli.progress import TerminalReporter
     from simhub.cli.terminal import say_aside, say_json

@@ -215,7 +215,9 @@ def _measured(
 
 def _cautions(world: World, designs: Sequence[Design], changes: Improvements) -> Iterator[str]:
     instance, first, last = world.instance, designs[0], designs[-1]
-    if not (hazards_of(world) or world.link.failure_probability or world.uncertainty or world.risk):
+    if world.processes:
+        yield "Changes are shortlisted without the processes and judged with them, so some that pay may be missed."
+    elif not (hazards_of(world) or world.link.failure_probability or world.uncertainty or world.risk):
         yield "Nothing fails in this study, so no backup can pay. Give [hub], [site] or [history]."
     if world.history and world.history.replay and changes.steps:
         yield (

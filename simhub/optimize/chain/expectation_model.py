@@ -36,7 +36,7 @@ class ExpectationModel(ChainModel):
         super().__init__(world, settings)
         self.regimes, self.levels = (
             regimes,
-            min(levels, self.hub_count, _useful_levels(regimes, self.candidates)),
+            min(levels, self.counts[-1], _useful_levels(regimes, self.candidates)),
         )
         self.open_levels = self.levels  # further down, a chain takes only a hub that it must end at
         self.least_served = -math.inf
@@ -97,7 +97,7 @@ class ExpectationModel(ChainModel):
         return chains
 
     def random_chain(self, random: np.random.Generator, fortified: Flags) -> Ints:
-        chain = random.permutation(self.hub_count)[: self.levels]
+        chain = np.append(random.permutation(self.hub_count), np.full(self.levels, -1))[: self.levels]
         chain[random.integers(1, self.levels + 1) :] = -1
         return chain
 

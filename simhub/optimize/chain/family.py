@@ -11,17 +11,21 @@ import numpy as np
 from simhub.base.errors import InfeasibleError, InputError
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
+from simhub.disrupt.states.regimes import regimes_of
 from simhub.optimize.chain.methods.exact import require_small
 from simhub.optimize.chain.model import ChainModel
 from simhub.optimize.chain.models.capacitated import Capacitated
 from simhub.optimize.chain.models.classical import Classical
+from simhub.optimize.chain.models.expected_cost import ExpectedCost
+from simhub.optimize.chain.models.expected_multiple import ExpectedMultiple
 from simhub.optimize.chain.models.fortified import Fortified
 from simhub.optimize.chain.models.multiple import MultipleAllocation
 from simhub.optimize.chain.models.single_backup import SingleBackup
-from simhub.optimize.chain.models.whole_states import expected_cost_model
+from simhub.optimize.chain.models.whole_states import WholeStates, has_closed_form
 from simhub.optimize.chain.scenarios import ChainScenarios
 from simhub.optimize.chain.search import chain_solver
 from simhub.optimize.chain.solution import Solution
+from simhub.optimize.chain.warm_starts import WarmStarts
 from simhub.optimize.common.family import Family, Point, SolveResult, Solving, Statement, point_at, rounded_up
 from simhub.study.schema.designs import (
     ClassicalSettings,
@@ -38,6 +42,20 @@ def _classical(world: World, settings: ClassicalSettings) -> ChainModel:
     if settings.allocation == "multiple":
         return MultipleAllocation(world, settings)
     return (Capacitated if settings.capacitated else Classical)(world, settings)
+
+
+def expected_cost_model(world: World, settings: ExpectedCostSettings) -> ExpectedCost:
+    """The simplest form of the model that can price this world."""
+    if world.backlog and not world.flow_waits:
+        world = replace(world, backlog=None)
+    regimes = regimes_of(world)
+    if settings.allocation == "multiple":
+        return ExpectedMultiple(world, settings, regimes)
+    model = (ExpectedCost if has_closed_form(world, settings, regimes) else WholeStates)(
+        world, settings, regimes
+    )
+    model.warm_starts = WarmStarts(model)
+    return model
 
 
 def _why_no_bound(found: SolveResult, settings: ModelSettings) -> str:
@@ -88,12 +106,13 @@ def along_budgets(solve: Solving, world: World, settings: FortifiedSettings, poi
 
 def along_caps(solve: Solving, world: World, settings: ExpectedCostSettings, points: int) -> Iterator[Point]:
     """The classical design with backups has the least regular cost. Then the cap on unserved flow tightens."""
-    classical = ClassicalSettings(model="classical", backups=settings.backups, **_search(settings))
+    multiple = settings.allocation == "multiple"
+    own: dict[str, Any] = {"allocation": "multiple"} if multiple else {"backups": settings.backups}
+    classical = ClassicalSettings(model="classical", **own, **_search(settings))
+    label = "classical" if multiple else f"classical, backups = {settings.backups}"
     # It gives every site all its backups, which the rules may not allow.
     with suppress(InfeasibleError):
-        yield Point(
-            f"classical, backups = {settings.backups}", solve(world, classical.under_rules_of(settings))
-        )
+        yield Point(label, solve(world, classical.under_rules_of(settings)))
     yield from _tightening(solve, world, settings, points - 1)
 
 
@@ -128,7 +147,9 @@ def _tightening(solve: Solving, world: World, settings: ExpectedCostSettings, po
 
 
 def _search(settings: ModelSettings) -> dict[str, Any]:
-    return {key: getattr(settings, key) for key in ("hubs", "time_limit", "evaluations", "seed", "gap")}
+    return settings.model_dump(
+        include={"hubs", "time_limit", "evaluations", "seed", "gap"}, exclude_none=True
+    )
 
 
 CHAIN_MODELS = {

@@ -55,7 +55,7 @@ def regime_terms(model: ChainModel, regimes: Regimes, transfers: Transfers) -> R
             regained = (gain * others).sum(axis=1) + hubs_too
             opening -= weight * closed[candidates] * (1 - least[regime]) * regained
     if len(rare):
-        saved = np.maximum(penalty - prices.flow * _cheapest_routes(model), 0.0)
+        saved = np.maximum(penalty - prices.flow * cheapest_routes(model), 0.0)
         for regime in rare:
             up = 1 - np.min([kind[regime] for kind in (*kinds, regimes.spoke_down)], axis=0)
             constant += float(regimes.weight[regime] * (penalty - saved * _both_up(up)).sum())
@@ -85,7 +85,7 @@ def _own_gain(model: ChainModel) -> Floats:
     return np.maximum(penalty[hubs] - cost, 0.0)
 
 
-def _cheapest_routes(model: ChainModel) -> Floats:
+def cheapest_routes(model: ChainModel) -> Floats:
     (*_, collect, transfer, deliver), hubs = model.prices, model.candidates
     return least_sums(least_sums(collect[hubs].T.copy(), transfer[np.ix_(hubs, hubs)]), deliver[hubs])
 

@@ -67,7 +67,9 @@ class WarmStarts:
         def build(
             kind: Callable[[World, Any], ChainModel], table: Any, seen: World = world, **keys: Any
         ) -> Any:
-            own = table(hubs=settings.hubs, seed=settings.seed, **keys).under_rules_of(settings)
+            own = table(
+                **settings.model_dump(include={"hubs", "seed"}, exclude_none=True), **keys
+            ).under_rules_of(settings)
             return partial(kind, seen, own)
 
         classical: dict[str, Any] = {"model": "classical", "backups": settings.backups}
@@ -82,14 +84,14 @@ class WarmStarts:
                 yield _WarmStart(
                     build(Capacitated, ClassicalSettings, mean, capacitated=True, **classical), 0.06, 5
                 )
-            yield _WarmStart(build(Fortified, FortifiedSettings, capacitated=True, **fortified), 0.05, 5)
+            if settings.hubs:
+                yield _WarmStart(build(Fortified, FortifiedSettings, capacitated=True, **fortified), 0.05, 5)
         # Under tight capacities, some hubs cannot even take an even share of the flow.
-        tight = (capacity < 2 * flow / model.hub_count).any()
-        others = [
-            _WarmStart(build(Classical, ClassicalSettings, **classical), 0.12),
-            _WarmStart(build(SingleBackup, SingleBackupSettings, model="single-backup"), 0.07),
-            _WarmStart(build(Fortified, FortifiedSettings, **fortified), 0.05, 5),
-        ]
+        tight = settings.hubs and (capacity < 2 * flow / model.hub_count).any()
+        others = [_WarmStart(build(Classical, ClassicalSettings, **classical), 0.12)]
+        if settings.hubs:  # the papers' models cannot choose their number
+            others.append(_WarmStart(build(SingleBackup, SingleBackupSettings, model="single-backup"), 0.07))
+            others.append(_WarmStart(build(Fortified, FortifiedSettings, **fortified), 0.05, 5))
         if len(model.regimes.weight) > 1 or not model.closed_form_is_objective:
             others.append(_WarmStart(self._stand_in, 0.2, 5))
         yield from (rival._replace(share=BLIND_SHARE) if tight else rival for rival in others)
@@ -107,7 +109,7 @@ class WarmStarts:
         for row, site in zip(chains, network.sites, strict=True):
             chain = design.chains[site][:levels]
             row[: len(chain)] = [design.hubs.index(hub) for hub in chain]
-        return self.model.price(
+        return self.model.sized(len(design.hubs)).price(
             network.positions(design.hubs), np.isin(design.hubs, design.fortified), chains
         )
 

@@ -19,6 +19,7 @@ PARTS = (
     ("transport_cost", "Transport", 0.35, ""),
     ("repair_cost", "Repairs", 0.12, "/////"),
     ("waiting_cost", "Waiting", 0.65, ""),
+    ("process_cost", "Processes", 0.35, "xxxx"),
     ("penalty_cost", "Lost flow", 1.0, ""),
 )
 

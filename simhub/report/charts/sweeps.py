@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from simhub.base.text import number_text
-from simhub.core.metrics import ALL_METRICS
+from simhub.core.metrics import metric_named, recorded_among
 from simhub.report.labels import METRIC_NAMES, all_of, percentage, quoted
 from simhub.report.style import (
     MUTED,
@@ -36,7 +36,10 @@ def other_metrics(sweep: Sweep) -> list[str]:
         found = (point.estimates.get((name, metric)) for point in sweep.points for name in sweep.names)
         return len({one.mean for one in found if one and math.isfinite(one.mean)}) > 1
 
-    return [metric for metric in METRIC_NAMES if metric not in HEADLINE_METRICS and varies(metric)]
+    recorded = recorded_among(metric for point in sweep.points for _, metric in point.estimates)
+    return [
+        metric for metric in (*METRIC_NAMES, *recorded) if metric not in HEADLINE_METRICS and varies(metric)
+    ]
 
 
 @styled()
@@ -74,7 +77,7 @@ def _title(sweep: Sweep, metric: str, baseline: str) -> str:
     amounts = sweep.amounts
     if metric == GAP:
         return f"{amounts.money_label('Cost')}, against {quoted(baseline)}"
-    name, unit = METRIC_NAMES[metric], ALL_METRICS[metric].unit
+    name, unit = metric_named(metric).label, metric_named(metric).unit
     if unit == "money":
         return amounts.money_label(name)
     counted_in = {

@@ -91,7 +91,9 @@ def _only_hubs_fail(results: Results) -> bool:
     sites_close = any(world.site.failure_probability) or (world.history and not world.history.hubs_only)
     hubs_fail = world.instance.hub.failure_probability.any() or world.history
     differ = len({frozenset(design.hubs) for design in results.designs.values()}) > 1
-    return bool(differ and hubs_fail and not (sites_close or world.shocks or world.outages))
+    return bool(
+        differ and hubs_fail and not (sites_close or world.shocks or world.outages or world.processes)
+    )
 
 
 def _each_hazard(results: Results) -> Iterator[str]:
@@ -113,6 +115,8 @@ def _each_hazard(results: Results) -> Iterator[str]:
         yield f"{what} that are down {'up to ' * bool(world.link.each)}{share}"
     if world.shocks:
         yield f"spells of {listing([quoted(shock.name) for shock in world.shocks], 3)}"
+    if names := [quoted(process.name) for process in world.processes]:
+        yield f"its own process{'es' * (len(names) > 1)} {listing(names, 3)}"
     if world.uncertainty:
         yield f"a future that is one of {count_of(len(world.scenarios), 'scenario')}"
 

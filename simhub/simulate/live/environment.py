@@ -1,5 +1,6 @@
 """A SimPy environment that notices when users' processes get nowhere, and knows whose fault an error is."""
 
+import math
 from collections.abc import Generator
 from typing import Any
 
@@ -32,6 +33,9 @@ class Environment(simpy.Environment):
     def schedule(self, event: simpy.Event, priority: Any = NORMAL, delay: float = 0) -> None:
         if delay != delay:  # SimPy would take it, and lose the order of its events
             raise InputError("it waits for a time that is not a number (NaN)")
+        if delay and self._now + delay == self._now:
+            # A loop that waits for what rounding has left of a time would otherwise never end.
+            delay = math.nextafter(self._now, math.inf) - self._now
         simpy.Environment.schedule(self, event, priority, delay)
 
     def move_to(self, time: float) -> None:

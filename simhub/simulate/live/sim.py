@@ -126,7 +126,7 @@ class Sim:
         return self._hold(site, DOWN)
 
     def limit(self, site: str, capacity: float) -> AbstractContextManager[None]:
-        """Within the `with` block, `site` takes no more load than `capacity`. A site that is no hub has none."""
+        """Within the `with` block, `site` takes no more load than `capacity`. Only hubs and lanes' sites have any."""
         if not isinstance(capacity, Real) or not capacity >= 0:
             raise InputError(f"the capacity of {site!r} must be a number, 0 or more, but is {capacity!r}")
         return self._hold(site, float(capacity))

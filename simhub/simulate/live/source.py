@@ -88,6 +88,7 @@ class Live:
         self.expected_changes = self._drawn.expected_changes + USUAL_CHANGES * len(world.processes)
         self._element: list[int] = causes_of(self.processes).element.tolist()
         self._first = len(self._element) - len(self._sites) * len(world.processes)
+        self._limited = [bool(router.design.lanes) or site in router.hubs for site in self._sites]
         self._kinds: dict[str, str] = {}
         self.take_notes(0)
 
@@ -139,7 +140,7 @@ class Live:
             ], records.row()
         env = Environment(0.0 - world.warmup, world.horizon)
         state = LiveState(env, self._views, self._delay.live() if self._delay else None)
-        run = _Replication(env, state, self._element, len(self._router.capacity), world.warmup)
+        run = _Replication(env, state, self._element, self._limited, world.warmup)
         for at, process in enumerate(world.processes):
             if not isinstance(process.code, Code):  # the world is a stored one
                 raise refusal(process.call, None)
@@ -175,9 +176,9 @@ class _Replication:
     """Keeps the processes and the built-in changes in step, and notes what the processes change."""
 
     def __init__(
-        self, env: Environment, state: LiveState, element: list[int], limited: int, warmup: float
+        self, env: Environment, state: LiveState, element: list[int], limited: list[bool], warmup: float
     ) -> None:
-        """Only the first `limited` elements have a capacity."""
+        """`limited` says which sites can have a capacity."""
         self._env, self._state, self._element, self._limited = env, state, element, limited
         self._warmup, self._values = warmup, dict[int, float]()
         # The latest change's time, on the environment's clock and on the timeline's. They differ by rounding too.
@@ -186,7 +187,7 @@ class _Replication:
 
     def change(self, first: int, site: int, value: float) -> None:
         cause, now = first + site, self._env.now
-        if value >= 0 and self._element[cause] >= self._limited:
+        if value >= 0 and not self._limited[site]:
             value = UNHARMED
         if value != self._values.get(cause, UNHARMED):
             if now != self._latest[0]:

@@ -3,7 +3,7 @@
 import operator
 import re
 from functools import reduce
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, cast
 
 from pydantic import (
     AfterValidator,
@@ -11,16 +11,20 @@ from pydantic import (
     Discriminator,
     Field,
     PlainValidator,
+    PrivateAttr,
     Tag,
     model_validator,
 )
 
 from simhub.base.errors import suggest
+from simhub.base.user_code import Code
 from simhub.core.design.design import Kind
 from simhub.study.schema.base import Amount, Count, Positive, Seed, Share, Site, Table, site_id
+from simhub.study.schema.calls import CallSettings
 from simhub.study.schema.hub import SiteShares
 from simhub.study.schema.network import ColumnName, FileName
 from simhub.study.schema.rules import RuleSettings, SiteRules
+from simhub.study.schema.solver import SolverSettings
 
 
 class RobustSettings(Table):
@@ -70,6 +74,7 @@ def _hubs(value: Any) -> int | list[str]:
 
 Hubs = Annotated[Any, PlainValidator(_hubs)]
 Backups = Annotated[int, Field(ge=0)]
+_NO_BACKUPS = "multiple allocation uses every working hub already. Leave out 'backups'."
 
 
 def _listed(value: Any) -> Any:
@@ -153,7 +158,7 @@ class ChainSettings(ModelSettings, RobustSettings, RuleSettings):
         return self
 
 
-class ClassicalSettings(ChainSettings):
+class ClassicalSettings(ChainSettings, SolverSettings):
     """The hub median of O'Kelly (1987), for a day on which nothing fails."""
 
     sees_failures = False
@@ -168,11 +173,11 @@ class ClassicalSettings(ChainSettings):
     @model_validator(mode="after")
     def _backups_need_chains(self) -> Self:
         if self.allocation == "multiple" and self.backups:
-            raise ValueError("multiple allocation uses every working hub already. Leave out 'backups'.")
+            raise ValueError(_NO_BACKUPS)
         return self
 
 
-class SingleBackupSettings(ChainSettings):
+class SingleBackupSettings(ChainSettings, SolverSettings):
     """The model of Azizi (2019), in which one hub fails at a time."""
 
     model: Literal["single-backup"]
@@ -182,7 +187,7 @@ class SingleBackupSettings(ChainSettings):
     weight: Share = 0.5
 
 
-class FortifiedSettings(ChainSettings):
+class FortifiedSettings(ChainSettings, SolverSettings):
     """The model of Roghanian and Haghdoost (2019), which fortifies hubs within a budget."""
 
     model: Literal["fortified"]
@@ -197,12 +202,20 @@ class ExpectedCostSettings(ChainSettings):
     sees_disruptions = True
 
     model: Literal["expected-cost"]
+    hubs: Hubs = None
+    allocation: Literal["single", "multiple"] = "single"
     method: Literal["auto", "local-search", "exact", "branch-and-bound"] = "auto"
     backups: Backups = 2
     budget: Amount | None = None
     max_unserved: Share | None = None
     tail_weight: Share = 0.0
     samples: Annotated[int, Field(ge=1, le=50_000)] = 2000
+
+    @model_validator(mode="after")
+    def _backups_need_chains(self) -> Self:
+        if self.allocation == "multiple" and self.backups and "backups" in self.model_fields_set:
+            raise ValueError(_NO_BACKUPS)
+        return self
 
 
 class MultilevelSettings(ModelSettings, MultilevelKeys):
@@ -214,7 +227,7 @@ class MultilevelSettings(ModelSettings, MultilevelKeys):
     method: Literal["auto", "local-search", "exact", "saica"] = "auto"
 
 
-class FacilityNetworkSettings(ModelSettings, RobustSettings):
+class FacilityNetworkSettings(ModelSettings, RobustSettings, SolverSettings):
     """Opens facilities, and builds the links over which sites reach them."""
 
     kind = "facilities"
@@ -226,7 +239,7 @@ class FacilityNetworkSettings(ModelSettings, RobustSettings):
     budget: Amount | None = None
 
 
-class RiskRegretSettings(ModelSettings):
+class RiskRegretSettings(ModelSettings, SolverSettings):
     """Weighs cost against the regret of risky routes, over periods and scenarios."""
 
     kind = "planned"
@@ -248,6 +261,33 @@ class RiskRegretSettings(ModelSettings):
         return self
 
 
+class OwnModelSettings(CallSettings, ModelSettings):
+    """A function of the user's own, from an `Evaluator` and the table's other keys to a design."""
+
+    sees_disruptions = sees_periods = True
+    sees_scenarios: ClassVar[bool] = True
+
+    model: Literal["own"] = "own"
+    hubs: Hubs = None
+
+    _code: Any = PrivateAttr(None)
+    _replications: int = PrivateAttr(0)
+
+    def bound(self, code: Code, replications: int) -> Self:
+        """With the function, and how many replications its evaluator simulates by default."""
+        copy = self.model_copy()
+        copy._code, copy._replications = code, replications
+        return copy
+
+    @property
+    def code(self) -> Code:
+        return cast(Code, self._code)
+
+    @property
+    def replications(self) -> int:
+        return self._replications
+
+
 # A new model needs a line here, and one in `simhub.optimize.solve.FAMILIES`.
 DESIGN_TABLES: dict[str, type[Table]] = {
     "file": GivenDesign,
@@ -259,6 +299,7 @@ DESIGN_TABLES: dict[str, type[Table]] = {
     "multilevel": MultilevelSettings,
     "facility-network": FacilityNetworkSettings,
     "risk-regret": RiskRegretSettings,
+    "own": OwnModelSettings,
 }
 
 GIVEN = ("file", "lanes")  # the keys that give a design, and name no model
@@ -269,6 +310,8 @@ def _kind(table: Any) -> str | None:
         return getattr(table, "model", "lanes" if isinstance(table, LaneDesign) else "file")
     if not isinstance(table, dict):
         return None
+    if "call" in table and str(table.get("model")) not in DESIGN_TABLES:
+        return "own"
     return str(table["model"]) if "model" in table else next((key for key in GIVEN if key in table), None)
 
 
@@ -281,10 +324,10 @@ else:
 
 def unknown_model(table: Any) -> str:
     """Why a design's table fits no model."""
-    models = [name for name in DESIGN_TABLES if name not in GIVEN]
+    models = [name for name in DESIGN_TABLES if name not in (*GIVEN, "own")]
     if isinstance(table, dict) and "model" in table:
         return f"unknown model {table['model']!r}. {suggest(str(table['model']), models)}"
-    return f"a design is a table with a 'model' ({', '.join(models)}), a 'file' or 'lanes'"
+    return f"a design is a table with a 'model' ({', '.join(models)}), a 'file', 'lanes' or a 'call'"
 
 
 def check_design_name(name: str) -> str:

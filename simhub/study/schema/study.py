@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from simhub.study.schema.base import Amount, Count, Date, Positive, Seed, Table
+from simhub.study.schema.calls import ProcessSettings
 from simhub.study.schema.designs import DesignName, DesignSettings
 from simhub.study.schema.disruptions import (
     BacklogSettings,
@@ -56,6 +57,7 @@ class StudySettings(Table):
     profile: ProfileSettings | None = None
     outage: list[OutageSettings] = Field(default_factory=list)
     shock: list[ShockSettings] = Field(default_factory=list)
+    process: list[ProcessSettings] | None = None
     scenarios: list[ScenarioSettings] = Field(default_factory=list)
     units: UnitsSettings = Field(default_factory=UnitsSettings)
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)

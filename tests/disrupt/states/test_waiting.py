@@ -6,7 +6,7 @@ from pytest import approx
 
 import simhub
 from simhub import Network, Study
-from simhub.optimize.chain.models.whole_states import expected_cost_model
+from simhub.optimize.chain.family import expected_cost_model
 from simhub.simulate.scenario_simulator import simulator_for
 from simhub.study.study import cases_of
 from tests.optimize.every_design import risky_study

@@ -225,7 +225,7 @@ class _Search:
         if self.model.most_fortified:
             yield from self._fortifications(hubs, fortified, place)
         if len(hubs) - 1 in self.model.counts:
-            yield np.delete(hubs, place), fortified[1:]
+            yield np.delete(hubs, place), np.delete(fortified, place)
         if len(hubs) + 1 in self.model.counts:
             yield from ((np.append(hubs, site), np.append(fortified, False)) for site in near[::-1])
         for site in near:

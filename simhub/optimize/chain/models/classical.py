@@ -9,7 +9,7 @@ from simhub.base.arrays import Flags, Floats, Ints
 from simhub.core.design.design import Design
 from simhub.core.world.world import World
 from simhub.optimize.chain.model import Milp, Relaxed
-from simhub.optimize.chain.relaxations import single_median
+from simhub.optimize.chain.relaxations import cheapest_routes, single_median
 from simhub.optimize.chain.solution import Solution
 from simhub.optimize.chain.state_model import StateModel
 from simhub.study.schema.designs import ClassicalSettings
@@ -87,9 +87,4 @@ class Classical(StateModel):
 
     def _transport_with_all_open(self) -> float:
         """Each pair on its cheapest route over all the candidates, which no design undercuts."""
-        flow, _, _, collect, transfer, deliver = self.prices
-        hubs, unit = self.candidates, np.full(flow.shape, np.inf)
-        for last in hubs:
-            reach = (collect[hubs] + transfer[hubs, last][:, None]).min(axis=0)
-            np.minimum(unit, reach[:, None] + deliver[last], out=unit)
-        return float((flow * unit).sum())
+        return float((self.prices.flow * cheapest_routes(self)).sum())

@@ -17,7 +17,8 @@ from simhub.disrupt.states.regimes import FEW_REGIMES, Regimes, regimes_of
 from simhub.disrupt.states.stretches import at_mean_flow
 from simhub.optimize.chain.expectation_model import ExpectationModel
 from simhub.optimize.chain.model import Choice, Relaxed
-from simhub.optimize.chain.relaxations import independent_failures
+from simhub.optimize.chain.models.classical import MOST_FLOOR_STEPS
+from simhub.optimize.chain.relaxations import cheapest_routes, independent_failures
 from simhub.optimize.chain.solution import UNSET, Solution, best_of
 from simhub.optimize.common.budget import Budget
 from simhub.study.schema.designs import ExpectedCostSettings
@@ -44,6 +45,22 @@ class ExpectedCost(ExpectationModel):
             )
             if not (world.backlog or world.profile):
                 self._require_reachable_cap()
+        self._least_fixed = np.sort(self.instance.hub.fixed_cost[self.candidates]).cumsum()
+        self.least_carriage = self._least_carriage() if len(self.counts) > 1 else 0.0
+
+    def count_floor(self, count: int) -> float:
+        return float(self._least_fixed[count - 1]) + self.least_carriage
+
+    def _least_carriage(self) -> float:
+        """Each pair is lost or takes at least its cheapest route, unless a failed link sends it by a third hub."""
+        flow = self.prices.flow
+        if (
+            self.world.link.failure_probability
+            or self.world.profile
+            or len(self.candidates) * flow.size > MOST_FLOOR_STEPS
+        ):
+            return 0.0
+        return float(np.minimum(self.instance.penalty, flow * cheapest_routes(self)).sum())
 
     def final(self, hubs: Ints, fortified: Flags) -> Flags:
         """A backup behind a hub that is never down would never be used."""

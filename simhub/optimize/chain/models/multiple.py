@@ -25,6 +25,14 @@ from simhub.study.schema.designs import ClassicalSettings
 MOST_ENTRIES = 20_000_000  # in one table of the relaxation's potentials
 
 
+def why_too_large(model: ChainModel) -> str | None:
+    """For `multiple_median`, if it is."""
+    pairs, candidates = np.count_nonzero(model.prices.flow), len(model.candidates)
+    if 2 * pairs * candidates > MOST_ENTRIES:
+        return f"{pairs:,} pairs and {candidates:,} candidates are too many under multiple allocation"
+    return None
+
+
 class MultipleAllocation(Classical):
     """The hubs alone decide the cost, so there are no chains to search."""
 
@@ -60,10 +68,7 @@ class MultipleAllocation(Classical):
         return self._design(solution.hubs)
 
     def relaxation(self) -> Relaxed | str:
-        pairs, candidates = np.count_nonzero(self.prices.flow), len(self.candidates)
-        if 2 * pairs * candidates > MOST_ENTRIES:
-            return f"{pairs:,} pairs and {candidates:,} candidates are too many under multiple allocation"
-        return self.relaxed(lambda: multiple_median(self))
+        return why_too_large(self) or self.relaxed(lambda: multiple_median(self))
 
     def _design(self, hubs: Ints) -> Design:
         return Design([self.instance.network.sites[site] for site in sorted(hubs)], allocation="multiple")

@@ -4,9 +4,9 @@ Quicker searches propose chains, and the routing code prices them in whole state
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import product
 from typing import Any
 
@@ -17,7 +17,7 @@ from simhub.core.design.design import Design
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import exposed_sites, hazards_of
 from simhub.disrupt.states.listing import Lister, States
-from simhub.disrupt.states.regimes import Regimes, regimes_of
+from simhub.disrupt.states.regimes import Regimes
 from simhub.disrupt.states.stretches import LEVELS, has_few_levels
 from simhub.optimize.assignment.message_passing import pass_messages, viable_options
 from simhub.optimize.assignment.pair_costs import PairCosts
@@ -26,7 +26,6 @@ from simhub.optimize.chain.models.expected_cost import ExpectedCost, whole
 from simhub.optimize.chain.solution import Moves, Solution, best_of, better
 from simhub.optimize.chain.states.allocate import complete, improve_over_states, surrogate_of
 from simhub.optimize.chain.states.pricing import price_states
-from simhub.optimize.chain.warm_starts import WarmStarts
 from simhub.optimize.common.budget import Budget
 from simhub.study.schema.designs import ExpectedCostSettings
 
@@ -50,18 +49,14 @@ CAUTION = 30
 _Key = tuple[tuple[int, ...], tuple[bool, ...]]  # hubs in the order of their sites, and which are fortified
 
 
-def expected_cost_model(world: World, settings: ExpectedCostSettings) -> ExpectedCost:
-    if world.backlog and not world.flow_waits:
-        world = replace(world, backlog=None)
-    regimes = regimes_of(world)
+def has_closed_form(world: World, settings: ExpectedCostSettings, regimes: Regimes) -> bool:
+    """Whether the regimes alone give the objective."""
     tied = (
         settings.tail_weight or world.link.failure_probability or world.backlog or _capacity_can_bind(world)
     )
     timed = world.profile and any(hazard.start is not None for hazard in hazards_of(world))
     blurred = regimes.blended > MOST_BLENDED and world.shocks and not world.history
-    model = (WholeStates if tied or timed or blurred else ExpectedCost)(world, settings, regimes)
-    model.warm_starts = WarmStarts(model)
-    return model
+    return not (tied or timed or blurred)
 
 
 def _capacity_can_bind(world: World) -> bool:
@@ -95,31 +90,59 @@ class WholeStates(ExpectedCost):
         network, self._rationed = self.instance.network, _capacity_can_bind(world)
         self._overflow = self._rationed and world.response.overflow == "backup"
         self._lister = Lister(self.world, self._rationed)
-        groups = min(len(network), len(exposed_sites(world)) + self.hub_count * (self.levels + 1))
-        # Rationing, and finding paths around failed links, go through every pair of hubs once for each hub.
-        self._state_steps = groups**2 + self.hub_count**3 * bool(
-            self._rationed or world.link.failure_probability
-        )
-        steps = min(STEPS_PER_SECOND * max(settings.time_limit, 5), MOST_STEPS)
-        self._size = min(settings.samples, max(int(steps) // self._state_steps, QUICK))
-        most = max(MOST_SKETCHED // network.flow.size, QUICK // 4)
-        most = min(most, MOST_PLACED // (len(network) * self.hub_count**3))
-        self._most_sketched = most if self._rationed or world.backlog else 0
-        self._sampled = not self._lister.lists_all(self.candidates, self.hub_count, self._size)
+        self._exposed = len(exposed_sites(world))
         # Shedding flow only adds to the cost if losing it is dearer than any route.
-        dear = (self.instance.penalty >= network.flow * self.instance.tariff.default_penalty(network)).all()
+        penalty = self.instance.tariff.default_penalty(network)
+        self._dear = bool((self.instance.penalty >= network.flow * penalty).all())
         unseen = world.link.failure_probability or world.backlog or world.profile or self.regimes.blended
-        self.closed_form_is_floor = bool(
-            not (self._sampled or unseen) and (not self._rationed or (dear and not self._overflow))
-        )
-        self._states = lru_cache(8)(self._find_states)
-        self._score = lru_cache(10_000)(self._find_score)
+        self._sheds_dearly = not unseen and (not self._rationed or (self._dear and not self._overflow))
         free = len(network) - self.hub_count
         choices = self.option_count**free
         provable = choices * self.set_count() <= MOST_PRICED
         provable |= self.closed_form_is_floor and choices <= MOST_LISTED
         shakes = min(50, 1000 // max(free * self.option_count, 1))
         self.effort = Effort(10, 5, shakes, polish_share=0.25, proof_share=0.03 * provable, proof_time=0.3)
+
+    # What follows depends on the number of hubs, so `sized` works it out anew.
+
+    @cached_property
+    def _state_steps(self) -> int:
+        """Rationing, and finding paths around failed links, go through every pair of hubs once for each hub."""
+        groups = min(len(self.instance.network), self._exposed + self.hub_count * (self.levels + 1))
+        return groups**2 + self.hub_count**3 * bool(self._rationed or self.world.link.failure_probability)
+
+    @cached_property
+    def _size(self) -> int:
+        steps = min(STEPS_PER_SECOND * max(self.settings.time_limit, 5), MOST_STEPS)
+        return min(self.settings.samples, max(int(steps) // self._state_steps, QUICK))
+
+    @cached_property
+    def _most_sketched(self) -> int:
+        network = self.instance.network
+        most = max(MOST_SKETCHED // network.flow.size, QUICK // 4)
+        most = min(most, MOST_PLACED // (len(network) * self.hub_count**3))
+        return most if self._rationed or self.world.backlog else 0
+
+    @cached_property
+    def _sampled(self) -> bool:
+        return not self._lister.lists_all(self.candidates, self.hub_count, self._size)
+
+    @cached_property
+    def closed_form_is_floor(self) -> bool:  # type: ignore[override]
+        return self._sheds_dearly and not self._sampled
+
+    @cached_property
+    def _states(self) -> Callable[[_Key, int], States]:
+        return lru_cache(8)(self._find_states)
+
+    @cached_property
+    def _score(self) -> Callable[[_Key, bytes], tuple[float, float]]:
+        return lru_cache(10_000)(self._find_score)
+
+    @property
+    def _proves_nothing(self) -> bool:
+        """A sample's optimum for one number of hubs is no floor to set beside exact values for another."""
+        return self._sampled and len(self.counts) > 1
 
     def final(self, hubs: Ints, fortified: Flags) -> Flags:
         return super().final(hubs, fortified) & (not self._overflow)
@@ -150,12 +173,14 @@ class WholeStates(ExpectedCost):
     def lower_bounds(self, sets: Ints, fortified: Flags, cutoff: float) -> Floats:
         if self.closed_form_is_floor:
             return super().lower_bounds(sets, fortified, cutoff)
-        return self.fixed_costs(sets, fortified)
+        return self.fixed_costs(sets, fortified) + self.least_carriage
 
     def settle(self, hubs: Ints, fortified: Flags, best: Solution, budget: Budget) -> tuple[Solution, float]:
         """Price every choice of chains that the rules allow, and that the closed form cannot rule out."""
         found = self.allocate(hubs, fortified, None)
         best, bounded = best_of(best, found), self.closed_form_is_floor
+        if self._proves_nothing:
+            return best, 0.0
         costs = self._floor_costs(found)
         viable, floor = self.feasible_set.allowed_options(hubs, costs), 0.0
         if bounded:
@@ -179,7 +204,8 @@ class WholeStates(ExpectedCost):
         return 3 * PRICING_SHARE * steps / STEPS_PER_SECOND
 
     def cost_and_loss(self, design: Design) -> tuple[float, float]:
-        return self._objective(design, self._states(self._key_of(design), self._size))
+        sized = self.sized(len(design.hubs))
+        return self._objective(design, sized._states(self._key_of(design), sized._size))
 
     def approximations(self) -> Iterator[str]:
         if self._sampled:
@@ -192,6 +218,8 @@ class WholeStates(ExpectedCost):
 
     def details(self, design: Design) -> dict[str, Any]:
         """The search favours a design that its sample flatters, so the design is priced again on another."""
+        if len(design.hubs) != self.hub_count:
+            return self.sized(len(design.hubs)).details(design)
         if not self._sampled:
             return super().details(design)
         fresh = self._find_states(self._key_of(design), self._size, fresh=True)

@@ -61,6 +61,8 @@ def price_states(world: World, design: Design, states: States, overflow: bool) -
             np.zeros((count, 3)),
         )
         catch_up, spare = float(world.backlog.catch_up), _spare_capacity(router, states)
+        if layout.multiple:  # a site is cut off only while every hub is down
+            layout = layout._replace(chain=np.tile(np.arange(len(router.hubs)), (len(layout.flow), 1)))
         add_waiting(layout, down, spells, volume, states.weight, short, catch_up, spare, work, found)
         cost = cost + found[:, 1] + world.backlog.cost * world.backlog.max_wait * found[:, 2]
         unserved = np.maximum(unserved - found[:, 0], 0.0)

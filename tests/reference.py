@@ -1,0 +1,61 @@
+"""Makes docs/api.md from the public docstrings. `python -m tests.reference` writes it."""
+
+import inspect
+from dataclasses import MISSING, fields, is_dataclass
+from functools import cached_property
+
+from analysis.common import ROOT
+from simhub.jobs.formulation import Formulation
+from simhub.simulate.live.sim import Sim
+from simhub.simulate.live.state import StateView
+from tests.surface import arguments, public_objects
+
+PAGE = ROOT / "docs/api.md"
+HEAD = """# API reference
+
+Every public name, from its docstring. [From Python](python.md) and [the workbench](workbench.md) show them in use.
+`make reference` writes this page.
+"""
+# Users are handed these, and never build one.
+HANDED = {"The result of `formulation`": Formulation, "A process's `sim`": Sim, "`sim.state`": StateView}
+
+
+def _call(name, function):
+    """Without annotations, which each Python prints in its own way."""
+    if inspect.isclass(function) and not inspect.isfunction(function.__init__):
+        return ""
+    made = {one.name: one.default_factory for one in fields(function)} if is_dataclass(function) else {}
+    shown = []
+    for one in arguments(function):
+        default = one.default if made.get(one.name, MISSING) is MISSING else made[one.name]()
+        shown.append(one.replace(annotation=one.empty, default=default))
+    return f"`{name}{inspect.Signature(shown)}`"
+
+
+def _members(kind):
+    for name, member in inspect.getmembers(kind):
+        if name.startswith("_") or issubclass(kind, BaseException):
+            continue
+        if inspect.isfunction(member) or inspect.ismethod(member):
+            yield f"- {_call(name, member)}: {' '.join(inspect.getdoc(member).split())}"
+        elif isinstance(member, property | cached_property):
+            yield ": ".join(filter(None, (f"- `{name}`", " ".join((member.__doc__ or "").split()))))
+
+
+def _entry(heading, call, found):
+    members = "\n".join(_members(found)) if inspect.isclass(found) else ""
+    return "\n\n".join(filter(None, (f"## {heading}", call, inspect.getdoc(found), members))) + "\n"
+
+
+def reference():
+    named = sorted(public_objects(), key=lambda item: (item[0].casefold(), item[0]))
+    entries = [_entry(name, _call(name, found), found) for name, found in named if _is_called(found)]
+    return "\n".join([HEAD, *entries, *(_entry(heading, "", kind) for heading, kind in HANDED.items())])
+
+
+def _is_called(found):
+    return inspect.isfunction(found) or inspect.isclass(found)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(reference(), encoding="utf-8")
