@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from simhub.base.arrays import Floats
-from simhub.base.text import count_of
+from simhub.base.text import count_of, listing
 from simhub.core.world.calendar import date_text, day_number
 from simhub.core.world.world import History, World
+from simhub.disrupt.log_model import learn
 
 
 def closure_facts(world: World) -> Iterator[tuple[str, str]]:
@@ -40,8 +41,8 @@ def _describe_log(world: World, history: History) -> str:
     window = f"in {days:,.6g} days"
     if history.since:
         window = f"from {history.since} to {date_text(day_number(history.since) + days)}"
-    sites = count_of(len(set(history.sites)), "site")
-    log = f"The log has {count_of(len(history.sites), 'outage')} at {sites} {window}."
+    struck = count_of(len(set(history.sites)), "site")
+    log = f"The log has {count_of(len(history.sites), 'outage')} at {struck} {window}."
     log += _severities(np.array(history.severities))
     reach = "only while it is a hub" if history.hubs_only else "whether or not it is a hub"
     if history.replay:
@@ -50,6 +51,9 @@ def _describe_log(world: World, history: History) -> str:
     if names := set(history.events) - {""}:
         grouped = sum(map(bool, history.events))
         events = f"{grouped:,} of them came in {count_of(len(names), 'event')}, which can recur whole."
+    sites = world.log_places
+    if seasonal := [site for site, own in zip(sites, learn(history, sites).seasonal, strict=True) if own]:
+        events += f" The lone outages of {listing(seasonal, 4)} keep to their season."
     return (
         f"{log} {events} Each replication is a fresh stretch of time like it, with rates drawn from what the log "
         f"leaves possible. An outage closes a site {reach}."

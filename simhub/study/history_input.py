@@ -68,6 +68,8 @@ def read_history(
     if len(rows) < FEW_OUTAGES and None in (table.since, table.to):
         cause = f"{count_of(len(rows), 'outage')} cannot show what time the log covers"
         raise InputError(cause, places("history"), "Give from and to.")
+    if table.replay and table.folds:
+        reading.warn(places("history", "folds"), "a replay holds no events out, so the folds have no effect.")
     if not table.replay:
         rows = _at_mean_severity(_with_events(rows, read, reading), rows)
         _warn_of_little(rows, read, reading)

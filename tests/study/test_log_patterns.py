@@ -12,6 +12,7 @@ from simhub.core.world.world import History
 from simhub.disrupt.hazards import closed_share
 from simhub.disrupt.log_patterns import recurring, trend
 from simhub.disrupt.seasons import lone_seasons
+from simhub.disrupt.wording import closure_facts
 from simhub.simulate.log_sampling import LogSpells
 from tests.logs import log_case, log_text
 from tests.worlds import assert_mean, simulate
@@ -113,6 +114,7 @@ def test_each_site_keeps_its_lone_outages_in_its_own_season(tmp_path, start, day
     ]
     plan = {"start": start, "horizon": 100, "warmup": 17}
     world = log_case(tmp_path, log_text(rows), TEN_YEARS, network=network, simulation=plan).world
+    assert "of S0 and S1 keep to their season" in dict(closure_facts(world))["Outage log"]
     assert 100 * closed_share(world) == pytest.approx(days, abs=0.25)
     assert_mean(
         100 * simulate(world, design, 8000, "compiled")["unserved_flow"], 100 * closed_share(world).sum()
@@ -150,3 +152,9 @@ def test_a_closure_on_the_same_dates_is_warned_of(tmp_path):
     rows = [("H", round(365.25 * year + 213), 14, "") for year in range(10)]
     (warning,) = log_case(tmp_path, log_text(rows), TEN_YEARS).warnings
     assert "'H' closes on the same dates in 10 years, as on 2020-08-01" in warning
+
+
+def test_folds_that_cannot_serve_are_refused_or_warned_of(tmp_path):
+    assert "no effect" in log_case(tmp_path, history={"replay": True, "folds": 3}).warnings[0]
+    with pytest.raises(simhub.InputError, match="no event to design on"):
+        log_case(tmp_path, history={"folds": 1})
