@@ -63,6 +63,7 @@ def read_lane_table(grid: Grid, reading: Reading) -> LaneTable:
         )
     table = LaneTable(tuple(lanes), [grid.place(row) for row in rows.tolist()], hubs, both_ways)
     _warn_of_unnamed_legs(table, reading)
+    _warn_of_spellings(table, reading)
     return table
 
 
@@ -70,7 +71,11 @@ def _find_columns(grid: Grid, reading: Reading) -> Header:
     def merit(row: int) -> int:
         header = Header(grid, row, reading, numbered=True)
         ends = [header.candidates(role) for role in _ENDS]
-        return (all(ends) and ends[0] != ends[1]) * sum(map(bool, header.cells))
+        # Sites may be called O and D, so a row ranks by its wording and not by its width.
+        worded = sum(_subject(cell) in " ".join(_WORDING.values()).split() for cell in header.cells)
+        named = sum(bool(header.named(role)) for role in reading.options.columns)
+        spelt_out = sum(len(header.cells[own[0]]) > 1 for own in ends if own)
+        return (all(ends) and ends[0] != ends[1]) * (1 + worded + named + spelt_out)
 
     if (row := best_row(grid, merit)) < 0:
         fix = f"{_LAYOUT} Or name the columns, as in {reading.how_to_name('origin')}."
@@ -202,6 +207,18 @@ def _numbers(header: Header, role: str, rows: Ints) -> Floats:
         meant = "for the time that the flows cover" if is_capacity else "for a unit of flow"
         reading.warn(header.place, f"{stated.heading!r} {doubt}, but is read as it stands, {meant}.")
     return values
+
+
+def _warn_of_spellings(table: LaneTable, reading: Reading) -> None:
+    """A second spelling would split a line in two, or keep a lane open when its passage closes."""
+    for role in ("line", "via"):
+        first: dict[str, str] = {}
+        for lane, place in zip(table.rows, table.places, strict=True):
+            name = getattr(lane, role)
+            if (other := first.setdefault(squeezed(name.casefold()) or name, name)) != name:
+                advice = "If they are one, spell them alike."
+                reading.warn(place, f"{name!r} and {other!r} under {role!r} count as different. {advice}")
+                break
 
 
 def _warn_of_unnamed_legs(table: LaneTable, reading: Reading) -> None:

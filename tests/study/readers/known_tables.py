@@ -374,4 +374,40 @@ def links(random, folder):
     return read, {pair: [build[pair] if heading else 2 * unit[pair], unit[pair]] for pair in pairs}
 
 
-KINDS = {kind.__name__: kind for kind in (network, values_per_site, log, profile, design, links)}
+def lanes(random, folder):
+    sites, keys, table = some_sites(random), {}, {}
+    capacity, cost = (numbers(random, len(sites), random.random() < 0.5) for _ in "12")
+    pairs = [(at, (at + 1) % len(sites)) for at in range(len(sites))]  # one line's round
+    heading, scale = pick(
+        random, ("capacity", 1), ("Weekly capacity", 7), ("Capacity (TEU/year)", 365), ("Slots", 1)
+    )
+    table |= {"columns": {"capacity": heading}} if heading == "Slots" else {}
+    line, via = pick(random, "", "L1", "99"), [pick(random, "", "", "Suez") for _ in pairs]
+    ends = pick(random, ("from", "to"), ("Origin", "Destination"))
+    columns = {end: [sites[pair[side]] for pair in pairs] for side, end in enumerate(ends)}
+    columns[heading] = [scale * capacity[pair] for pair in pairs]
+    columns[pick(random, "cost", "Unit cost (USD)")] = [cost[pair] for pair in pairs]
+    columns |= {"via": via} | ({pick(random, "line", "Service"): [line] * len(pairs)} if line else {})
+    header = random.permutation(list(columns)).tolist()
+    rows = [list(row) for row in zip(*map(columns.get, header), strict=True)]
+    flows = [["from", "to", "flow", "km"], *([a, b, 1, 5] for a in sites for b in sites if a != b)]
+    if random.random() < 0.3:
+        keys["where"] = {"year": 2025}
+        header, rows = [*header, "year"], [[*row, year] for year in (2024, 2025) for row in rows]
+        flows = [[*flows[0], "year"], *([*row, 2025] for row in flows[1:])]
+    keys["flows"] = keys["costs"] = write(folder / "flows", flows[0], flows[1:], Form())
+    table["lanes"] = save(random, folder / "lanes", header, rows)
+
+    def read():
+        found = case_of(folder, {"network": keys, "designs": {"today": table}}).designs["today"].lanes.rows
+        return {
+            (at, *lane[:2], lane.line, lane.via): [lane.capacity, lane.cost] for at, lane in enumerate(found)
+        }
+
+    return read, {
+        (at, sites[i], sites[j], line, via[at]): [capacity[i, j], cost[i, j]]
+        for at, (i, j) in enumerate(pairs)
+    }
+
+
+KINDS = {kind.__name__: kind for kind in (network, values_per_site, log, profile, design, links, lanes)}

@@ -244,3 +244,10 @@ def test_a_zone_that_sites_share_is_no_id(files):
     assert files("from,to,flow\n1,2,1\n2,3,1", sites).instance.network.cost[0, 2] == 10
     with pytest.raises(InputError, match=r"listed twice.*If 'Zone' does not hold.*columns\.site"):
         files(None, "Zone,x,y,demand\n1,0,0,5\n1,3,4,5")
+
+
+def test_lanes_between_sites_called_o_and_d_and_a_line_spelt_two_ways(tmp_path):
+    (tmp_path / "lanes.csv").write_text(",from,to,line\n0,O,D,L1\n1,D,O,l1")
+    with pytest.warns(simhub.SimhubWarning, match="'l1' and 'L1' under 'line' count as different"):
+        design = simhub.read_lanes(tmp_path / "lanes.csv")
+    assert [lane[:2] for lane in design.lanes.rows] == [("O", "D"), ("D", "O")]
