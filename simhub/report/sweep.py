@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any
 
@@ -133,6 +133,7 @@ class Point:
     verdict: Verdict
     shaky: bool  # whether any headline figure has an interval that is not trusted
     unproven: list[str]  # the designs that were optimised, but not proven optimal
+    per: str  # the time that its amounts are for, in words
 
     @property
     def best(self) -> str:
@@ -152,6 +153,8 @@ class Sweep:
         self.names = list(dict.fromkeys(name for point in self.points for name, _ in point.estimates))
         world = world_of(run, self.points[0].case)
         self.amounts, self.scripted = Amounts.of(world), bool(world.outages)
+        if len(told := {point.per for point in self.points}) > 1:
+            self.amounts = replace(self.amounts, per=f"({' or '.join(sorted(told))}, by case)")
         self.keys = SweptKeys(self.levels, world)
 
     def through(self, centre: dict[str, Any], *free: str) -> list[Point]:
@@ -265,4 +268,5 @@ def _point(comparison: Comparison) -> Point:
         Verdict.of(comparison),
         not rests_on_exact(comparison) and bool(cautions(comparison)),
         [name for name, design in designs.items() if design.solve and design.solve.status != "optimal"],
+        comparison.world.told.per,
     )

@@ -7,6 +7,7 @@ import pytest
 import simhub
 from simhub import Design
 from simhub.core.world.calendar import date_text
+from simhub.report.sweep import Sweep
 from simhub.study.study import cases_of
 from tests.logs import log_case, log_study
 from tests.toys import line_network
@@ -38,6 +39,14 @@ def test_part_of_a_year_is_warned_of_and_never_scaled_up(tmp_path, days):
     case = log_case(tmp_path, simulation={"horizon": days})
     assert case.world.told == (days, f"in {days} days")
     assert f"{days} days from 2021-01-01, which covers part of a year" in case.warnings[0]
+
+
+@pytest.mark.filterwarnings("ignore::simhub.SimhubWarning")
+def test_a_sweep_of_the_horizon_does_not_call_a_season_a_year(tmp_path):
+    plan, sweep = {"engine": "compiled", "replications": 5}, {"simulation.horizon": [365, 90]}
+    study = log_study(tmp_path, designs={"one": VIA_H}, network=PAIR, simulation=plan, sweep=sweep)
+    run = simhub.run(study, tmp_path / "run", workers=1, report=False)
+    assert Sweep(run).amounts.per == "(a year or in 90 days, by case)"
 
 
 @pytest.mark.parametrize(("steps", "per"), [(7, "a year"), (120, "in 56 days")])
