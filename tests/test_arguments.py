@@ -73,6 +73,8 @@ def right_arguments(name, run, folder):
         known["design"] = runs.BARE
     if name in ("frontier", "saa"):
         known["design"] = "new"
+    if name == "read_lanes":
+        known |= {"table": pd.DataFrame({"from": ["A"], "to": ["H"]})}
     return known | ({"sites": ["A"]} if name == "Network.positions" else {})
 
 

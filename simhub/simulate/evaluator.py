@@ -24,7 +24,7 @@ from simhub.exact.chain_form import ChainForm
 from simhub.exact.expectation import NoValue, expectation
 from simhub.simulate.scenario_simulator import simulator_for
 from simhub.simulate.simulator import DesignSimulator, Outcome
-from simhub.study.closure_names import closure_warnings, named_closure
+from simhub.study.closure_names import lacked_by, named_closure
 from simhub.study.schema.base import is_number, plain
 from simhub.study.study import Study, as_study, case_of
 
@@ -88,8 +88,8 @@ class WorldEvaluator:
         exposed = [item for item in down if design.periods or item not in design.hubs]
         key = _key(design), frozenset("" if link_of(item) else item for item in exposed)
         routers = self._routers.get(key, lambda: self._routers_of(design, exposed))
-        if any(not isinstance(item, str) for item in down):
-            list(closure_warnings(down, self.world, {"design": design}))  # it refuses what the design lacks
+        for what in lacked_by(design, down, self.world):
+            raise InputError(f"the design has no {what}", "down")
         for site in capacity:
             if site not in (limited := self.world.instance.network.sites if design.lanes else design.hubs):
                 raise InputError(f"{site!r} is not a hub", "capacity", suggest(site, limited, "The hubs are"))

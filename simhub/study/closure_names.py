@@ -54,20 +54,23 @@ def links_of(world: World, design: Design) -> list[Link]:
 
 def closure_warnings(down: Down, world: World, designs: Mapping[str, Design]) -> Iterator[str]:
     """Of what only some of the designs have. What none has is refused."""
-    for item in (item for item in down if not isinstance(item, str)):
-        without = [name for name, design in designs.items() if not _has(world, design, item)]
-        what = (
-            f"{item.kind} {item.name!r}"
-            if isinstance(item, Target)
-            else "link between {!r} and {!r}".format(*item)
-        )
-        if len(without) == len(designs):
+    lacking = {name: list(lacked_by(design, down, world)) for name, design in designs.items()}
+    for what in next(iter(lacking.values()), ()):
+        if all(what in own for own in lacking.values()):
             raise InputError(
-                f"{'no design has a' if len(designs) > 1 else 'the design has no'} {what}",
-                "down",
-                None if isinstance(item, Target) else "A link joins two hubs.",
+                f"no design has a {what}", "down", "A link joins two hubs." * what.startswith("link")
             )
-        yield from (f"Design {name!r} has no {what}, so closing it changes nothing." for name in without)
+    for name, own in lacking.items():
+        yield from (f"Design {name!r} has no {what}, so closing it changes nothing." for what in own)
+
+
+def lacked_by(design: Design, down: Down, world: World) -> Iterator[str]:
+    """Each in words, such as "line 'L7'"."""
+    for item in down:
+        if isinstance(item, Target) and not _has(world, design, item):
+            yield f"{item.kind} {item.name!r}"
+        elif isinstance(item, tuple) and not _has(world, design, item):
+            yield "link between {!r} and {!r}".format(*item)
 
 
 def _has(world: World, design: Design, item: Link | Target) -> bool:

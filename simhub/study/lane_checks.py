@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from simhub.core.design.design import Design
 from simhub.core.design.lanes import Target
 from simhub.core.instance import Instance, Tariff
 from simhub.core.network import site_labels
-from simhub.core.routing.lane_router import LaneRouter
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import hazards_of
 from simhub.study.keys import Places
 from simhub.study.schema.designs import ModelSettings
 from simhub.study.schema.study import StudySettings
+
+if TYPE_CHECKING:
+    from simhub.core.routing.lane_router import LaneRouter
 
 Designs = Mapping[str, Design | ModelSettings]
 
@@ -31,7 +34,7 @@ def with_penalty_above_lanes(instance: Instance, designs: Designs) -> Tariff:
         return instance.tariff
     dearest = instance.tariff.penalty_per_unit
     for design in lane_designs(designs).values():
-        costs = LaneRouter(instance, design).cheapest_costs
+        costs = _router(instance, design).cheapest_costs
         dearest = max(dearest, 3 * float(costs[np.isfinite(costs)].max(initial=0.0))) or 1.0
     return replace(instance.tariff, penalty_per_unit=dearest)
 
@@ -141,7 +144,7 @@ def _unstruck(world: World, designs: Designs, lanes: Mapping[str, Design]) -> It
 
 
 def _stranded(world: World, name: str, design: Design) -> Iterator[str]:
-    router = LaneRouter(world.instance, design)
+    router = _router(world.instance, design)
     demand, costs, labels = (
         router.demand,
         router.cheapest_costs,
@@ -158,3 +161,10 @@ def _stranded(world: World, name: str, design: Design) -> Iterator[str]:
                 f"In {name}, {why} {number_text(amount)} of the flow ({amount / demand.flow.sum():.1%}, in "
                 f"{count_of(int(lost.sum()), 'pair')}, the largest from {pair}). It is never served."
             )
+
+
+def _router(instance: Instance, design: Design) -> "LaneRouter":
+    """A study without lanes is checked without loading the compiler."""
+    from simhub.core.routing.lane_router import LaneRouter
+
+    return LaneRouter(instance, design)

@@ -97,7 +97,7 @@ def test_stress_follows_the_queue_of_a_lane_design(tmp_path):
     ("keys", "cause"),
     [
         ({"down": ["Q"]}, "no site, line or passage is called 'Q'"),
-        ({"down": ["B>H"]}, "has no link between"),
+        ({"down": ["B>H"]}, "no design has a link between"),
         ({"severity": 1.5}, "at most 1"),
     ],
 )

@@ -178,4 +178,5 @@ def test_the_command_speaks_in_the_study_s_units(tmp_path, cli):
     out = cli("stress", study, "--duration", 3, "--down", "K").out
     assert "Closing Kew for 3 days loses 13,400 parcels and costs €1.21 million more." in out
     [row] = json.loads(cli("stress", study, "--down", "A, K-H", "--json").out)
-    assert row == {"design": "today", "down": ["A", ["H", "K"]], "unserved": 4471, "extra_cost": 4471 * 90}
+    figures = {"unserved": 4471, "extra_cost": 4471 * 90, "rerouted": 0}
+    assert row == {"design": "today", "down": ["A", ["H", "K"]], "kind": "mixed", **figures}

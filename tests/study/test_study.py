@@ -103,7 +103,7 @@ def test_files_saved_on_windows_are_read(tmp_path, encoding):
         ('{"format": 1, "hubs": ["a", "b"], "chains": {"a": ["a", "b"]}}', "chains.a: 'a' is a hub"),
         ('{"format": 1, "hubs": ["a"], "chains": {"b": "a"}}', "chains.b: "),
         ('{"format": 1, "hubs": ["a"], "chains": {}, "links": [["a", "z"]]}', "links: 'z' is not a hub"),
-        ('{"format": 2, "hubs": ["a"], "chains": {}}', "reads format 1, not 2"),
+        ('{"format": 3, "hubs": ["a"], "chains": {}}', "reads formats up to 2, not 3"),
         ('{"format": 1, "hubs": ["a"]}', "'chains' is missing"),
         ('{"format": 1,\n"hubs": ["a"', "line 2: not valid JSON"),
         (

@@ -13,7 +13,9 @@ import numpy as np
 from simhub.base.arrays import Floats, Ints
 from simhub.base.errors import SimhubError
 from simhub.base.highs import solving
+from simhub.base.jit import working_clock
 from simhub.base.reporter import current_reporter
+from simhub.core.design.design import excess_text
 from simhub.core.routing.flow_plan import NOTHING, SLACK, Columns, left_over, stacked
 
 # Given pairs, each resource's price, and a limit for each of the pairs: their cheapest paths that are below it.
@@ -24,8 +26,8 @@ PathFinder = Callable[[Ints, Floats, Floats], Columns]
 TYPICAL = 128.0
 # In those units: what a new path pays so that it loses a tie with a regular one, and what it must gain to join.
 TIE, GAIN = 1e-6, 3e-7
-# A programme with more pairs than this tells how far it has got.
-MANY_PAIRS = 5000
+MANY_PAIRS = 5000  # with more, a single solve can be long
+QUIET_SECONDS = 8.0  # after so long, a programme tells how far it has got
 
 
 class Programme:
@@ -44,7 +46,7 @@ class Programme:
         self._row[self._limited] = np.arange(len(self._limited))
         # Most pairs only ever have one path, whose bound then does the work of a row.
         self._pair_row, self._rows = np.full(len(offered), NOTHING), len(self._limited)
-        self._known = set[int]()
+        self._known, self._told = set[int](), working_clock()
         self.paths = Columns(np.empty(0, np.int64), np.empty(0), np.empty((0, 1), np.int32))
         self.flow, self._cost, self.price = np.empty(0), np.empty(0), np.zeros(len(room))
         self._cheapest = find(self._pairs, self._closed, penalty[self._pairs] - surcharge)
@@ -91,9 +93,12 @@ class Programme:
         np.maximum.at(dearest, used.pair, self._cost[self.flow > 0] + used.total(self.price))
         below = dearest - self._surcharge - (TIE + GAIN) / self._money
         found = self._find(self._pairs, self.price + self._closed, below[self._pairs])
-        if len(self._pairs) > MANY_PAIRS:
+        if working_clock() - self._told > QUIET_SECONDS:
             gain = below[found.pair] - found.unit_cost - found.total(self.price)
-            current_reporter().gap(cost := self._total(), cost - float(gain @ self._offered[found.pair]))
+            floor = (cost := self._total()) - float(gain @ self._offered[found.pair])
+            gap = f"; it is at most {excess_text(cost, floor)} above the least cost" if floor > 0 else ""
+            current_reporter().note(f"Planning the flow, with {len(self.flow):,} paths so far{gap}.")
+            self._told = working_clock()
         return found
 
     def _total(self) -> float:
