@@ -194,8 +194,9 @@ def respond(
 
     from simhub.report.respond import write_reply
 
-    if table not in (tables := ("routes", "loads", "bottlenecks")):
-        raise InputError(f"{brief(table)} is not a choice here", "table", suggest(str(table), tables))
+    tables = "routes", "loads", "bottlenecks"
+    if not isinstance(table, str) or table not in tables:
+        raise InputError(f"{brief(table)} is not a choice here", "table", suggest(brief(table), tables))
     folder = None if out is None else as_path(out, "out")
     reply = write_reply(as_study(study), design, plain(down), plain(severity), folder, Reporter())
     if table == "bottlenecks" and reply.bottlenecks is None:

@@ -12,12 +12,13 @@ from simhub.base.reporter import Reporter
 from simhub.campaign.design_store import current_store, search_key, settings_record
 from simhub.campaign.executors import Executor, OnDemand
 from simhub.core.design.design import Design
-from simhub.core.routing.access_router import router_class
 from simhub.core.world.parts import mean_over
 from simhub.core.world.world import World
 from simhub.disrupt.capacity_checks import degraded_hub_warnings, outage_warnings
+from simhub.disrupt.closing import calm_world
 from simhub.disrupt.hazards import as_hub_failures
 from simhub.disrupt.model_checks import blind_spot_warnings, escape_warnings
+from simhub.disrupt.processes import router_for
 from simhub.optimize.common.rules import Rules
 from simhub.optimize.solve import solve
 from simhub.simulate.backlog.headroom import headroom_warnings
@@ -172,7 +173,7 @@ def design_warnings(case: Case, designs: dict[str, Design]) -> list[str]:
 
 
 def _cheaper_lost(world: World, design: Design) -> float:
-    return router_class(design)(world.instance, design).share_cheaper_lost()
+    return router_for(calm_world(world, (), 1.0), design).share_cheaper_lost()
 
 
 def study_warnings(cases: Sequence[Case], designs: CaseDesigns) -> list[str]:

@@ -18,10 +18,10 @@ from simhub.study.design_file import load_design
 from simhub.study.keys import Places
 from simhub.study.readers.lane_table import LaneTable, read_lane_table
 from simhub.study.readers.pairs import nearest
-from simhub.study.readers.source import IN_PYTHON, Reading
+from simhub.study.readers.source import IN_PYTHON, Reading, ReadOptions
 from simhub.study.schema.base import plain, site_id
 from simhub.study.schema.designs import GivenDesign, LaneColumnSettings, LaneDesign
-from simhub.study.schema.explain import validate_columns
+from simhub.study.schema.explain import validate_columns, validate_settings
 from simhub.study.schema.study import StudySettings
 from simhub.study.site_names import ids_by_name
 
@@ -72,17 +72,22 @@ def read_lanes(
     both_ways: bool = False,
     *,
     columns: Mapping[str, str | int] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
 ) -> Design:
     """The design that a `table` with a row per lane describes. It is a DataFrame or the path of a file.
 
     `hubs` are the sites at which flow may change line, by default all. With `both_ways`, each row is also its
-    reverse. `columns` maps a role to its heading or its number, where that is not recognised.
+    reverse. `columns` maps a role to its heading or its number, where that is not recognised. `encoding` names a
+    code page, and `decimal` is "." or ",".
     """
     require(both_ways, bool | np.bool_, "True or False", "both_ways")
     named = validate_columns(
-        LaneColumnSettings, plain(as_table(columns or {}, "headings by role", "columns"))
+        LaneColumnSettings, plain(as_table({} if columns is None else columns, "headings by role", "columns"))
     )
-    reading = Reading().with_options(columns=named.by_role(), spelling=IN_PYTHON)
+    options = {"network": plain({"encoding": encoding, "decimal": decimal})}
+    checked = validate_settings(options, Places("read_lanes")).network
+    reading = Reading(options=ReadOptions(named.by_role(), checked.encoding, checked.decimal, IN_PYTHON))
     if hasattr(table, "columns"):
         from simhub.study.readers.arrow_columns import frame_grid
 

@@ -211,3 +211,16 @@ def test_closures_on_europe_asia_cost_what_another_solver_found(data, closed, de
     [row] = simhub.stress(published(data, "europe-asia", detours=detours)[0], down=[closed]).itertuples()
     assert [row.unserved, row.extra_cost] == approx([lost, cost], rel=0.03)
     assert row.extra_cost >= floor
+
+
+@pytest.mark.parametrize(
+    ("rows", "warning"),
+    [
+        ("A,H,1,L1\nH,B,1,l1\n", "'l1' and 'L1' are read as two lines"),
+        ("A,H,1,L1\nH,B,1,\n", "it is not part of 'L1'"),
+        ("A,H,1,L1\nB,A,1,L1\nH,B,1,L1\n", "Put each line's rows in its order"),
+    ],
+)
+def test_a_line_that_falls_apart_by_a_slip_is_pointed_out(tmp_path, rows, warning):
+    found = warnings_of(study(tmp_path, f"from,to,cost,line\n{rows}"))
+    assert "lanes.csv, row 3" in found and warning in found

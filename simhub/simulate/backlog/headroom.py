@@ -7,14 +7,19 @@ import numpy as np
 from simhub.core.design.design import Design
 from simhub.core.routing.access_router import router_class
 from simhub.core.routing.layout import ROUNDING
-from simhub.core.world.parts import parts
+from simhub.core.world.parts import mean_over, parts
 from simhub.core.world.world import World
+from simhub.disrupt.processes import router_for
 
 
 def headroom_warnings(world: World, designs: dict[str, Design]) -> Iterator[str]:
     if not (world.backlog and world.flow_waits):
         return
     for name, design in designs.items():
+        if design.lanes or world.response.routing == "least-cost":
+            if share := 100 * mean_over(world, design, _share_without_room):
+                yield f"In {name}, {share:.3g}% of the flow is not carried on a normal day. It waits until it is lost."
+            continue
         stuck: dict[str, float] = {}
         for _, plain, running in parts(world, design):
             for hub, share in _stuck_hubs(plain, running):
@@ -26,6 +31,10 @@ def headroom_warnings(world: World, designs: dict[str, Design]) -> Iterator[str]
                 f"with everything working it is sent {sent}{' on average' * bool(world.profile)}. "
                 "Its backlog stays until it is lost."
             )
+
+
+def _share_without_room(world: World, design: Design) -> float:
+    return router_for(world, design).price()["unserved_flow"] / (world.instance.network.total_flow or 1)
 
 
 def _stuck_hubs(world: World, design: Design) -> Iterator[tuple[str, float]]:

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from simhub.base.arrays import Floats, Ints
 from simhub.base.errors import InputError
+from simhub.base.text import count_of
 from simhub.core.design.lanes import Lane
 from simhub.study.readers.grid import Grid
 from simhub.study.readers.headers import Header, best_row
@@ -63,6 +64,10 @@ def read_lane_table(grid: Grid, reading: Reading) -> LaneTable:
         )
     table = LaneTable(tuple(lanes), [grid.place(row) for row in rows.tolist()], hubs, both_ways)
     _warn_of_unnamed_legs(table, reading)
+    _warn_of_broken_lines(table, reading)
+    _warn_of_spellings(table, reading)
+    if "capacity" in columns and (unlimited := sum(lane.capacity == math.inf for lane in lanes)):
+        grid.notes.append(f"{count_of(unlimited, 'lane')} of unlimited capacity")
     _warn_of_spellings(table, reading)
     return table
 
@@ -230,3 +235,32 @@ def _warn_of_unnamed_legs(table: LaneTable, reading: Reading) -> None:
                 place, f"the lane has no line, so it is not part of {one.line!r}. If it is, fill that in."
             )
             return
+
+
+def _warn_of_broken_lines(table: LaneTable, reading: Reading) -> None:
+    """Sorting a table breaks its lines up, and flow would then pay for transfers that it does not make."""
+    by_line = defaultdict(list)
+    for lane, place in zip(table.rows, table.places, strict=True):
+        by_line[lane.line].append((lane, place))
+    for line, legs in by_line.items():
+        ends = {lane.destination for lane, _ in legs}
+        for (one, _), (other, place) in pairwise(legs if line else ()):
+            if one.destination != other.origin and other.origin in ends:
+                reading.warn(
+                    place,
+                    f"the lane does not start where the last one of {line!r} ends, so no flow stays aboard for it. "
+                    "Put each line's rows in its order.",
+                )
+                return
+
+
+def _warn_of_spellings(table: LaneTable, reading: Reading) -> None:
+    first: dict[tuple[str, str], str] = {}
+    for lane, place in zip(table.rows, table.places, strict=True):
+        for kind, name in (("line", lane.line), ("passage", lane.via)):
+            if (other := first.setdefault((kind, squeezed(name.casefold()) or name), name)) != name:
+                reading.warn(
+                    place,
+                    f"{name!r} and {other!r} are read as two {kind}s. If they are one, spell it one way.",
+                )
+                return
