@@ -3,7 +3,7 @@ BIN := .venv/bin
 # A test process for each core, so more threads in its libraries would only compete.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test quick lint figure floors
+.PHONY: demo test quick lint figure reference floors
 
 demo: .venv/.installed
 	rm -rf runs/demo
@@ -27,6 +27,9 @@ floors:
 	sed -nE 's/.*"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+).*/\1==\3/p' pyproject.toml > .venv-floors/floors.txt
 	.venv-floors/bin/python -m pip install --quiet --disable-pip-version-check --constraint .venv-floors/floors.txt --editable '.[dev]'
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-floors/kernels $(subst $(BIN),.venv-floors/bin,$(PYTEST)) $(TESTS)
+
+reference: .venv/.installed-dev
+	$(BIN)/python -m tests.reference
 
 figure: .venv/.installed
 	$(BIN)/python -m analysis.readme_figure

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from simhub.base.arguments import require
 from simhub.base.errors import InputError, SimhubError, suggest
 from simhub.base.memory import within_memory
 from simhub.base.reporter import Reporter
@@ -74,8 +75,9 @@ def formulation(study: Study | str | os.PathLike[str], design: str, case: int = 
     `study` is a `Study` or the path of a study file. `case` picks one case of a sweep.
     """
     found = case_of(as_study(study), case)
-    if not isinstance(design, str) or design not in found.designs:
-        raise InputError(f"the study has no design {design!r}", "design", suggest(str(design), found.designs))
+    require(design, str, "the name of a design", "design")
+    if design not in found.designs:
+        raise InputError(f"the study has no design {design!r}", "design", suggest(design, found.designs))
     return Formulation(_statement(found, design, Reporter()))
 
 

@@ -7,6 +7,7 @@ from itertools import combinations, product
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.sparse.csgraph import shortest_path
 
 import simhub
 from simhub import Design, Evaluator, InputError, Study
@@ -19,6 +20,7 @@ from simhub.simulate.evaluator import evaluator_of
 from tests.core.plain_routing import plain_metrics
 from tests.facility_toys import random_facility_instance
 from tests.risk_cases import risky_world
+from tests.toys import random_network
 from tests.worlds import BACKED_UP, LINE, random_world
 
 LINE_COSTS = {"transfer": 0.5, "penalty_per_unit": 10}
@@ -104,6 +106,32 @@ def test_a_planned_design_has_the_mean_over_its_scenarios_and_periods(seed):
     evaluator = evaluator_of(world, 1)
     assert_has(evaluator.expected(design), means)
     assert evaluator.state(design, "1")["penalty_cost"] == pytest.approx(closed)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_lane_design_has_the_mean_of_its_shortest_paths(seed):
+    random = np.random.default_rng(seed)
+    network, failure = random_network(random, 5), random.uniform(0.1, 0.4, 5)
+    np.fill_diagonal(network.flow, 0.0)
+    unit = np.where(random.random((5, 5)) < 0.6, random.uniform(1, 9, (5, 5)), 0.0) * (1 - np.eye(5))
+    rows = [(network.sites[one], network.sites[other], unit[one, other]) for one, other in np.argwhere(unit)]
+    design = simhub.read_lanes(pd.DataFrame(rows, columns=["origin", "destination", "cost"]), network.sites)
+
+    def price(down):
+        works = ~np.isin(network.sites, down)
+        length = shortest_path(unit * np.outer(works, works))
+        lost = np.isinf(length)
+        return {
+            "unserved_flow": network.flow[lost].sum(),
+            "transport_cost": network.flow[~lost] @ length[~lost],
+        }
+
+    study = Study(
+        {"hub": {"failure_probability": failure}, "cost": {"penalty_per_unit": 99}}, network=network
+    )
+    assert_has(
+        Evaluator(study).expected(design), over_states(dict(zip(network.sites, failure, strict=True)), price)
+    )
 
 
 @pytest.mark.parametrize("features", ["", "shocks", "shocks outages"])

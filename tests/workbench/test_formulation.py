@@ -1,5 +1,6 @@
 import shutil
 import subprocess
+from functools import cache
 
 import highspy
 import numpy as np
@@ -45,9 +46,14 @@ def study_of(name, **keys):
     return Study(settings, network=Network(drawn.flow, drawn.cost, SITES))
 
 
-def optimum(name):
+@cache
+def best_design(name):
     """By the model's usual method, which for most is no MILP."""
-    solve = simhub.design(study_of(name))["it"].solve
+    return simhub.design(study_of(name))["it"]
+
+
+def optimum(name):
+    solve = best_design(name).solve
     assert solve.status == "optimal"
     return pytest.approx(solve.objective, rel=1e-6, abs=1e-6)
 
@@ -93,7 +99,7 @@ def test_the_design_is_the_optimum_and_then_obeys_an_added_constraint(name):
     model = simhub.formulation(study_of(name), "it")
     with pytest.raises(InputError, match="Solve the model first"):
         model.design()
-    design, found = solved(model), simhub.design(study_of(name))["it"]
+    design, found = solved(model), best_design(name)
     assert pyo.value(model.pyomo.cost) == optimum(name)
     if name == "risk":
         cost = Evaluator(study_of(name)).state(design)["total_cost"]

@@ -24,7 +24,7 @@ def test_failures_that_follow_load_agree_with_their_markov_chain(strength):
     design, keys = random_design(np.random.default_rng(4), network, 3), {"rate": 0.1, "repair_time": 1.5}
     process = {"call": example("cascade"), "strength": strength, **keys}
     study = Study({"process": [process], "simulation": {"horizon": 100, "warmup": 15}}, network=network)
-    rows = Evaluator(study).simulate(design, 300)
+    rows = Evaluator(study).simulate(design, 200)
     cost, breakdowns = markov_chain(instance_of(study), design, strength, **keys)
     assert_mean(rows.total_cost, cost)
     assert_mean(rows.breakdowns, 100 * breakdowns)

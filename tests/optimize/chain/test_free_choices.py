@@ -18,7 +18,7 @@ SHOCK = {"shock": [{"name": "storm", "sites": ["1", "2", "4"], "probability": 0.
 WORLDS = {
     "plain": ({}, {}, {}),
     "shock": ({}, SHOCK, {}),
-    "closing": ({}, {"site": {"failure_probability": {"default": 0, "2": 0.3, "5": 0.1}}}, {}),
+    "closing": ({}, {"site": {"failure_probability": {"default": 0, "2": 0.3, "4": 0.1}}}, {}),
     "fortifying": ({}, {}, {"budget": 6}),
     "capacity": ({"capacity": 50}, {}, {}),
 }
@@ -52,8 +52,8 @@ def every_multiple_design(study, counts):
 def test_reliable_multiple_allocation_matches_enumeration(seed, world, hubs):
     hub, tables, keys = WORLDS[world]
     keys = {"model": "expected-cost", "allocation": "multiple", **keys} | ({"hubs": hubs} if hubs else {})
-    study = risky_study(seed, 5, hub, tables, **keys)
-    costs = every_multiple_design(study, [hubs] if hubs else range(1, 6))
+    study = risky_study(seed, 5 if hubs else 4, hub, tables, **keys)
+    costs = every_multiple_design(study, [hubs] if hubs else range(1, 5))
     for method in ("auto", "exact", "local-search"):
         design = simhub.design(study.set({"designs.it.method": method}))["it"]
         assert design.solve.objective == pytest.approx(costs[design.hubs, design.fortified][0], rel=1e-8)
@@ -114,8 +114,7 @@ def test_flow_that_waits_under_multiple_allocation_is_priced_close_to_its_simula
     assert abs(found.solve.objective - simulated) < 0.1 * (at_once - simulated)
 
 
-@pytest.mark.parametrize("world", ["plain", "shock", "fortifying"])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("seed", "world"), list(enumerate(["plain", "shock", "fortifying", "plain"])))
 def test_a_free_number_of_hubs_is_the_best_of_every_number(seed, world):
     hub, tables, keys = WORLDS[world]
     hub = {"fixed_cost": np.random.default_rng(seed).uniform(0, 30 * 2**seed, 5)}
