@@ -251,6 +251,12 @@ def test_grades_are_not_taken_for_percentages(tmp_path):
         simhub.check(study(tmp_path, NAMED, history={"file": "log.csv", "columns": {"severity": "closed"}}))
 
 
+def test_fit_refuses_a_column_of_severities(tmp_path):
+    (tmp_path / "log.csv").write_text(LOG)
+    with pytest.raises(simhub.InputError, match="whole closure"):
+        simhub.fit(tmp_path / "log.csv", columns={"severity": "closed"})
+
+
 def test_fresh_years_keep_an_events_severities_and_draw_a_lone_outages_from_the_log(tmp_path):
     """A site is its own hub here, so it loses just the share that is closed. Mild outages are three times as long."""
     day, rows = pd.Timestamp("2010-01-01"), []
@@ -287,14 +293,18 @@ def test_the_ports_log_at_a_severity_of_three_quarters_loses_three_quarters(data
     assert lost[0] > 0 and lost[1] == approx(0.75 * lost[0], rel=1e-12)
 
 
-@pytest.mark.parametrize("overflow", ["shed", "backup"])
-def test_expected_cost_counts_partial_closures_as_the_exact_value_does(overflow):
+@pytest.mark.parametrize(
+    ("overflow", "allocation"), [("shed", "single"), ("backup", "single"), ("shed", "multiple")]
+)
+def test_expected_cost_counts_partial_closures_as_the_exact_value_does(overflow, allocation):
     network = random_instance(np.random.default_rng(0), 5).network
     tables = {
         "hub": {"failure_probability": 0.05, "capacity": {"1": 90, "2": 80}},
         "site": {"failure_probability": {"1": 0.2, "3": 0.3, "4": 0.1}, "severity": 0.7},
         "response": {"overflow": overflow},
-        "designs": {"best": {"model": "expected-cost", "hubs": 2, "evaluations": 20}},
+        "designs": {
+            "best": {"model": "expected-cost", "hubs": 2, "evaluations": 20, "allocation": allocation}
+        },
     }
     own = simhub.Study(tables, network=network)
     design = simhub.design(own)["best"]

@@ -138,6 +138,9 @@ def fit_log(
         raise InputError(
             f"{estimates!r} is not a choice here", "estimates", suggest(str(estimates), ESTIMATES)
         )
+    if "severity" in reading.options.columns:
+        fix = "Name the log under [history] in a study, which reads each row's severity."
+        raise InputError("fit counts every row as a whole closure", "the column of severity", fix)
     reading = checked_reading(reading, options)
     # The watched sites tell a list from a name in the log. They are read again, with the log's spellings to go by.
     once = list(watched) if isinstance(watched, Iterator) else watched

@@ -259,8 +259,6 @@ def _warn_of_spellings(table: LaneTable, reading: Reading) -> None:
     for lane, place in zip(table.rows, table.places, strict=True):
         for kind, name in (("line", lane.line), ("passage", lane.via)):
             if (other := first.setdefault((kind, squeezed(name.casefold()) or name), name)) != name:
-                reading.warn(
-                    place,
-                    f"{name!r} and {other!r} are read as two {kind}s. If they are one, spell it one way.",
-                )
+                fix = "If they are one, spell it one way."
+                reading.warn(place, f"{name!r} and {other!r} are read as two {kind}s. {fix}")
                 return
