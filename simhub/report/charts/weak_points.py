@@ -104,7 +104,12 @@ def worst_sites(results: Results) -> Chart:
 def closures(worst: WorstClosures) -> Chart:
     results, units, count = worst.results, worst.results.world.units, len(worst.priced)
     length = units.time_text(worst.duration)
-    note = f"Each site or link is closed alone for {length}, with all else working, however rare that is."
+    kinds = (
+        "site, line or passage"
+        if all(results.designs[name].lanes for name in worst.priced)
+        else "site or link"
+    )
+    note = f"Each {kinds} is closed alone for {length}, with all else working, however rare that is."
     if any(results.designs[name].fortified for name in worst.priced):
         note += " A fortified hub closes with its site."
     if not worst.complete:
