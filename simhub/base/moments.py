@@ -35,3 +35,36 @@ class Moments:
         if self.count < 2:
             return np.full(np.shape(self.mean), np.nan)
         return np.sqrt(self.squares / (self.count - 1) / self.count)
+
+
+@dataclass(frozen=True)
+class WeightedMoments(Moments):
+    """The mean is weighted. `squares` and `departures` are summed with the squared weights, as its error needs."""
+
+    departures: Floats
+    weight: float  # the sum of the weights
+    weight_squares: float
+
+    @classmethod
+    def weighing(cls, rows: Floats, weight: Floats) -> "WeightedMoments":
+        departures, squared = rows - rows[0], weight**2
+        shift = weight @ departures / weight.sum()
+        departures -= shift
+        sums = squared @ departures**2, squared @ departures, float(weight.sum()), float(squared.sum())
+        return cls(len(rows), rows[0] + shift, *sums)
+
+    def __add__(self, other: Moments) -> "WeightedMoments":
+        assert isinstance(other, WeightedMoments)
+        weight = self.weight + other.weight
+        mean = self.mean + (other.mean - self.mean) * (other.weight / weight)
+        squares, departures = np.zeros_like(mean), np.zeros_like(mean)
+        for part in (self, other):
+            gap = part.mean - mean
+            squares += part.squares + gap * (2 * part.departures + gap * part.weight_squares)
+            departures += part.departures + gap * part.weight_squares
+        weights = weight, self.weight_squares + other.weight_squares
+        return WeightedMoments(self.count + other.count, mean, np.maximum(squares, 0.0), departures, *weights)
+
+    @property
+    def standard_error(self) -> Floats:
+        return super().standard_error * (self.count / self.weight)

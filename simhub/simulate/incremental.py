@@ -46,6 +46,8 @@ class Losses(NamedTuple):
     closed: Floats  # [direction, group, kind]: through the group's being closed
     turned: Floats  # [direction, kind, group]: room for the same
     shed: Floats  # [kind, kind]: through rationing
+    place: Ints  # [kind]: its hub in the base at hand, or the number of hubs
+    by_hub: Floats  # [direction, hub + 1]: scratch, which ends with a 0
 
 
 class Live(NamedTuple):
@@ -108,10 +110,17 @@ def _empty_losses(layout: Layout, spoke: Flags, rationed: bool) -> Losses:
     group_of[layout.member] = np.repeat(own, np.diff(layout.member_start))
     flow = [[np.bincount(kind, row) for row in side] for side in (layout.site_sent, layout.site_received)]
     closed, turned = np.zeros((2, len(own), kinds)), np.empty((2, kinds, len(own)))
-    return Losses(kind, specimen, group_of, np.array(flow), closed, turned, np.zeros((kinds, kinds)))
+    shed, place, by_hub = np.zeros((kinds, kinds)), np.empty(kinds, np.uint32), np.zeros((2, hubs + 1))
+    return Losses(kind, specimen, group_of, np.array(flow), closed, turned, shed, place, by_hub)
 
 
-@lean_kernel
+def inlined_kernel(function):
+    compiled = lean_kernel(function)
+    compiled.called.targetoptions["forceinline"] = True
+    return compiled
+
+
+@inlined_kernel
 def price_live(
     layout: Layout,
     routes: Routes,
@@ -133,6 +142,9 @@ def price_live(
         leave_base(layout, closures, now, exposure)
         status[_SLOT] = slot
         _copy_base(routes.load, sums.bundle, slot, load, live.bundle, gone)
+        for kind in range(len(closures.losses.place)):
+            hub = sums.hub[slot, closures.losses.specimen[kind]]
+            closures.losses.place[kind] = hub if hub >= 0 else len(load)
         flips = len(flipped)
     if flips >= len(flipped):
         flips = 0
@@ -187,7 +199,7 @@ def book_losses(layout: Layout, closures: Closures, end: float, exposure: Floats
     closures.base_down.fill(False)
 
 
-@lean_kernel
+@inlined_kernel
 def _switch(
     layout: Layout, sums: SpokeSums, live: Live, losses: Losses, group: int, now: float, exposure: Floats
 ) -> None:
@@ -218,14 +230,24 @@ def _switch(
 
     # A pair would have been served for the time since it was cut off, less what its bundle has shed meanwhile.
     any_shed = status[_SHED] > 0
-    for kind in range(np.uint64(len(losses.specimen) if opening or any_shed else 0)):
-        other = losses.specimen[kind]
-        for side, bundle in enumerate(
-            (_bundle(hub_of, bundle_of, hubs, group, other), _bundle(hub_of, bundle_of, hubs, other, group))
-        ):
-            if bundle >= 0 and steps[np.uint64(bundle)]:
-                shed = sign * shed_time[np.uint64(bundle)] if any_shed else 0.0
-                losses.closed[side, own, kind] += now - since[own] + shed
+    closed, by_hub, lasted = losses.closed, losses.by_hub, now - since[own]
+    if layout.multiple:
+        for kind in range(np.uint64(len(losses.specimen) if opening or any_shed else 0)):
+            for side in range(2):
+                other = np.uint64(losses.specimen[kind])
+                bundle = bundle_of[own, other] if side == _OUT else bundle_of[other, own]
+                if bundle >= 0:
+                    closed[side, own, kind] += lasted + (sign * shed_time[bundle] if any_shed else 0.0)
+    elif hub_of[own] >= 0 and (opening or any_shed):
+        for hub in range(hubs):
+            outward, inward = np.uint64(hub_of[own] * hubs + hub), np.uint64(hub * hubs + hub_of[own])
+            by_hub[_OUT, hub] = by_hub[_IN, hub] = lasted * (steps[outward] > 0)
+            if any_shed:
+                by_hub[_OUT, hub] += sign * shed_time[outward]
+                by_hub[_IN, hub] += sign * shed_time[inward]
+        for kind in range(np.uint64(len(losses.place))):
+            closed[_OUT, own, kind] += by_hub[_OUT, losses.place[kind]]
+            closed[_IN, own, kind] += by_hub[_IN, losses.place[kind]]
 
     # What it shares with the shut spokes, itself among them, has now been counted twice.
     place = 0
@@ -257,16 +279,34 @@ def _switch(
             load[np.uint64(sums.path[slot, at, np.uint64(step)])] += sign * flow
         if opening or any_shed:
             twice = now - max(since[pair[0]], since[pair[1]]) + (sign * shed_time[at] if any_shed else 0.0)
-            for side in range(2):
-                first, last = layout.member_start[pair[side]], layout.member_start[pair[side] + np.uint64(1)]
-                by_site = layout.site_received if side else layout.site_sent
-                for member in range(first, last):
-                    site = layout.member[member]
-                    amount = flow if last - first == 1 else by_site[site, pair[1 - side]]
-                    exposure[side * sites + site] -= twice * amount
+            _take_back(layout.member_start, layout.member, layout.site_sent, *pair, flow, twice, exposure)
+            inward_loss, ends = exposure[sites:], (pair[1], pair[0])
+            _take_back(
+                layout.member_start, layout.member, layout.site_received, *ends, flow, twice, inward_loss
+            )
     if opening:
         status[_SHUT] -= 1
         listed[place] = listed[status[_SHUT]]
+
+
+@lean_kernel
+def _take_back(
+    start: Ints,
+    member: Ints,
+    by_site: Floats,
+    group: np.uint64,
+    other: np.uint64,
+    flow: float,
+    time: float,
+    loss: Floats,
+) -> None:
+    """From the losses of a group's sites, their `flow` with another group for that `time`."""
+    first, last = np.uint64(start[group]), np.uint64(start[group + np.uint64(1)])
+    if last - first == 1:
+        loss[np.uint64(member[first])] -= time * flow
+    else:
+        for index in range(first, last):
+            loss[member[index]] -= time * by_site[member[index], other]
 
 
 @lean_kernel
@@ -290,7 +330,7 @@ def _copy_base(loads: Floats, bundles: Floats, slot: int, load: Floats, bundle: 
 
 @vector_kernel
 def _credit_sites(losses: Losses, sent: Floats, received: Floats, exposure: Floats) -> None:
-    kind, _, group_of, flow, closed, turned, shed = losses
+    kind, _, group_of, flow, closed, turned, shed, _, _ = losses
     sites, groups, kinds = len(group_of), np.uint64(len(kind)), np.uint64(len(shed))
     for side in range(2):
         for group in range(groups):

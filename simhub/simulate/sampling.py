@@ -12,6 +12,7 @@ from simhub.base.jit import kernel
 from simhub.core.world.world import SpellShape
 from simhub.disrupt import streams
 from simhub.disrupt.processes import Process
+from simhub.disrupt.reducible import weibull_power
 from simhub.disrupt.streams import SCRIPTED, branch, covering_spell, spell_length, uniform
 
 
@@ -62,12 +63,7 @@ def _parameters(spell: SpellShape) -> tuple[int, float, float]:
         variance = math.log1p(spell.cv**2)
         return streams.LOGNORMAL, math.exp(-variance / 2), math.sqrt(variance)
     if spell.distribution == "weibull":
-        from scipy.optimize import brentq
-
-        def excess(shape: float) -> float:
-            return math.lgamma(1 + 2 / shape) - 2 * math.lgamma(1 + 1 / shape) - math.log1p(spell.cv**2)
-
-        shape = brentq(excess, 0.02, 1e4)
+        shape = weibull_power(spell.cv)
         return streams.WEIBULL, 1 / math.gamma(1 + 1 / shape), shape
     return streams.FIXED if spell.distribution == "fixed" else streams.EXPONENTIAL, 1.0, 0.0
 

@@ -101,11 +101,28 @@ def _expand(timeline: Timeline, owner: Ints, marks: Keys, causes: Causes, change
 
 def after_warmup(changes: Transitions, warmup: float, causes: int) -> Transitions:
     """Move time 0 to the warm-up's end. Of the changes before it, only those that still hold are kept."""
-    time = changes.time - warmup
-    keep = time >= 0
-    replication = np.repeat(np.arange(len(changes.start) - 1), np.diff(changes.start))
-    early = np.flatnonzero(~keep)[::-1]
-    _, latest = np.unique(replication[early] * causes + changes.cause[early], return_index=True)
-    keep[early[latest]] = changes.value[early[latest]] != UNHARMED
-    start = np.concatenate([[0], np.cumsum(keep)])[changes.start]
-    return Transitions(start, time[keep], changes.cause[keep], changes.value[keep])
+    out = Transitions(*(np.empty_like(column) for column in changes))
+    count = _drop_warmup(changes, float(warmup), np.empty(causes, np.int64), out)
+    return Transitions(out.start, out.time[:count], out.cause[:count], out.value[:count])
+
+
+@kernel
+def _drop_warmup(changes: Transitions, warmup: float, latest: Ints, out: Transitions) -> int:
+    start, time, cause, value = changes
+    count = 0
+    for replication in range(len(start) - 1):
+        out.start[replication] = count
+        for row in range(start[replication], start[replication + 1]):
+            if time[row] >= warmup:
+                break
+            latest[cause[row]] = row
+        for row in range(np.uint64(start[replication]), np.uint64(start[replication + 1])):
+            if time[row] >= warmup or (latest[cause[row]] == np.int64(row) and value[row] != UNHARMED):
+                out.time[count], out.cause[count], out.value[count] = (
+                    time[row] - warmup,
+                    cause[row],
+                    value[row],
+                )
+                count += 1
+    out.start[-1] = count
+    return count

@@ -16,7 +16,9 @@ from simhub.stats.estimate import Estimate, Sample
 from simhub.stats.held_out import EventCosts, event_costs
 from simhub.stats.input_uncertainty import InputUncertainty
 from simhub.stats.rare_events import RareEvents, Unseen
-from simhub.stats.tail import TAIL, Tail
+from simhub.stats.reduction import as_stored
+from simhub.stats.reduction_plan import NO_REDUCTION, Reduction
+from simhub.stats.tail import TAIL, Tail, WeightedTail
 from simhub.stats.zero_variance import constant_differences, constant_metrics
 
 # The same replications for every design: [replication, metric], with REPLICATION_METRICS first.
@@ -54,6 +56,7 @@ class Comparison:
     optimism: Mapping[tuple[str, str], float] = field(
         default_factory=dict
     )  # in the means of held-out designs
+    variance_reduction: str = "none"
 
     @property
     def held_out(self) -> list[str]:
@@ -172,24 +175,30 @@ def compare_case(
     metrics: Sequence[str] = REPLICATION_METRICS,
     expected: Mapping[str, Mapping[str, float]] | None = None,
     by_event: Mapping[str, EventCosts] | None = None,
+    reduction: Reduction = NO_REDUCTION,
 ) -> Comparison:
     """`blocks` holds `count` replications in all, with a column for each of `metrics`, and is read once.
 
     `expected` has exact values, by design and metric. `by_event` is from `event_costs`, with the refits of the
-    designs that were fitted to the world's log.
+    designs that were fitted to the world's log. Under a `reduction`, the blocks come from an `Adjuster`.
     """
     own, paired = {name: Sample() for name in designs}, {name: Sample() for name in designs}
     gaps = {pair: Sample() for pair in combinations(designs, 2)}
     tails = {(name, metric): Tail(count) for name in designs for metric in metrics}
+    weighted = {key: WeightedTail() for key in tails if reduction.method == "importance"}
     by_event = event_costs(world, designs) if by_event is None else by_event
     log = InputUncertainty(world, designs, by_event)
     for block in blocks:
         log.add(block)
+        stored, weight = as_stored(block)
         for name in designs:
             own[name].add(block[name])
             paired[name].add(minus(block[name], block[baseline]))
             for column, metric in enumerate(metrics):
-                tails[name, metric].add(block[name][:, column])
+                if weight is None:
+                    tails[name, metric].add(stored[name][:, column])
+                else:
+                    weighted[name, metric].add(stored[name][:, column], weight)
         for (one, other), sample in gaps.items():
             sample.add(minus(block[one][:, [_TOTAL]], block[other][:, [_TOTAL]]))
 
@@ -198,7 +207,7 @@ def compare_case(
     def agree(one: str, other: str) -> frozenset[str]:
         return (constant[one] & constant[other]) | constant_differences(designs[one], designs[other], world)
 
-    unseen = {name: RareEvents(world, design).unseen(count) for name, design in designs.items()}
+    unseen = {name: reduction.unseen(RareEvents(world, design), count) for name, design in designs.items()}
     exact = {(name, metric): value for name, own in (expected or {}).items() for metric, value in own.items()}
 
     optimism = {
@@ -221,7 +230,7 @@ def compare_case(
         return replace(estimate, trusted=False) if flattered & {name, less} else estimate
 
     def tail_of(column: int, name: str, fixed: bool) -> Estimate:
-        tail = tails[name, metrics[column]].cvar(fixed)
+        tail = (weighted or tails)[name, metrics[column]].cvar(fixed)
         if not tail.margin or not any(reach := log.tail_reach(column, name)):
             return tail
         return replace(tail.with_log(*reach), trusted=tail.trusted)
@@ -261,6 +270,7 @@ def compare_case(
         log.chance_cheapest(),
         by_event=by_event,
         optimism=optimism,
+        variance_reduction=reduction.method,
     )
 
 

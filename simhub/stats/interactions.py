@@ -108,6 +108,15 @@ class Interactions:
                 terms[key] = Term(label, len(members), weight * rate, effect)
         return terms
 
+    def effects(self, largest: int) -> Iterator[tuple[list[tuple[Process, Effect]], Floats]]:
+        """Each set of up to so many causes that come at random, by an effect of each, with its interaction."""
+        for members, _, _, _, lasting in self._sets:
+            causes = [self._causes[member] for member in members]
+            if len(causes) <= largest and all(
+                c.process.start is None and c.process.probability < 1 for c in causes
+            ):
+                yield [(c.process, c.effects[0]) for c in causes], self._interaction(members, lasting)
+
     def _candidates(self) -> Iterator[tuple[tuple[int, ...], float]]:
         """Sets of causes by number, each with how many sets it stands for.
 

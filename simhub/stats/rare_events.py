@@ -45,6 +45,14 @@ class Unseen:
             terms[key] = term._replace(effect=(terms[key].effect if key in terms else 0) - term.effect)
         return Unseen(terms, self.count)
 
+    def with_rates(self, plain_chance: float, held: Mapping[object, float]) -> "Unseen":
+        """Where only `plain_chance` of the replications are left alone, and the rest meet these terms so often."""
+        if not held:
+            return self
+        added = {("", key): rate for key, rate in held.items()}
+        rates = {key: plain_chance * term.rate + added.get(key, 0.0) for key, term in self._terms.items()}
+        return Unseen({key: term._replace(rate=rates[key]) for key, term in self._terms.items()}, self.count)
+
     def checked(self, estimate: Estimate, metric: str, magnified: float = 1.0) -> Estimate:
         """Not trusted, if what may be missing would shift it too far. A tail's mean is `magnified`."""
         if estimate.exact or not self._listed or metric not in COLUMN:

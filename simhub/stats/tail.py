@@ -8,6 +8,7 @@ import numpy as np
 from simhub.base.arrays import Floats
 from simhub.base.errors import SimhubError
 from simhub.stats.estimate import Estimate, Sample
+from simhub.stats.reduction import weighted_mean, weighted_rows
 
 TAIL = 0.05
 FEWEST_IN_TAIL = 30
@@ -82,3 +83,41 @@ class Tail:
             values[first : last + 1].copy(),
             counts[first : last + 1].astype(np.int64),
         )
+
+
+class WeightedTail:
+    """The tail mean of a column whose rows have weights that average 1.
+
+    The edge is that of the first rows, up to `ROOM` or a block more. An error in it moves the tail mean little.
+    """
+
+    def __init__(self) -> None:
+        self._blocks: list[tuple[Floats, Floats]] = []
+        self._edge: tuple[float, Floats] | None = None  # with the mean excess over it
+        self._excess = Sample()
+
+    def add(self, values: Floats, weight: Floats) -> None:
+        self._blocks.append((values.copy(), weight))
+        if self._edge or sum(len(one) for one, _ in self._blocks) >= ROOM:
+            self._gather()
+
+    def cvar(self, constant: bool = False) -> Estimate:
+        """As `Tail` gives it."""
+        if self._blocks:
+            self._gather()
+        assert self._edge is not None
+        found = self._excess.estimate(0, constant, COCHRAN)
+        enough = constant or TAIL * self._excess.count >= FEWEST_IN_TAIL
+        return Estimate(
+            self._edge[0] + found.mean / TAIL, found.margin and found.margin / TAIL, found.trusted and enough
+        )
+
+    def _gather(self) -> None:
+        values, weight = (np.concatenate(column) for column in zip(*self._blocks, strict=True))
+        if self._edge is None:
+            order = np.argsort(-values, kind="stable")
+            edge = float(values[order[np.searchsorted(np.cumsum(weight[order]), TAIL * weight.sum())]])
+            self._edge = edge, weighted_mean(np.maximum(values - edge, 0.0)[:, None], weight)
+        excess = np.maximum(values - self._edge[0], 0.0)[:, None]
+        self._excess.add(weighted_rows(excess, weight, self._edge[1]))
+        self._blocks = []

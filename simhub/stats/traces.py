@@ -13,16 +13,17 @@ class Exceedance:
     """How often a share, from 0 to 1, is above each of a fine set of levels."""
 
     def __init__(self) -> None:
-        self._counts = np.zeros(len(_EDGES), np.int64)
+        self._counts = np.zeros(len(_EDGES))
 
-    def add(self, shares: Floats) -> None:
-        self._counts += np.bincount(np.searchsorted(_EDGES, np.minimum(shares, 1.0)), minlength=len(_EDGES))
+    def add(self, shares: Floats, weight: Floats | None = None) -> None:
+        self._counts += np.bincount(np.searchsorted(_EDGES, np.minimum(shares, 1.0)), weight, len(_EDGES))
 
     def curve(self) -> tuple[Floats, Floats]:
         """The levels from 0 up at which the chance of more changes, and that chance, which ends at 0."""
         steps = np.union1d(0, np.flatnonzero(self._counts))
-        total = self._counts.sum()
-        return _EDGES[steps], (total - np.cumsum(self._counts)[steps]) / total
+        # Summed from the top, where the weights of rare histories would otherwise be lost in rounding.
+        above = np.append(np.cumsum(self._counts[:0:-1])[::-1], 0.0)
+        return _EDGES[steps], above[steps] / self._counts.sum()
 
 
 class Settling:

@@ -6,8 +6,9 @@ from typing import Literal
 
 from simhub.base.text import count_of, listing
 from simhub.core.world.world import World
+from simhub.disrupt.reducible import KEY, obstacle
 from simhub.stats.comparison import Comparison
-from simhub.stats.estimate import Estimate
+from simhub.stats.estimate import FEWEST_REPLICATIONS, Estimate
 from simhub.stats.rare_events import Doubt, doubt_about
 
 HEADLINE = ("unserved_flow", "total_cost")
@@ -152,6 +153,13 @@ def _sampling_cautions(comparison: Comparison) -> list[str]:
     ]
     longer = "" if comparison.world.snapshot else " or simulation.horizon"
     sentences[-1] += f" Raise simulation.replications{longer}."
+    enough = comparison.replications >= FEWEST_REPLICATIONS
+    if (
+        enough
+        and comparison.variance_reduction != "importance"
+        and not obstacle(comparison.world, "importance")
+    ):
+        sentences[-1] += f' Or set {KEY} = "importance", which makes rare disruptions common.'
     if rests_on_exact(comparison):
         sentences[-1] += " The verdict rests on exact values, and holds all the same."
     return sentences
@@ -159,6 +167,17 @@ def _sampling_cautions(comparison: Comparison) -> list[str]:
 
 def rests_on_exact(comparison: Comparison) -> bool:
     return all((name, metric) in comparison.exact for name in comparison.designs for metric in HEADLINE)
+
+
+def reduction_notes(comparison: Comparison) -> list[str]:
+    """That the means are not the plain means of the stored rows."""
+    notes = {
+        "controls": "Means and differences are adjusted by control variates, so they differ a little from the plain "
+        "means of the replications. Tails and the tables by site are not adjusted.",
+        "importance": "Rare disruptions were made common, and every figure weights the replications to make up for "
+        "that. Any one replication shows what can happen, and not how often.",
+    }
+    return [notes[method]] if (method := comparison.variance_reduction) in notes else []
 
 
 def history_notes(comparison: Comparison) -> list[str]:

@@ -59,7 +59,7 @@ from simhub.simulate.timeline import Transitions
 # Every change moves every kind. With more, following only the pairs that wait is faster.
 MOST_KINDS = 3000
 # The kinds are padded to a multiple of this, so that the vectorised loop leaves no remainder.
-_WIDTH = 32
+_WIDTH = 8
 # A state's table has a row for each of these: 1 where a kind is cut off, and then what its usual flow comes to.
 _CUT, _ROWS = 0, 4
 assert tuple(range(1, _ROWS)) == (REROUTED, TRANSPORT, REROUTING)
@@ -263,7 +263,9 @@ def _move(
     """
     ceiling, timely, catch_up, tolerance = limits
     slowness, unless_cut = 1 / max(catch_up, 1e-100), 0.0 if any_cut else 1.0
-    after = risen = losing = top = held = late = rerouted = transport = rerouting = 0.0
+    after = risen = losing = held = late = rerouted = transport = rerouting = 0.0
+    # LLVM vectorises no maximum of floats here. Those that are not negative have the order of their bits.
+    top = np.int64(0)
     for kind in range(np.uint64(len(flow))):
         cut, first, weight = table[_CUT, kind] > 0, amount[kind], flow[kind]
         filled, drained = first + span, first - catch_up * span
@@ -276,15 +278,14 @@ def _move(
         after += weight * last
         risen += weight * growth if cut else 0.0
         losing += weight if loses else 0.0
-        counted = first if cut else first * unless_cut
-        top = counted if counted > top else top
+        top = max(top, np.float64(first if cut else first * unless_cut).view(np.int64))
         held += weight * (last * span - growth * growth * (0.5 if cut else -0.5 * slowness))
         tardy = overdue * slowness
         late += weight * (tardy if tardy < span else span) if (overdue > tolerance) & (not cut) else 0.0
         rerouted -= growth * table[REROUTED, kind]
         transport -= growth * table[TRANSPORT, kind]
         rerouting -= growth * table[REROUTING, kind]
-    return after, risen, losing, top, held, late, rerouted, transport, rerouting
+    return after, risen, losing, np.int64(top).view(np.float64), held, late, rerouted, transport, rerouting
 
 
 @lean_kernel

@@ -114,6 +114,7 @@ def regroup(
     freed: int,
     kept: int,
     pairs: Pairs,
+    row: Ints,
     route: Ints,
     cost: Floats,
     watched: Keys,
@@ -123,19 +124,16 @@ def regroup(
     rationed: bool,
     overflow: bool,
 ) -> int:
-    """Put the loose pairs in queues on `side`, and release those that need none. Returns how many queues there are.
-
-    Neighbouring pairs often share a queue, so its sums are written only when the queue changes.
-    """
+    """Put the loose pairs in queues on `side`, and release those that need none. Returns how many queues there are."""
     rows, labels = queues.rows[side], queues.labels[side]
     _, _, queued, following, loose, held, _, finder, lost = queues
     elements, usual, bit = pairs.elements, pairs.usual, pairs.bit
-    count, queue, last_amount, last_lane = np.uint64(kept), np.uint64(0), -1.0, 0
-    flow = penalty = transport = rerouted = rerouting = loss = 0.0
-    head, size, watch = 0, 0, 0
+    count = np.uint64(kept)
     for index in range(np.uint64(freed)):
         pair, amount = loose[index], held[index]
-        way, watches = route[pair], watched[pair]
+        origin, destination = pairs.ends[pair, 0], pairs.ends[pair, 1]
+        at, watches = row[0, origin] + row[1, destination], watched[origin] | watched[destination]
+        way = route[at, pair]
         lane = bundle = way >> SHIFT
         if spoke_down and (down[elements[pair, 0]] or down[elements[pair, 1]]):
             # Its queue takes its route's cost away again, so the hubs still matter to it, but not its other end.
@@ -146,32 +144,25 @@ def regroup(
                 queued[pair] = False
                 continue
             lane = pairs.chains[pair] if overflow else bundle * rationed
-        if amount != last_amount or lane != last_lane:
-            rows[queue, FLOW], rows[queue, PENALTY], rows[queue, TRANSPORT] = flow, penalty, transport
-            rows[queue, REROUTED], rows[queue, REROUTING] = rerouted, rerouting
-            labels[queue, PAIR], labels[queue, SIZE], labels[queue, WATCH] = head, size, watch
-            place = _place(amount, lane)
-            queue, last_amount, last_lane = np.uint64(finder[place]), amount, lane
-            if not 0 < queue <= count or rows[queue, AMOUNT] != amount or labels[queue, LANE] != lane:
-                finder[place] = queue = count = count + ONE
-                labels[queue, LANE], labels[queue, BUNDLE] = lane, bundle
-                rows[queue, AMOUNT], rows[queue, LOST] = amount, 0.0
-                flow = penalty = transport = rerouted = rerouting = loss = 0.0
-                size, watch = 0, 0
-            else:
-                flow, penalty, transport = rows[queue, FLOW], rows[queue, PENALTY], rows[queue, TRANSPORT]
-                rerouted, rerouting, loss = rows[queue, REROUTED], rows[queue, REROUTING], rows[queue, LOST]
-                head, size, watch = labels[queue, PAIR], labels[queue, SIZE], labels[queue, WATCH]
-        flow += usual[pair, 0]
-        penalty += usual[pair, 1]
-        transport += cost[pair]
-        rerouted += usual[pair, 0] if way & MOVED else 0.0
-        rerouting += cost[pair] - usual[pair, 2] if way & COMPARED else 0.0
-        lost[pair] -= loss
-        following[pair], head, size, watch = head, np.int64(pair), size + 1, watch | np.int64(watches)
-    rows[queue, FLOW], rows[queue, PENALTY], rows[queue, TRANSPORT] = flow, penalty, transport
-    rows[queue, REROUTED], rows[queue, REROUTING] = rerouted, rerouting
-    labels[queue, PAIR], labels[queue, SIZE], labels[queue, WATCH] = head, size, watch
+        place = _place(amount, lane)
+        queue = np.uint64(finder[place])
+        if (queue - ONE >= count) | (rows[queue, AMOUNT] != amount) | (labels[queue, LANE] != lane):
+            finder[place] = queue = count = count + ONE
+            labels[queue, LANE], labels[queue, BUNDLE] = lane, bundle
+            labels[queue, SIZE] = labels[queue, WATCH] = 0
+            for field in range(LOST + 1):
+                rows[queue, field] = 0.0
+            rows[queue, AMOUNT] = amount
+        flow, paid = usual[pair, 0], cost[at, pair]
+        rows[queue, FLOW] += flow
+        rows[queue, REROUTED] += flow * (way & MOVED)
+        rows[queue, TRANSPORT] += paid
+        rows[queue, REROUTING] += (paid - usual[pair, 2]) * (way & COMPARED > 0)
+        rows[queue, PENALTY] += usual[pair, 1]
+        lost[pair] -= rows[queue, LOST]
+        following[pair], labels[queue, PAIR] = labels[queue, PAIR], pair
+        labels[queue, SIZE] += 1
+        labels[queue, WATCH] |= np.int64(watches)
     return int(np.int64(count))
 
 

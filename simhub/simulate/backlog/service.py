@@ -49,7 +49,7 @@ def empty_service(layout: Layout) -> Service:
 
 @lean_kernel
 def new_demand(
-    pairs: Pairs, bundles: Floats, route: Ints, down: Flags, spoke_down: bool, demand: Floats
+    pairs: Pairs, bundles: Floats, row: Ints, route: Ints, down: Flags, spoke_down: bool, demand: Floats
 ) -> None:
     """Each bundle's usual flow, less that of the spokes which are down though they were routed as working."""
     for bundle in range(len(demand)):
@@ -57,7 +57,8 @@ def new_demand(
     for spoke in range(pairs.spokes[0], pairs.spokes[1] * spoke_down):
         for index in range(pairs.start[spoke], pairs.start[spoke + 1] if down[spoke] else 0):
             pair = pairs.pair[index]
-            bundle, origin = route[pair] >> SHIFT, pairs.elements[pair, 0]
+            at = row[0, pairs.ends[pair, 0]] + row[1, pairs.ends[pair, 1]]
+            bundle, origin = route[at, pair] >> SHIFT, pairs.elements[pair, 0]
             if bundle >= 0 and (origin == spoke or not down[origin]):
                 demand[bundle] -= pairs.usual[pair, 0]
                 if demand[bundle] < ROUNDING * bundles[bundle, FLOW]:

@@ -164,10 +164,12 @@ def follow(
                 slot = kept.bucket[find_bucket(kept.bucket, kept.state, state)]
                 if slot < 0:
                     slot = route_pairs(layout, pairs, kept, routed_down, state)
-            path, steps, route = routes.path[slot], routes.steps[slot], kept.route[slot]
+            path, steps, table_row = routes.path[slot], routes.steps[slot], kept.row[slot]
             if struck:
                 if shut or rationed:
-                    new_demand(pairs, routes.bundle[slot], route, down, shut > 0, service.usual)
+                    new_demand(
+                        pairs, routes.bundle[slot], table_row, kept.route, down, shut > 0, service.usual
+                    )
                 if shut:
                     load_hubs(path, steps, first_loaded, last_loaded, service.usual, service.load)
                 for hub in range(0 if shut else hubs):
@@ -183,8 +185,8 @@ def follow(
                 freed, count = carry_over(queues, side, count, np.int64(flips), share)
                 first, ordered = kept.first[slot], kept.ordered[slot]
                 freed = _enlist_short(queues, freed, pairs, first, ordered, down, flips, share, rationed)
-                given = route, kept.cost[slot], kept.watch[slot], down, shut > 0, share, rationed, overflow
-                count = regroup(queues, side, freed, count, pairs, *given)
+                given = table_row, kept.route, kept.cost, kept.watch[slot], down, shut > 0, share
+                count = regroup(queues, side, freed, count, pairs, *given, rationed, overflow)
             rows, labels = queues.rows[side], queues.labels[side]
             for stage in range(0 if struck or stepped else 1 if emptied else 2, 2):
                 short = False
