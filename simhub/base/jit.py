@@ -37,6 +37,11 @@ def lean_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def inlined_kernel(function: Function) -> Function:
+    """A lean kernel that is compiled into its callers, where a call would copy more arguments than it does work."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
 def vector_kernel(function: Function) -> Function:
     """Compile with sums and minima reordered for speed. The function must never meet a NaN."""
     return _compile(function, fastmath={"reassoc", "nsz", "nnan", "contract"})

@@ -20,7 +20,7 @@ from simhub.study.network_input import LoadedNetwork
 from simhub.study.schema.explain import validate_settings
 
 # The keys of [simulation] that no stored world holds.
-_PLAN = ("engine", "replications", "log_replications", "precision", "fresh_scenarios")
+_PLAN = ("engine", "replications", "log_replications", "precision", "variance_reduction", "fresh_scenarios")
 
 
 def run_again(

@@ -27,6 +27,7 @@ from simhub.campaign.shards import Cuts, Shard, forget_simulators, simulate_shar
 from simhub.campaign.workload import Workload, announce
 from simhub.core.design.design import Design
 from simhub.stats.precision import Precision
+from simhub.stats.reduction_plan import Reduction, plan_reduction
 from simhub.store.event_costs import DIGEST, event_costs_path, event_costs_text, read_event_costs
 from simhub.store.folder import RunFolder
 from simhub.store.ledger import Ledger
@@ -57,8 +58,11 @@ class CaseRun:
         """`floor` is how far an earlier attempt got. The case never stops short of that."""
         self.case, self.plan = case, case.settings.simulation
         self._designs, self._cuts, self._ledger, self._floor = designs, cuts, ledger, floor
-        wanted = self.plan.precision
-        self._precision = None if wanted is None else Precision(wanted, case.world, designs)
+        wanted, self._reduction = (
+            self.plan.precision,
+            plan_reduction(self.plan.variance_reduction, case.world, designs),
+        )
+        self._precision = None if wanted is None else Precision(wanted, case.world, designs, self._reduction)
         self.count = 0  # the replications that are stored, without a gap
         self.precise, self._batch = False, uuid4().hex
         self._pass_stored()
@@ -79,7 +83,7 @@ class CaseRun:
             if self.precise:
                 return
             if not self._is_stored(part):
-                yield replace(_shard(self.case, self._designs, part), batch=self._batch)
+                yield replace(_shard(self.case, self._designs, part, self._reduction), batch=self._batch)
 
     def accept(self, shard: Shard, files: Mapping[str, bytes]) -> int:
         """Store the shard, unless workers ran ahead of the stop. Returns by how much `left` fell."""
@@ -88,6 +92,10 @@ class CaseRun:
         self._ledger.add(shard.case, shard.replications, files)
         self._pass_stored()
         return len(shard.replications) + (self.plan.replications - self.count if self.precise else 0)
+
+    def remedy(self) -> str | None:
+        """What would bring a case nearer the precision that it has not reached."""
+        return self._precision.remedy() if self._precision and not self.precise else None
 
     def _is_stored(self, part: range) -> bool:
         return self._ledger.find(self.case.number, part) is not None
@@ -190,7 +198,9 @@ def _take_over(
         for case in cases:
             entries = sorted(ledger.entries(case.number), key=lambda entry: entry.start - entry.stop)
             if entry := next(filter(ledger.is_intact, entries), None):
-                redone = simulate_shard(_shard(case, designs[case.number], range(entry.start, entry.stop)))
+                own = designs[case.number]
+                reduction = plan_reduction(case.settings.simulation.variance_reduction, case.world, own)
+                redone = simulate_shard(_shard(case, own, range(entry.start, entry.stop), reduction))
                 resuming.require_same_results(folder, earlier, manifest, ledger, entry, redone)
             reporter.advance(1)
         reporter.note(f"Version {builds[-1]} began this run. Its designs and results are kept.")
@@ -198,9 +208,9 @@ def _take_over(
         manifest["versions"][EARLIER_BUILDS] = " ".join(dict.fromkeys(builds))
 
 
-def _shard(case: Case, designs: Mapping[str, Design], part: range) -> Shard:
+def _shard(case: Case, designs: Mapping[str, Design], part: range, reduction: Reduction) -> Shard:
     plan = case.settings.simulation
-    return Shard(case.number, part, case.world, designs, plan.engine, plan.log_replications)
+    return Shard(case.number, part, case.world, designs, plan.engine, plan.log_replications, reduction)
 
 
 def _record_plan(
@@ -281,8 +291,10 @@ def _finish(folder: Path, manifest: Manifest, runs: Sequence[CaseRun], reporter:
         record["replications"] = run.count
     if short := [run.case.number for run in runs if run.plan.precision and not run.precise]:
         where = f" in {name_cases(short)}" if len(runs) > 1 else ""
+        remedies = sorted({remedy for run in runs if (remedy := run.remedy())})
         manifest["warnings"].append(
             f"{RAN_OUT}{where}. Raise simulation.replications and run again to extend the run."
+            + (f" Into a new folder, {' or '.join(remedies)} would need fewer." if remedies else "")
         )
         reporter.warn(manifest["warnings"][-1])
     write_manifest(folder, manifest | {"complete": True})

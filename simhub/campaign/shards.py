@@ -5,8 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from simhub.base.errors import CodeError
 from simhub.base.moments import Moments
 from simhub.core.design.design import Design
@@ -14,7 +12,8 @@ from simhub.core.world.world import World
 from simhub.simulate.scenario_simulator import simulator_for
 from simhub.simulate.simulator import DesignSimulator
 from simhub.simulate.state_cache import CACHE_BYTES
-from simhub.store.tables import LANE_KEYS, SCHEMAS, encode
+from simhub.stats.reduction_plan import NO_REDUCTION, Reduction
+from simhub.store.tables import LANE_KEYS, SCHEMAS, encode, moment_columns
 
 # Where a run may stop early, its shards start this small and grow, so that it overshoots by a fifth at most.
 FIRST_CHECK = 100
@@ -34,9 +33,9 @@ class Shard:
     designs: Mapping[str, Design]
     engine: str
     log_below: int
-    batch: str | None = (
-        None  # shards of one batch differ only in their replications, so they can share simulators
-    )
+    reduction: Reduction = NO_REDUCTION
+    # The shards of one batch differ only in their replications, so they can share simulators.
+    batch: str | None = None
 
 
 class Cuts(NamedTuple):
@@ -95,7 +94,9 @@ def _simulator(shard: Shard, name: str) -> DesignSimulator:
     kept: dict[str, DesignSimulator] = _kept.simulators
     if name in kept:
         return kept[name]
-    simulator = simulator_for(shard.world, shard.designs[name], shard.engine)
+    simulator = simulator_for(
+        shard.world, shard.designs[name], shard.engine, shard.reduction.by_design.get(name)
+    )
     room = KEPT_BYTES // (CACHE_BYTES + PAIR_BYTES * shard.world.instance.network.flow.size)
     if shard.batch is not None and (len(kept) < room or len(shard.designs) == 1):
         kept[name] = simulator
@@ -105,6 +106,5 @@ def _simulator(shard: Shard, name: str) -> DesignSimulator:
 def _moment_columns(keys: Mapping[str, Sequence[str]], measures: Mapping[str, Moments]) -> dict[str, Any]:
     columns: dict[str, Any] = {key: list(values) for key, values in keys.items()}
     for name, moments in measures.items():
-        columns["replications"] = np.full(len(moments.mean), moments.count)
-        columns[name], columns[f"{name}_squares"] = moments.mean, moments.squares
+        columns |= moment_columns(name, moments)
     return columns

@@ -14,7 +14,14 @@ from simhub.core.world.world import World
 from simhub.jobs.improve.record import Improvements, method_sentences, saving_sentence
 from simhub.stats.comparison import Comparison
 from simhub.stats.estimate import Estimate
-from simhub.stats.verdict import amount_text, cautions, fortification_notes, history_notes, verdict_text
+from simhub.stats.verdict import (
+    amount_text,
+    cautions,
+    fortification_notes,
+    history_notes,
+    reduction_notes,
+    verdict_text,
+)
 from simhub.store.folder import RunFolder, comparisons
 
 
@@ -161,7 +168,7 @@ def _show_comparison(comparison: Comparison) -> None:
     if any(not comparison.tails[name, "unserved_flow"].trusted for name in names):
         say("* The tail rests on too few replications for its interval to hold.")
     say(world.instance.tariff.describe_penalty(world.units))
-    for note in (*history_notes(comparison), *fortification_notes(comparison)):
+    for note in (*reduction_notes(comparison), *history_notes(comparison), *fortification_notes(comparison)):
         say(note)
     for caution in cautions(comparison):
         say_warning(caution)

@@ -40,10 +40,11 @@ _LATER = (
     Metric("longest_backlog_spell", "Longest spell with a backlog", "time", False, "max", needs="backlog"),
     Metric("process_cost", "Process cost", "money", False, needs="processes"),
 )
+CONTROLS = tuple(f"control_{number}" for number in range(10))  # the columns of control variates
 # The columns of the replications and the event log that are no metrics. Any other was recorded by a process.
 OTHER_COLUMNS = frozenset(
     {"case", "design", "replication", "scenario", "weight", "gap"}
-    | {"time", "duration", "event", "site", "detail", "capacity"}
+    | {*CONTROLS, "time", "duration", "event", "site", "detail", "capacity"}
 )
 
 ALL_METRICS = {metric.name: metric for metric in _FIRST + _LATER}

@@ -32,6 +32,12 @@ def require_reducible(world: World, method: str, place: Callable[..., str]) -> N
         )
 
 
+def unreduced(method: str, by: str) -> list[str]:
+    """A warning from what simulates plainly, whatever the study says."""
+    text = f'{by} takes no notice of {KEY} = "{method}": its replications are plain ones, with no weights.'
+    return [] if method == "none" else [text]
+
+
 def share_older(shape: SpellShape, mean: float, age: float) -> float:
     """Of the time that lies in spells of this `mean` length, the share in which the spell has lasted `age` or more."""
     ratio = age / mean

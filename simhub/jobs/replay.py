@@ -11,13 +11,22 @@ import pyarrow.compute as pc
 
 from simhub.base.arguments import brief, require
 from simhub.base.errors import InputError, SimhubWarning, suggest
+from simhub.base.text import number_text
 from simhub.core.metrics import metrics_among, recorded_among
 from simhub.core.world.world import World
+from simhub.simulate.importance import WEIGHT
 from simhub.simulate.live.source import Logged
 from simhub.simulate.scenario_simulator import draws, simulator_for
 from simhub.simulate.trace import TraceStep
 from simhub.store.code import StoredCode
-from simhub.store.folder import RunFolder, case_record, replication_count, shard_tables, world_of
+from simhub.store.folder import (
+    RunFolder,
+    case_record,
+    reduction_of,
+    replication_count,
+    shard_tables,
+    world_of,
+)
 from simhub.study.study import Study, as_study, case_of
 
 if TYPE_CHECKING:
@@ -100,7 +109,8 @@ def replay_of(
         drawn, (_, world, running), _ = next(draws(world, running, np.array(only)))
         scenario = drawn.name
     # Every engine that follows time gives the same history, and SimPy can give any.
-    simulator = simulator_for(world, running, "snapshot" if world.snapshot else "simpy")
+    reduction = reduction_of(run, case).by_design.get(design)
+    simulator = simulator_for(world, running, "snapshot" if world.snapshot else "simpy", reduction)
     outcome = simulator.run(only, log_below=only.stop)
     row = {metric: float(outcome.replications[metric][0]) for metric in metrics_among(outcome.replications)}
     events = pd.DataFrame({"case": case, "design": design, **(outcome.events or {})})
@@ -110,9 +120,15 @@ def replay_of(
     if logged:  # which tells what they closed, and not what they recorded or paid
         row |= {name: stored[name] for name in ("process_cost", *recorded_among(stored))}
         row["total_cost"] += row["process_cost"]
-    differs = _differences(stored, row)
+    differs = [*_differences(stored, row), *_weighting(stored)]
     curve = pd.DataFrame(outcome.curve) if outcome.curve else None
-    return Replay(world, events, simulator.trace(int(replication)), row, list(differs), scenario, curve)
+    return Replay(world, events, simulator.trace(int(replication)), row, differs, scenario, curve)
+
+
+def _weighting(stored: dict[str, Any]) -> Iterator[str]:
+    if (weight := stored.get(WEIGHT)) is not None and weight < 1:
+        times = number_text(1 / weight, digits=3)
+        yield f"Importance sampling made this history {times} times as likely as it truly is."
 
 
 def as_logged(run: RunFolder, case: int, design: str, replication: int) -> World | None:

@@ -5,12 +5,18 @@ from simhub.report.labels import estimate_text
 from simhub.report.results import Results
 from simhub.stats.break_even import BreakEven, replications_needed
 from simhub.stats.comparison import Comparison
-from simhub.stats.verdict import Verdict, cautions, history_notes
+from simhub.stats.verdict import Verdict, cautions, history_notes, reduction_notes
 
 
 def notes(results: Results) -> list[str]:
     comparison = results.comparison
-    return [*_log_share(results), *history_notes(comparison), *_too_close(comparison), *_break_evens(results)]
+    return [
+        *reduction_notes(comparison),
+        *_log_share(results),
+        *history_notes(comparison),
+        *_too_close(comparison),
+        *_break_evens(results),
+    ]
 
 
 def _log_share(results: Results) -> list[str]:

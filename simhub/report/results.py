@@ -26,12 +26,14 @@ from simhub.stats.break_even import BreakEven, PenaltyTrade
 from simhub.stats.comparison import Comparison
 from simhub.stats.estimate import Estimate
 from simhub.stats.input_uncertainty import InputUncertainty
+from simhub.stats.reduction import as_stored
 from simhub.stats.traces import Exceedance, Settling
 from simhub.store.folder import (
     RunFolder,
     blocks,
     case_record,
     comparisons,
+    reduction_of,
     replication_count,
     shard_tables,
     world_of,
@@ -155,9 +157,15 @@ class Results:
         if (key := (name, replication, outages)) not in self._outcomes:
             world = as_logged(self.run, self.case, name, replication) or self.world
             world = world if outages else replace(world, outages=())
-            simulator = simulator_for(world, self.designs[name], self.record["engine"])
+            held = reduction_of(self.run, self.case).by_design[name] if self.weighted else None
+            simulator = simulator_for(world, self.designs[name], self.record["engine"], held)
             self._outcomes[key] = simulator.run(range(replication, replication + 1), replication + 1)
         return self._outcomes[key]
+
+    @property
+    def weighted(self) -> bool:
+        """Whether rare disruptions were made common, so that no one replication is typical."""
+        return self.comparison.variance_reduction == "importance"
 
     @property
     def logged(self) -> int:
@@ -185,12 +193,13 @@ class Results:
         log = InputUncertainty(self.world, self.designs, self.comparison.by_event)
         for block in blocks(self.run, self.case):
             log.add(block)
+            stored, weight = as_stored(block)
             for name, rows in block.items():
-                exceedance[name].add(rows[:, _UNSERVED] * (self.percent / 100))
+                exceedance[name].add(stored[name][:, _UNSERVED] * (self.percent / 100), weight)
                 settling[name].add(rows[:, [_UNSERVED, _TOTAL]] * [self.percent, 1])
             for trade in trades.values():
                 trade.add(block)
-            losses = np.sum([rows[:, _UNSERVED] for rows in block.values()], axis=0)
+            losses = np.sum([rows[:, _UNSERVED] for rows in stored.values()], axis=0)
             if seen < self.logged and (logged := losses[: self.logged - seen]).max() > worst_loss:
                 worst, worst_loss = seen + int(logged.argmax()), logged.max()
             seen += len(losses)

@@ -10,11 +10,10 @@ import numpy as np
 
 from simhub.base.arrays import Floats, Ints
 from simhub.base.jit import kernel
+from simhub.core.metrics import CONTROLS
 from simhub.disrupt.processes import UNHARMED
 from simhub.simulate.event_log import Columns
 from simhub.simulate.timeline import Transitions
-
-CONTROL = "control_"  # with a number, the name of a column of `replications`
 
 
 class Controls(NamedTuple):
@@ -33,7 +32,7 @@ class Controls(NamedTuple):
         sums = np.zeros((len(numbers), len(self.lag)))
         _add_up(self, history, sums)
         centred = sums / (self.end - self.begin) - self.mean
-        return {f"{CONTROL}{number}": column for number, column in enumerate(centred.T)}
+        return dict(zip(CONTROLS, centred.T, strict=False))
 
 
 @kernel

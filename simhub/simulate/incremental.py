@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simhub.base.arrays import Flags, Floats, Ints
-from simhub.base.jit import lean_kernel, vector_kernel
+from simhub.base.jit import inlined_kernel, lean_kernel, vector_kernel
 from simhub.core.routing.layout import (
     BUNDLE_TOTALS,
     FLOW,
@@ -112,12 +112,6 @@ def _empty_losses(layout: Layout, spoke: Flags, rationed: bool) -> Losses:
     closed, turned = np.zeros((2, len(own), kinds)), np.empty((2, kinds, len(own)))
     shed, place, by_hub = np.zeros((kinds, kinds)), np.empty(kinds, np.uint32), np.zeros((2, hubs + 1))
     return Losses(kind, specimen, group_of, np.array(flow), closed, turned, shed, place, by_hub)
-
-
-def inlined_kernel(function):
-    compiled = lean_kernel(function)
-    compiled.called.targetoptions["forceinline"] = True
-    return compiled
 
 
 @inlined_kernel

@@ -10,7 +10,9 @@ from simhub.core.design.design import Design
 from simhub.core.world.parts import Part, has_periods, scenario_parts
 from simhub.core.world.scenario import Scenario, pick, replication_uniforms
 from simhub.core.world.world import World
+from simhub.simulate.controls import Controls
 from simhub.simulate.event_log import in_order
+from simhub.simulate.importance import Overlaps
 from simhub.simulate.live.simulator import LiveSimulator
 from simhub.simulate.period_simulator import PeriodSimulator
 from simhub.simulate.simulator import (
@@ -24,8 +26,12 @@ from simhub.simulate.simulator import (
 from simhub.simulate.trace import TraceStep
 
 
-def simulator_for(world: World, design: Design, engine: str = "simpy") -> DesignSimulator:
-    """The way in for whatever simulates a whole design."""
+def simulator_for(
+    world: World, design: Design, engine: str = "simpy", reduction: Controls | Overlaps | None = None
+) -> DesignSimulator:
+    """The way in for whatever simulates a whole design. Only a plain world can have a `reduction` of variance."""
+    if reduction is not None:
+        return Simulator(world, design, engine, reduction=reduction)
     if world.uncertainty is not None:
         return ScenarioSimulator(world, design, engine)
     if world.processes:

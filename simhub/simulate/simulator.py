@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from simhub.base.arrays import Floats, Ints
-from simhub.base.moments import Moments
+from simhub.base.moments import Moments, WeightedMoments
 from simhub.core.design.design import Design
 from simhub.core.routing.router import Router
 from simhub.core.routing.state import Routing
@@ -21,7 +21,9 @@ from simhub.simulate.backlog.recorder import Follower, QueueRecorder
 from simhub.simulate.backlog.strikes import StrikeCounter
 from simhub.simulate.backlog.walk import GroupQueues
 from simhub.simulate.by_state import StatePricer
+from simhub.simulate.controls import Controls
 from simhub.simulate.event_log import Columns, event_columns, joined
+from simhub.simulate.importance import WEIGHT, Overlaps
 from simhub.simulate.pricing import (
     COLUMNS,
     FAILURES,
@@ -107,12 +109,16 @@ class Simulator:
         design: Design,
         engine: str = "simpy",
         source: Callable[[Routing], Source] | None = None,
+        reduction: Controls | Overlaps | None = None,
     ) -> None:
-        """`source` makes what stands in for the world's own disruptions."""
+        """`source` makes what stands in for the world's own disruptions. A `reduction` adds its columns to the rows."""
         if world.uncertainty is not None or has_periods(world, design):
             raise ValueError("a world with scenarios or periods needs `simulator_for`")
         self.world, self.router = world, router_for(world, design)
         self.hubs, self._snapshot = self.router.hubs, engine == "snapshot"
+        self._reduction = reduction
+        if isinstance(reduction, Overlaps):
+            source = partial(reduction.source, world, engine=engine)
         self.source = source(self.router) if source else drawn_source(world, self.router, engine)
         self.processes, self.expected_changes = self.source.processes, self.source.expected_changes
         self._pricing: _Pricing | None = None
@@ -148,7 +154,11 @@ class Simulator:
                 if logged:
                     events[-1] |= queues.interval_means(recorded.pieces, events[-1])
                     bends.append(queues.bends(recorded.pieces))
-            moments.append(moments_of(measures := self._measures(out.exposure, loads)))
+            if self._reduction is not None:
+                rows[-1] |= self._reduction.columns(block, history)
+            if (weight := rows[-1].get(WEIGHT)) is not None and logged:
+                events[-1][WEIGHT] = weight[np.searchsorted(block, events[-1]["replication"])]
+            moments.append(moments_of(measures := self._measures(out.exposure, loads), weight))
             if kept is not None:
                 kept.append(measures)
         self._pricing = _Pricing(pricer, queues)
@@ -231,7 +241,9 @@ def numbers_of(replications: Replications) -> Ints:
     return replications
 
 
-def moments_of(measures: Measures) -> dict[tuple[str, str], Moments]:
+def moments_of(measures: Measures, weight: Floats | None = None) -> dict[tuple[str, str], Moments]:
+    if weight is not None:
+        return {key: WeightedMoments.weighing(values, weight) for key, values in measures.items()}
     return {key: Moments.of(values) for key, values in measures.items()}
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simhub.base.arrays import Flags, Floats, Ints, Keys
-from simhub.base.jit import lean_kernel
+from simhub.base.jit import inlined_kernel, lean_kernel
 from simhub.core.routing.attach import add_site_loss, route_state
 from simhub.core.routing.layout import ROUNDING, TOTALS, Layout, Routes, empty_routes
 from simhub.core.routing.ration import Rationing
@@ -70,7 +70,7 @@ def empty_cache(layout: Layout, elements: int, rationed: bool, beside: int = 0) 
     )
 
 
-@lean_kernel
+@inlined_kernel
 def find_bucket(bucket: Ints, states: Keys, state: Keys) -> np.uint64:
     """The bucket that holds the state, or the empty one where it belongs. Fibonacci hashing (Knuth 1973)."""
     digest, mask = state[0] * _GOLDEN, np.uint64(len(bucket) - 1)
@@ -112,7 +112,7 @@ def drop_unvisited(bucket: Ints, states: Keys, dwell: Floats, free: Ints) -> Non
             bucket[find_bucket(bucket, states, states[slot])] = slot
 
 
-@lean_kernel
+@inlined_kernel
 def book_load(load: Floats, regular: Floats, factor: float, span: float, mean: Floats, peak: Floats) -> None:
     """`mean` gathers departures from the `regular` loads, so that one which never moves is exact."""
     for hub in range(np.uint64(len(load))):

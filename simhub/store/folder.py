@@ -13,16 +13,18 @@ import pyarrow.parquet as pq
 
 from simhub.base.arguments import as_path, require
 from simhub.base.errors import InputError, SimhubWarning, suggest
-from simhub.base.moments import Moments
 from simhub.core.design.design import Design
 from simhub.core.metrics import metrics_among, recorded_among
 from simhub.core.network import Network
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import drawn_history
 from simhub.exact.expectation import cheap_expectation
+from simhub.simulate.importance import WEIGHT
 from simhub.stats.comparison import Block, Comparison, compare_case
 from simhub.stats.estimate import margins
 from simhub.stats.held_out import EventCosts, logged_events
+from simhub.stats.reduction import Adjuster
+from simhub.stats.reduction_plan import Reduction, plan_reduction
 from simhub.stats.site_intervals import COMPARED, log_reach
 from simhub.stats.zero_variance import constant_metrics
 from simhub.store import ledger
@@ -30,7 +32,7 @@ from simhub.store.event_costs import in_sample_event_costs, read_event_costs
 from simhub.store.ledger import Entry
 from simhub.store.manifest import design_path, read_manifest, require_unedited, run_within
 from simhub.store.regular_loads import regular_columns
-from simhub.store.tables import SCHEMAS, block_of, decode, with_recorded
+from simhub.store.tables import SCHEMAS, block_of, control_names, decode, moments_in, with_recorded
 from simhub.store.worlds import read_world
 from simhub.study.design_file import read_design
 
@@ -47,6 +49,7 @@ class RunFolder:
         self.manifest = read_manifest(self.path)
         self._ledger = ledger.Ledger(self.path)
         self._networks: dict[str, Network] = {}
+        self._reductions: dict[int, Reduction] = {}
         self._recorded: list[str] | None = None
         self._merged: dict[tuple[str, int], pd.DataFrame] = {}
 
@@ -79,7 +82,7 @@ class RunFolder:
             raise InputError("the file is missing or damaged", str(path), ledger.REPAIR) from None
 
     def replications(self, case: int | None = None) -> "pd.DataFrame":
-        """A row per case, design and replication.
+        """A row per case, design and replication. Under importance sampling, any mean of them needs their `weight`.
 
         `case` keeps one case of a sweep.
         """
@@ -170,6 +173,7 @@ def comparisons(run: RunFolder, baseline: str | None = None, case: int | None = 
                 metrics_of(run, number),
                 {name: cheap_expectation(world, design) for name, design in designs.items()},
                 event_costs_of(run, number) if logged_events(world) else {},
+                reduction_of(run, number),
             )
             yield replace(comparison, values=record["values"])
 
@@ -184,9 +188,25 @@ def metrics_of(run: RunFolder, case: int) -> tuple[str, ...]:
 
 
 def blocks(run: RunFolder, case: int) -> Iterator[Block]:
-    """The case's replications in order, a shard at a time."""
-    names = case_record(run, case)["designs"]
-    return (block_of(table, names) for table in shard_tables(run, "replications", case))
+    """The case's replications in order, adjusted for any controls or weights. `as_stored` undoes that."""
+    names, mean_weight = case_record(run, case)["designs"], 1.0
+    if reduction_of(run, case).method == "importance":
+        sums = sum(table[WEIGHT][0].as_py() for table in shard_tables(run, "sites", case))
+        mean_weight = sums / replication_count(run, case)
+    return Adjuster(mean_weight).all_of(
+        block_of(table, names) for table in shard_tables(run, "replications", case)
+    )
+
+
+def reduction_of(run: RunFolder, case: int) -> Reduction:
+    if case not in run._reductions:
+        method = case_record(run, case).get("variance_reduction", "none")
+        run._reductions[case] = (
+            Reduction()
+            if method == "none"
+            else plan_reduction(method, world_of(run, case), run.designs(case))
+        )
+    return run._reductions[case]
 
 
 def shard_tables(run: RunFolder, table: str, case: int) -> Iterator[pa.Table]:
@@ -235,7 +255,11 @@ def _warn_if_unfinished(run: RunFolder) -> None:
 
 def _table(run: RunFolder, table: str, case: int | None) -> pa.Table:
     parts = (part for number in _numbers(run, case) for part in shard_tables(run, table, number))
-    return pa.concat_tables(list(parts) or [SCHEMAS[table].empty_table()], promote_options="default")
+    kept = [part.drop_columns(control_names(part)) for part in parts]
+    whole = pa.concat_tables(kept or [SCHEMAS[table].empty_table()], promote_options="default")
+    if (at := whole.schema.get_field_index(WEIGHT)) >= 0:  # a sweep may weight only some of its cases
+        whole = whole.set_column(at, WEIGHT, whole[WEIGHT].fill_null(1.0))
+    return whole
 
 
 def _merged(run: RunFolder, table: str, case: int | None) -> "pd.DataFrame":
@@ -258,20 +282,12 @@ def _keys(table: str) -> list[str]:
     return names[: names.index("replications")]
 
 
-def _column(shard: pa.Table, name: str) -> Any:
-    """An earlier release stored no loads."""
-    return shard[name] if name in shard.column_names else np.full(len(shard), np.nan)
-
-
 def _merged_case(run: RunFolder, table: str, case: int, measures: list[str]) -> "pd.DataFrame":
     if run.complete and (table, case) in run._merged:
         return run._merged[table, case]
     total = first = None
     for shard in shard_tables(run, table, case):
-        mean, squares = (
-            np.array([_column(shard, name + part) for name in measures]).T for part in ("", "_squares")
-        )
-        moments = Moments(shard["replications"][0].as_py(), mean, squares)
+        moments = moments_in(shard, measures)
         total = moments if total is None else total + moments
         first = total if first is None or first.count < COMPARED else first
     assert total is not None and first is not None

@@ -50,7 +50,10 @@ def new_manifest(study: Study) -> dict[str, Any]:
     """All that is known before any design is found, as it would be read back."""
     cases = cases_of(study)
     manifest = {
-        "format": max(format_for(case.world, case.designs.values()) for case in cases),
+        "format": max(
+            format_for(case.world, case.designs.values(), case.settings.simulation.variance_reduction)
+            for case in cases
+        ),
         "complete": False,
         "study": settings_of(study).model_dump(exclude_none=True),
         "inputs": input_hashes(study),
@@ -61,6 +64,7 @@ def new_manifest(study: Study) -> dict[str, Any]:
                 "values": case.values,
                 "designs": list(case.designs),
                 "engine": case.settings.simulation.engine,
+                "variance_reduction": case.settings.simulation.variance_reduction,
                 "replications": case.settings.simulation.replications,
                 "world_digest": world_digest(case.world),
                 "design_digests": {
@@ -77,9 +81,10 @@ def new_manifest(study: Study) -> dict[str, Any]:
     return dict(json.loads(json_text(manifest)))
 
 
-def format_for(world: World, designs: Iterable[object] = ()) -> int:
+def format_for(world: World, designs: Iterable[object] = (), variance_reduction: str = "none") -> int:
     response, network = world.response, world.instance.network
     newer = (
+        variance_reduction == "importance",
         world.processes,
         world.history and world.history.revision > 1,
         any(hazard.targets or (hazard.limit and hazard.limit.partial) for hazard in hazards_of(world, ())),

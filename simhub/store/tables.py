@@ -1,5 +1,6 @@
 """The Parquet tables of a run. Their schemas are declared, so that an empty shard changes no type."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,9 +9,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from simhub.base.arrays import Floats
-from simhub.core.metrics import METRICS, REPLICATION_METRICS, metric_named, metrics_among
+from simhub.base.moments import Moments, WeightedMoments
+from simhub.core.metrics import CONTROLS, METRICS, REPLICATION_METRICS, metric_named, metrics_among
+from simhub.simulate.importance import WEIGHT
+from simhub.stats.reduction import Rows
 
 _KEYS = [("case", pa.int64()), ("design", pa.string())]
+# The columns that only `simulation.variance_reduction` adds.
+_REDUCING = re.compile(rf"{WEIGHT}(_squares)?|{'|'.join(CONTROLS)}|\w+_departures")
 _WITH_METRICS = ("replications", "events")
 LANE_KEYS = ("origin", "destination", "line")
 
@@ -62,6 +68,8 @@ def encode(table: str, case: int, parts: Sequence[tuple[str, Mapping[str, Any]]]
     schema, batches = SCHEMAS[table], []
     given = metrics_among(name for _, columns in parts for name in columns) if table in _WITH_METRICS else ()
     schema = pa.schema([*schema, *_metrics([name for name in given if name not in schema.names])])
+    reducing = [name for name in (parts[0][1] if parts else ()) if _REDUCING.fullmatch(name)]
+    schema = pa.schema([*schema, *_floats(*reducing)])
     if parts and "scenario" in parts[0][1]:
         schema = schema.append(pa.field("scenario", pa.string()))
     for design, columns in parts:
@@ -89,7 +97,7 @@ def with_recorded(table: pa.Table, recorded: Sequence[str]) -> pa.Table:
     return table.select([*(name for name in table.column_names if name not in last), *last])
 
 
-def block_of(table: pa.Table, designs: Sequence[str]) -> dict[str, Floats]:
+def block_of(table: pa.Table, designs: Sequence[str]) -> Rows:
     """A shard of `replications` as [replication, metric] for each design, which it holds in turn.
 
     The metrics are those that it has columns for.
@@ -97,4 +105,41 @@ def block_of(table: pa.Table, designs: Sequence[str]) -> dict[str, Floats]:
     columns = np.array(
         [table[metric].to_numpy() for metric in metrics_among(table.column_names)], dtype=float
     )
-    return dict(zip(designs, np.split(columns.T, len(designs)), strict=True))
+
+    def by_design(values: Floats) -> dict[str, Floats]:
+        return dict(zip(designs, np.split(values.T, len(designs)), strict=True))
+
+    controls = [table[name].to_numpy() for name in control_names(table)]
+    weight = table[WEIGHT].to_numpy()[: len(table) // len(designs)] if WEIGHT in table.column_names else None
+    return Rows(by_design(columns), weight, by_design(np.array(controls)) if controls else None)
+
+
+def control_names(table: pa.Table) -> list[str]:
+    return [name for name in CONTROLS if name in table.column_names]
+
+
+def moment_columns(name: str, moments: Moments) -> dict[str, Any]:
+    """Of one measure in a shard."""
+    shared: dict[str, float] = {"replications": moments.count}
+    columns = {name: moments.mean, f"{name}_squares": moments.squares}
+    if isinstance(moments, WeightedMoments):
+        shared |= {WEIGHT: moments.weight, f"{WEIGHT}_squares": moments.weight_squares}
+        columns[f"{name}_departures"] = moments.departures
+    return columns | {key: np.full(len(moments.mean), value) for key, value in shared.items()}
+
+
+def moments_in(shard: pa.Table, measures: Sequence[str]) -> Moments:
+    """[row, measure], from what `moment_columns` gave. An earlier release stored no loads."""
+
+    def part(ending: str) -> Floats:
+        names = (name + ending for name in measures)
+        return np.array(
+            [shard[one] if one in shard.column_names else np.full(len(shard), np.nan) for one in names]
+        ).T
+
+    plain = shard["replications"][0].as_py(), part(""), part("_squares")
+    if WEIGHT not in shard.column_names:
+        return Moments(*plain)
+    return WeightedMoments(
+        *plain, part("_departures"), shard[WEIGHT][0].as_py(), shard[f"{WEIGHT}_squares"][0].as_py()
+    )

@@ -1,6 +1,6 @@
 """One case of a study, with every file read and every value spread over the sites."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +8,9 @@ from simhub.base.errors import InputError
 from simhub.base.text import count_of
 from simhub.core.design.design import Design
 from simhub.core.instance import HubValues, Instance, Tariff
-from simhub.core.world.world import World
+from simhub.core.network import Network
+from simhub.core.world.world import History, World
+from simhub.disrupt.reducible import require_reducible
 from simhub.study.backlog_input import unplanned_for, with_backlog_and_profile
 from simhub.study.calendar_input import calendar_warnings
 from simhub.study.code_input import code_of, own_processes, unseen_processes
@@ -22,7 +24,7 @@ from simhub.study.lane_input import lane_design, open_lanes
 from simhub.study.link_input import candidate_links
 from simhub.study.network_input import LoadedNetwork, reading_for_case
 from simhub.study.readers.benchmark import FACTORS
-from simhub.study.readers.source import Reading
+from simhub.study.readers.source import Notes, Reading
 from simhub.study.risk_input import check_periods, with_periods_and_risk
 from simhub.study.rule_checks import check_facility_designs, check_rules
 from simhub.study.scenario_input import build_uncertainty, check_designs
@@ -83,7 +85,7 @@ def build_case(
     site = read_closures(settings.site and settings.site.rates(), loaded, reading, places)
     if settings.site and settings.site.severity and site.failure_probability:
         site = replace(site, severity=settings.site.severity)
-    history = read_history(settings, network, reading, places, passages)
+    history = _history(settings, network, reading, places, passages)
     world, warnings = build_world(
         settings, replace(instance, hub=simulated), places, uncertainty, site, history, passages
     )
@@ -94,6 +96,7 @@ def build_case(
     if settings.process:
         world = replace(world, processes=own_processes(settings, inputs, places))
         world.require_engine(settings.simulation.engine, lambda *_: places("process", 0))
+    require_reducible(world, settings.simulation.variance_reduction, places)
     for name, wanted in designs.items():
         if isinstance(wanted, Design):
             check_given_design(world, name, wanted, settings, places)
@@ -142,6 +145,26 @@ def _designs(
         design.check_against(instance.network, f"design {name!r}")
         designs[name] = design
     return designs
+
+
+def _history(
+    settings: StudySettings, network: Network, reading: Reading, places: Places, passages: Sequence[str]
+) -> History | None:
+    """Cases that agree on all that the reading of the log depends on share one reading, and what it noticed."""
+    if settings.history is None:
+        return None
+    key = repr((settings.history, settings.units, settings.simulation.start, network.digest, passages))
+    if key not in reading.inputs.logs:
+        own = Notes()
+        reading.inputs.logs[key] = (
+            read_history(settings, network, replace(reading, notes=own), places, passages),
+            own,
+        )
+    history, noticed = reading.inputs.logs[key]
+    reading.notes.warnings.extend(noticed.warnings)
+    reading.notes.by_file.extend(noticed.by_file)
+    reading.notes.used.update(noticed.used)
+    return history
 
 
 def _tariff(settings: CostSettings, loaded: LoadedNetwork, warnings: list[str]) -> Tariff:

@@ -112,6 +112,9 @@ def add_waiting(
                     needed[origin, destination] += (
                         volume[state] * share / pace[state, regular[origin, destination]]
                     )
+    # A pair mostly fares as in the state before. So its last two fades and drain are kept, with what they came to.
+    last = np.zeros((groups * groups, 5))
+    last.fill(-1.0)
     for state in range(len(weight)):
         _cut_off(layout.chain, down[state], spells.cause[state], spells.fade, ends)
         for origin in range(groups):
@@ -125,15 +128,19 @@ def add_waiting(
                 )
                 if losing == np.inf:
                     losing, waiting = spells.strain[state, 0], spells.strain[state, 1]
-                free = max(1 - behind[pair], TINY)
-                odds, busy = behind[pair] / free, needed[pair] / free
                 drain = volume[state] / weight[state] * share / pace[state, regular[pair]]
-                lost, backlog = queue(waiting / share, odds, busy, drain)
-                if losing != waiting:
-                    # What is not lost after all takes time to clear.
-                    alike, lost = lost, queue(losing / share, odds, busy, drain)[0]
-                    backlog += (alike - lost) * drain * max(1 - busy, 0.0)
-                saved = share * (1 - min(lost, 1.0))
+                at, given = origin * groups + destination, (losing / share, waiting / share, drain)
+                if last[at, 0] != given[0] or last[at, 1] != given[1] or last[at, 2] != drain:
+                    free = max(1 - behind[pair], TINY)
+                    odds, busy = behind[pair] / free, needed[pair] / free
+                    lost, backlog = queue(given[1], odds, busy, drain)
+                    if losing != waiting:
+                        # What is not lost after all takes time to clear.
+                        alike, lost = lost, queue(given[0], odds, busy, drain)[0]
+                        backlog += (alike - lost) * drain * max(1 - busy, 0.0)
+                    last[at, 0], last[at, 1], last[at, 2] = given
+                    last[at, 3], last[at, 4] = lost, backlog
+                saved, backlog = share * (1 - min(last[at, 3], 1.0)), last[at, 4]
                 found[state, 0] += saved * flow[pair]
                 found[state, 1] += saved * (layout.regular_cost[pair] - layout.penalty[pair])
                 found[state, 2] += max(backlog, 0.0) * flow[pair]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from simhub.base.errors import InputError
 from simhub.base.reporter import Reporter
 from simhub.campaign.designing import design_cases, study_warnings
+from simhub.disrupt.reducible import unreduced
 from simhub.exact.formulas import FORMULAS, Formula
 from simhub.jobs.validate.estimators import REFERENCES, Validation, validate_design
 from simhub.study.case import Case
@@ -42,7 +43,9 @@ def validate(
 def validate_study(study: Study, reporter: Reporter, formulas: Mapping[str, Formula]) -> Validated:
     cases = cases_of(study)
     designs = design_cases(cases, reporter)
-    for warning in study_warnings(cases, designs):
+    methods = sorted({case.settings.simulation.variance_reduction for case in cases})
+    plain = [text for method in methods for text in unreduced(method, "validate")]
+    for warning in (*study_warnings(cases, designs), *plain):
         reporter.warn(warning)
     reporter.begin(
         "Simulating", sum(2 * case.settings.simulation.replications * len(case.designs) for case in cases)

@@ -96,6 +96,8 @@ def _note(results: Results, worst: bool, intervals: int) -> str:
     note = "The strips show what was down."
     if worst and not results.certain:
         note = f"The worst of {count_of(results.logged, f'simulated {results.amounts.trial}')}. {note}"
+    if results.weighted:
+        note += " Rare disruptions were made common, so it may be far rarer than it seems."
     if any(len(design.hubs) > MOST_HUBS for design in results.designs.values()):
         note += f" Under each design are the {MOST_HUBS} hubs that were down longest."
     if intervals > MOST_STEPS:

@@ -23,6 +23,9 @@ def loss_tail(results: Results) -> Chart:
         note += " Few were that bad, so the markers are rough."
     chart = Chart(_tail_finding(cvar, trial), 3.1, note=note)
     axes, floor, right = chart.subplots(), min(50 / results.count, 0.5), 0.0
+    if results.weighted:  # which reaches far smaller chances
+        curves = (results.traces.exceedance[name].curve()[1] for name in results.names)
+        floor = min([floor, *(max(chances[0], 1e-8) for chances in curves if chances[0])])
     for name in results.names:
         levels, chances = results.traces.exceedance[name].curve()
         levels, chances, look = 100 * levels, np.maximum(100 * chances, floor), results.look(name)

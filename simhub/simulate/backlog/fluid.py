@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simhub.base.arrays import Floats
-from simhub.base.jit import lean_kernel
+from simhub.base.jit import inlined_kernel
 from simhub.core.routing.layout import (
     FLOW,
     PENALTY,
@@ -48,7 +48,7 @@ class Followed(NamedTuple):
     pieces: Floats  # [piece, column]: as many as there is room for
 
 
-@lean_kernel
+@inlined_kernel
 def pace(rows: Floats, count: int, factor: float, ceiling: float, rising: float, tolerance: float) -> float:
     """Set how fast each queue grows and loses. Returns the time until the first one is empty or full."""
     soonest = np.inf
@@ -67,7 +67,7 @@ def pace(rows: Floats, count: int, factor: float, ceiling: float, rising: float,
     return soonest
 
 
-@lean_kernel
+@inlined_kernel
 def measure(
     rows: Floats,
     count: int,
@@ -107,7 +107,7 @@ def measure(
         piece[column] = own + spilled[0, column] + spilled[1, column]
 
 
-@lean_kernel
+@inlined_kernel
 def advance(rows: Floats, count: int, span: float, ceiling: float, tolerance: float) -> tuple[float, bool]:
     """`ceiling` is that at the span's end. Returns the backlog then, and whether any queue has emptied."""
     backlog, emptied = 0.0, False
@@ -122,7 +122,7 @@ def advance(rows: Floats, count: int, span: float, ceiling: float, tolerance: fl
     return backlog, emptied
 
 
-@lean_kernel
+@inlined_kernel
 def book_piece(
     piece: Floats, until: float, transport: float, tolerance: float, row: Floats, pieces: Floats, number: int
 ) -> None:

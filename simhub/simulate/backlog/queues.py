@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simhub.base.arrays import Flags, Floats, Ints, Keys
-from simhub.base.jit import lean_kernel
+from simhub.base.jit import inlined_kernel, lean_kernel
 from simhub.core.routing.layout import BUNDLE_TOTALS, FLOW, PENALTY, REROUTED, REROUTING, TRANSPORT
 from simhub.simulate.backlog.pair_routes import COMPARED, HUB_BITS, MOVED, SHIFT, Pairs
 
@@ -62,7 +62,7 @@ def _place(amount: float, lane: int) -> np.uint64:
     return np.uint64((np.int64(amount * _SCATTER) + lane) & (_FINDER - 1))
 
 
-@lean_kernel
+@inlined_kernel
 def carry_over(queues: Queues, side: int, count: int, changed: int, share: Floats) -> tuple[int, int]:
     """Copy to `side` the queues that the `changed` bits leave alone, and let the others' pairs loose.
 
@@ -95,7 +95,7 @@ def carry_over(queues: Queues, side: int, count: int, changed: int, share: Float
     return int(np.int64(freed)), int(np.int64(kept))
 
 
-@lean_kernel
+@inlined_kernel
 def enlist(queued: Flags, loose: Ints, held: Floats, freed: int, pairs: Ints, begin: int, end: int) -> int:
     """Add those of pairs[begin:end] that have no queue to the loose ones. Returns how many are then loose."""
     at = np.uint64(freed)
@@ -107,7 +107,7 @@ def enlist(queued: Flags, loose: Ints, held: Floats, freed: int, pairs: Ints, be
     return int(np.int64(at))
 
 
-@lean_kernel
+@inlined_kernel
 def regroup(
     queues: Queues,
     side: int,
@@ -124,11 +124,16 @@ def regroup(
     rationed: bool,
     overflow: bool,
 ) -> int:
-    """Put the loose pairs in queues on `side`, and release those that need none. Returns how many queues there are."""
+    """Put the loose pairs in queues on `side`, and release those that need none. Returns how many queues there are.
+
+    Neighbouring pairs often share a queue, so its sums are written only when the queue changes.
+    """
     rows, labels = queues.rows[side], queues.labels[side]
     _, _, queued, following, loose, held, _, finder, lost = queues
     elements, usual, bit = pairs.elements, pairs.usual, pairs.bit
-    count = np.uint64(kept)
+    count, queue, last_amount, last_lane = np.uint64(kept), np.uint64(0), -1.0, 0
+    flow = penalty = transport = rerouted = rerouting = loss = 0.0
+    head, size, watch = 0, 0, 0
     for index in range(np.uint64(freed)):
         pair, amount = loose[index], held[index]
         origin, destination = pairs.ends[pair, 0], pairs.ends[pair, 1]
@@ -144,25 +149,32 @@ def regroup(
                 queued[pair] = False
                 continue
             lane = pairs.chains[pair] if overflow else bundle * rationed
-        place = _place(amount, lane)
-        queue = np.uint64(finder[place])
-        if (queue - ONE >= count) | (rows[queue, AMOUNT] != amount) | (labels[queue, LANE] != lane):
-            finder[place] = queue = count = count + ONE
+        if (amount != last_amount) | (lane != last_lane):
+            rows[queue, FLOW], rows[queue, PENALTY], rows[queue, TRANSPORT] = flow, penalty, transport
+            rows[queue, REROUTED], rows[queue, REROUTING] = rerouted, rerouting
+            labels[queue, PAIR], labels[queue, SIZE], labels[queue, WATCH] = head, size, watch
+            place = _place(amount, lane)
+            queue, last_amount, last_lane = np.uint64(finder[place]), amount, lane
+            # Whether there is such a queue cannot be foreseen, so this chooses between values and never jumps.
+            found = (queue - ONE < count) & (rows[queue, AMOUNT] == amount) & (labels[queue, LANE] == lane)
+            count += np.uint64(not found)
+            finder[place] = queue = count + (queue - count) * np.uint64(found)
+            flow, penalty = found * rows[queue, FLOW], found * rows[queue, PENALTY]
+            transport, rerouted = found * rows[queue, TRANSPORT], found * rows[queue, REROUTED]
+            rerouting, loss = found * rows[queue, REROUTING], found * rows[queue, LOST]
+            head, size, watch = labels[queue, PAIR], found * labels[queue, SIZE], found * labels[queue, WATCH]
+            rows[queue, AMOUNT], rows[queue, LOST] = amount, loss
             labels[queue, LANE], labels[queue, BUNDLE] = lane, bundle
-            labels[queue, SIZE] = labels[queue, WATCH] = 0
-            for field in range(LOST + 1):
-                rows[queue, field] = 0.0
-            rows[queue, AMOUNT] = amount
-        flow, paid = usual[pair, 0], cost[at, pair]
-        rows[queue, FLOW] += flow
-        rows[queue, REROUTED] += flow * (way & MOVED)
-        rows[queue, TRANSPORT] += paid
-        rows[queue, REROUTING] += (paid - usual[pair, 2]) * (way & COMPARED > 0)
-        rows[queue, PENALTY] += usual[pair, 1]
-        lost[pair] -= rows[queue, LOST]
-        following[pair], labels[queue, PAIR] = labels[queue, PAIR], pair
-        labels[queue, SIZE] += 1
-        labels[queue, WATCH] |= np.int64(watches)
+        flow += usual[pair, 0]
+        penalty += usual[pair, 1]
+        transport += cost[at, pair]
+        rerouted += usual[pair, 0] * (way & MOVED)
+        rerouting += (cost[at, pair] - usual[pair, 2]) * (way & COMPARED > 0)
+        lost[pair] -= loss
+        following[pair], head, size, watch = head, np.int64(pair), size + 1, watch | np.int64(watches)
+    rows[queue, FLOW], rows[queue, PENALTY], rows[queue, TRANSPORT] = flow, penalty, transport
+    rows[queue, REROUTED], rows[queue, REROUTING] = rerouted, rerouting
+    labels[queue, PAIR], labels[queue, SIZE], labels[queue, WATCH] = head, size, watch
     return int(np.int64(count))
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simhub.base.arrays import Flags, Floats, Ints
-from simhub.base.jit import lean_kernel
+from simhub.base.jit import inlined_kernel, lean_kernel
 from simhub.core.routing.layout import FLOW, ROUNDING, TOTALS, Layout, Routes
 from simhub.core.routing.overflow import pass_on
 from simhub.core.routing.ration import Rationing, empty_rationing
@@ -47,7 +47,7 @@ def empty_service(layout: Layout) -> Service:
     return Service(work, room, flags, np.zeros(hubs * hubs), load, np.zeros((2, TOTALS)), left)
 
 
-@lean_kernel
+@inlined_kernel
 def new_demand(
     pairs: Pairs, bundles: Floats, row: Ints, route: Ints, down: Flags, spoke_down: bool, demand: Floats
 ) -> None:
@@ -75,7 +75,7 @@ def load_hubs(
             load[np.uint64(path[bundle, np.uint64(step)])] += demand[bundle]
 
 
-@lean_kernel
+@inlined_kernel
 def serve_new_flow(rows: Floats, labels: Ints, count: int, factor: float, share: Floats) -> bool:
     """The first stage, up to what overflows. Returns whether any queue is left short."""
     short = False
@@ -89,7 +89,7 @@ def serve_new_flow(rows: Floats, labels: Ints, count: int, factor: float, share:
     return short
 
 
-@lean_kernel
+@inlined_kernel
 def ask_to_catch_up(
     rows: Floats, labels: Ints, count: int, factor: float, catch_up: float, rationed: bool, demand: Floats
 ) -> bool:
@@ -111,7 +111,7 @@ def ask_to_catch_up(
     return asking
 
 
-@lean_kernel
+@inlined_kernel
 def grant(rows: Floats, labels: Ints, count: int, share: Floats) -> bool:
     """Give each queue its bundle's share of what it asks. Returns whether any is left short."""
     short = False

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simhub.base.arrays import Flags, Floats, Ints, Keys
-from simhub.base.jit import lean_kernel
+from simhub.base.jit import inlined_kernel, lean_kernel
 from simhub.core.routing.attach import add_site_loss
 from simhub.core.routing.layout import ROUNDING, Layout
 from simhub.core.routing.ration import fill_bundles
@@ -233,7 +233,7 @@ def follow(
     return pieces
 
 
-@lean_kernel
+@inlined_kernel
 def _enlist_short(
     queues: Queues,
     freed: int,

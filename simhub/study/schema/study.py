@@ -33,6 +33,7 @@ class SimulationSettings(Table):
     seed: Seed = 0
     log_replications: Annotated[int, Field(ge=0)] = 100
     precision: Annotated[float, Field(gt=0, lt=1)] | None = None
+    variance_reduction: Literal["none", "controls", "importance"] = "none"
     fresh_scenarios: bool = False
     warmup: Amount | None = None
     spells: SpellsSettings = Field(default_factory=SpellsSettings)

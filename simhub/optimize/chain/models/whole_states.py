@@ -5,7 +5,7 @@ Quicker searches propose chains, and the routing code prices them in whole state
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import product
 from typing import Any
@@ -45,6 +45,8 @@ STEPS_PER_SECOND, PRICING_SHARE, MOST_STEPS = 2_000_000, 0.025, 30_000_000
 MOST_SKETCHED, MOST_PLACED = 5_000_000, 200_000_000
 # Under `max_unserved`, the search for chains tries again with losses this much dearer.
 CAUTION = 30
+# A design within this share of the best is polished, however little that has gained so far.
+NEAR = 0.001
 
 _Key = tuple[tuple[int, ...], tuple[bool, ...]]  # hubs in the order of their sites, and which are fortified
 
@@ -78,6 +80,14 @@ def _least_capacity(world: World) -> Floats:
             left = max(limit.low, 1e-300) * hub.capacity[at] if limit.is_share else limit.low
             least[at] = np.minimum(least[at], left)
     return np.where(hub.candidate, least, hub.capacity)
+
+
+@dataclass
+class _Polishing:
+    """What polishing has come to so far."""
+
+    least_cost: float = math.inf
+    most_gained: float = 0.0
 
 
 class WholeStates(ExpectedCost):
@@ -132,6 +142,10 @@ class WholeStates(ExpectedCost):
         return self._sheds_dearly and not self._sampled
 
     @cached_property
+    def _polishing(self) -> _Polishing:
+        return _Polishing()
+
+    @cached_property
     def _states(self) -> Callable[[_Key, int], States]:
         return lru_cache(8)(self._find_states)
 
@@ -161,7 +175,7 @@ class WholeStates(ExpectedCost):
         if sketched and self.constraint and best.excess:
             cautious = self._sketched(hubs, fortified, best.chains, QUICK, CAUTION)
             best = best_of(best, self.price(hubs, fortified, cautious))
-        return self._improve(best, extra.part(0.25)) if extra and not self.effort.rough else best
+        return self._polished(best, extra.part(0.25)) if extra and not self.effort.rough else best
 
     def price(self, hubs: Ints, fortified: Flags, chains: Ints | None) -> Solution:
         def mended(chains: Ints, moves: Moves) -> Solution:
@@ -302,6 +316,18 @@ class WholeStates(ExpectedCost):
             return best
         trial = self._scored(trial)
         return trial if better(trial.rank, best.rank) else best
+
+    def _polished(self, solution: Solution, budget: Budget) -> Solution:
+        """`_improve`, unless the solution is further behind the best polished one than polishing could make up."""
+        so_far = self._polishing
+        behind = solution.cost - so_far.least_cost
+        if not solution.excess and behind > max(NEAR * abs(solution.cost), 3 * so_far.most_gained):
+            return solution
+        polished = self._improve(solution, budget)
+        so_far.most_gained = max(so_far.most_gained, solution.cost - polished.cost)
+        if not polished.excess:
+            so_far.least_cost = min(so_far.least_cost, polished.cost)
+        return polished
 
     def _improve(self, solution: Solution, budget: Budget) -> Solution:
         """Change one site's chain at a time, pricing whole states, until no change pays."""
