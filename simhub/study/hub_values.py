@@ -81,6 +81,8 @@ def hub_values(
             raise InputError(
                 cause, columns[time].place if tabled else places(*table, time), "Give it a length."
             )
+    if table[-1] == "hub" and not holding("repair_time").all():
+        reading.notes.used.add("no hub repairs")
     return HubValues.of(len(sites), **values)
 
 

@@ -38,6 +38,9 @@ def with_periods_and_risk(
             reading.warn(places("periods", "flows"), text)
     if settings.risk:
         world = replace(world, risk=_risk(world, settings, loaded, reading, places))
+        if world.risk and world.risk.fail_hubs and "no hub repairs" in reading.notes.used:
+            cause = "a repair_time is 0, but with [risk] every hub can fail"
+            raise InputError(cause, places("hub", "repair_time"), "Give each site's a length.")
         if (
             world.risk
             and world.risk.fail_hubs

@@ -68,7 +68,6 @@ def read_lane_table(grid: Grid, reading: Reading) -> LaneTable:
     _warn_of_spellings(table, reading)
     if "capacity" in columns and (unlimited := sum(lane.capacity == math.inf for lane in lanes)):
         grid.notes.append(f"{count_of(unlimited, 'lane')} of unlimited capacity")
-    _warn_of_spellings(table, reading)
     return table
 
 
@@ -212,18 +211,6 @@ def _numbers(header: Header, role: str, rows: Ints) -> Floats:
         meant = "for the time that the flows cover" if is_capacity else "for a unit of flow"
         reading.warn(header.place, f"{stated.heading!r} {doubt}, but is read as it stands, {meant}.")
     return values
-
-
-def _warn_of_spellings(table: LaneTable, reading: Reading) -> None:
-    """A second spelling would split a line in two, or keep a lane open when its passage closes."""
-    for role in ("line", "via"):
-        first: dict[str, str] = {}
-        for lane, place in zip(table.rows, table.places, strict=True):
-            name = getattr(lane, role)
-            if (other := first.setdefault(squeezed(name.casefold()) or name, name)) != name:
-                advice = "If they are one, spell them alike."
-                reading.warn(place, f"{name!r} and {other!r} under {role!r} count as different. {advice}")
-                break
 
 
 def _warn_of_unnamed_legs(table: LaneTable, reading: Reading) -> None:

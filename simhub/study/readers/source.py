@@ -94,7 +94,7 @@ class Notes:
     warnings: list[str] = field(default_factory=list)
     by_file: list[tuple[str, list[str]]] = field(default_factory=list)  # what was understood, for `check`
     # The keys that took effect in some table, such as "separator" or "where.year". It has "day" once a heading's
-    # time has been converted, and "utc" once a log's zones have.
+    # time has been converted, "utc" once a log's zones have, and "no hub repairs" where a hub's repair time is 0.
     used: set[str] = field(default_factory=set)
     headings: dict[str, None] = field(default_factory=dict)  # that `where` could have named
 

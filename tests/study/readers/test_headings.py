@@ -180,6 +180,12 @@ def test_a_repair_time_may_be_0_only_where_nothing_fails(study):
     for settings in (failing, {"simulation": failing}, {"scenarios": [failing]}):
         with pytest.raises(InputError, match="repair_time must be above 0, but is 0 at 'B'"):
             study(sites, **settings)
+    with pytest.raises(InputError, match="every hub can fail"):
+        study(
+            {},
+            hub={"repair_time": [1, 0, 1]},
+            risk={"threshold": 1, "factors": {"storms": {"mean": 2, "deviation": 1}}},
+        )
 
 
 def test_a_spare_column_of_links_is_passed_over_and_a_yearly_cost_converted(study):

@@ -248,6 +248,6 @@ def test_a_zone_that_sites_share_is_no_id(files):
 
 def test_lanes_between_sites_called_o_and_d_and_a_line_spelt_two_ways(tmp_path):
     (tmp_path / "lanes.csv").write_text(",from,to,line\n0,O,D,L1\n1,D,O,l1")
-    with pytest.warns(simhub.SimhubWarning, match="'l1' and 'L1' under 'line' count as different"):
+    with pytest.warns(simhub.SimhubWarning, match="'l1' and 'L1' are read as two lines"):
         design = simhub.read_lanes(tmp_path / "lanes.csv")
     assert [lane[:2] for lane in design.lanes.rows] == [("O", "D"), ("D", "O")]
