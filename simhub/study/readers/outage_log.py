@@ -26,9 +26,10 @@ from simhub.study.readers.dates import (
 )
 from simhub.study.readers.grid import Grid, quoted, some
 from simhub.study.readers.headers import Header
-from simhub.study.readers.hub_columns import FLAGS, from_percent
+from simhub.study.readers.hub_columns import FLAGS
 from simhub.study.readers.log_columns import find_log_header, status_column
 from simhub.study.readers.log_ends import counts_last_day, far_future, warn_of_disagreement
+from simhub.study.readers.log_severity import read_severities
 from simhub.study.readers.log_sites import sites_by_cell, warn_of_look_alikes
 from simhub.study.readers.measures import UNIT_DAYS
 from simhub.study.readers.numbers import BLANKS, is_number, is_text, read_numbers
@@ -96,7 +97,7 @@ def read_log(
     if "event" in cells:
         log.events = _event_names(cells["event"], grid)
     if "severity" in cells:
-        log.severities = _severities(header, rows)
+        log.severities = read_severities(header, rows)
     sites = sites_by_cell(cells["site"], known, grid, reading)
     _keep_usable(log, cells, sites, (rows + grid.first_row).tolist(), _cancelled(header, rows))
     warn_of_look_alikes(log.sites, known, grid, reading)
@@ -109,33 +110,6 @@ def read_log(
         fix = "Write its offset from UTC instead, as in 2024-03-31 14:00 +05:30." if "zone" in reason else fix
         raise InputError(f"no row can be used: this one has {reason}", f"{grid.name}, row {numbers[0]}", fix)
     return log
-
-
-def _severities(header: Header, rows: Ints) -> Floats:
-    """Shares, from shares or percentages. Grades such as 1 to 5 are neither."""
-    grid, column = header.grid, header.roles["severity"]
-    values, stated = read_numbers(grid, [column], rows, header.reading, "share")[:, 0], header.measure(column)
-    given = values[~np.isnan(values)]
-    if not stated.percent and 1 < given.max(initial=0) <= 10 and not (given % 1).any():
-        cause = f"{stated.heading!r} has whole numbers up to {given.max():g}, which look like grades"
-        raise InputError(
-            cause, header.place, "Give the share that was closed. If they are percent, head it so."
-        )
-    if stated.percent or given.max(initial=0) > 1:
-        if (
-            not stated.percent
-            and ((given > 0) & (given < 1)).any()
-            and "%" not in "".join(grid.texts(column, rows))
-        ):
-            cause = f"{stated.heading!r} has both {given[given > 0].min():g} and {given.max():g}"
-            raise InputError(
-                cause, header.place, "Give shares or percentages throughout. If percent, head it so."
-            )
-        values = from_percent(header, column, rows, values, near_one=True)
-    if (beyond := (values < 0) | (values > 1)).any():
-        cause = f"the severity must be between 0 and 100%, but is {100 * values[beyond][0]:g}%"
-        raise InputError(cause, grid.place(rows[beyond.argmax()], column))
-    return values
 
 
 def _settle_ends(
