@@ -8,7 +8,7 @@ from pytest import approx
 
 import simhub
 from simhub import Design, InputError
-from tests.lane_studies import NAMED, study
+from tests.lane_studies import NAMED, outage, study
 from tests.toys import line_network
 
 pytestmark = pytest.mark.filterwarnings("ignore::simhub.SimhubWarning")
@@ -125,3 +125,15 @@ def test_from_the_starter_to_a_response_and_a_report(tmp_path, cli):
     tested = cli("backtest", file, "--split", "2024-01-01", "--json", "--set", "simulation.replications=5")
     assert {row["year"] for row in json.loads(tested.out)} == {"2024-01-01", "2025-01-01"}
     assert "made of lanes" in cli("improve", file, "--design", "today", "--out", tmp_path / "better").err
+
+
+@pytest.mark.parametrize(
+    "struck", [{"via": "P"}, {"line": "M", "severity": 0.5}, {"lane": ["K", "B"], "capacity": 1}]
+)
+def test_a_what_if_on_lanes_is_reported_and_replayed_without_a_false_warning(tmp_path, cli, struck):
+    own = study(tmp_path, NAMED, outage=outage(**struck), backlog={"max_wait": 1})
+    run = simhub.run(own, tmp_path / "run", report=False)
+    assert run.manifest["warnings"] == []
+    names = {"via": "Closing P", "line": "Restricting the line M", "lane": "Restricting the lane K→B"}
+    assert f"{names[next(iter(struck))]} for 2" in run.report().read_text(encoding="utf-8")
+    assert "outage begins at" in cli("replay", run.path, "--design", "today", "--replication", 0).out

@@ -9,12 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from simhub.base.arguments import require
-from simhub.base.arrays import Floats
+from simhub.base.arrays import Flags, Floats
 from simhub.base.errors import InputError
 from simhub.base.text import count_of
 from simhub.report.labels import percentage, quoted
 from simhub.report.results import Results
 from simhub.report.style import INK, MUTED, Chart, literal, number_ticks, styled
+from simhub.simulate.event_log import PARTIAL
 from simhub.simulate.scenario_simulator import draws
 
 MOST_HUBS, MOST_STEPS = 8, 600
@@ -26,6 +27,7 @@ _OTHER_CAUSES = {
     "Scripted": ("outage", "outage_end"),
     "Other sites": ("closure", "reopening"),
     "Links": ("link_failure", "link_repair"),
+    "Lanes": ("lane_failure", "lane_repair"),
 }
 
 # A row's name, and its state in each interval: 2 while down, 1 while degraded, and else 0.
@@ -94,12 +96,14 @@ def _choose(results: Results, replication: int | None) -> int:
 
 def _note(results: Results, worst: bool, intervals: int) -> str:
     note = "The strips show what was down."
+    if results.certain and any(router.price()["unserved_flow"] for router in results.routers.values()):
+        note = f"This counts what a normal day loses too. {note}"
     if worst and not results.certain:
         note = f"The worst of {count_of(results.logged, f'simulated {results.amounts.trial}')}. {note}"
     if results.weighted:
         note += " Rare disruptions were made common, so it may be far rarer than it seems."
     if any(len(design.hubs) > MOST_HUBS for design in results.designs.values()):
-        note += f" Under each design are the {MOST_HUBS} hubs that were down longest."
+        note += f" Of its hubs, each design shows the {MOST_HUBS} that were down longest, at most."
     if intervals > MOST_STEPS:
         note += f" Time is cut into {MOST_STEPS} steps, each showing its worst moment."
     return note
@@ -148,29 +152,35 @@ def _hub_states(results: Results, name: str, log: pd.DataFrame) -> list[Row]:
         logged = log["capacity"].where(log["site"] == hub).mask(log["event"] == "period", full)
         capacity = logged.ffill().fillna(full).to_numpy()
         states[hub] = (capacity <= 0) * 1.0 + (capacity < full)
+    if router.design.lanes:  # every site may be a hub
+        states = {hub: state for hub, state in states.items() if state.any()}
     longest = sorted(states, key=lambda hub: -((states[hub] == 2) @ log["duration"].to_numpy()))[:MOST_HUBS]
     return [(labels[hub], state) for hub, state in states.items() if hub in longest]
 
 
 def _other_causes(results: Results, name: str, log: pd.DataFrame) -> Iterator[Row]:
-    period = (log["event"] == "period").cumsum()  # each starts afresh
-    for label, (begins, ends) in _OTHER_CAUSES.items():
-        own = log[log["event"].isin([begins, ends])]
-        if begins in ("outage", "closure"):  # a hub has a row of its own
+    for label, events in _OTHER_CAUSES.items():
+        own = log[log["event"].str.removeprefix(PARTIAL).isin(events)]
+        if events[0] in ("outage", "closure"):  # a hub has a row of its own
             own = own[~own["site"].isin(results.designs[name].hubs)]
             if own["site"].nunique() == 1:
-                label = results.labels[own["site"].iloc[0]]
+                label = results.labels.get(site := own["site"].iloc[0], site)
         if len(own):
-            on = (own["event"] == begins).astype(int)
-            # A shock's spell may follow another with no end between them; each outage has its own end.
-            before = on.groupby([period[own.index], own["site"], own["detail"].fillna("")]).shift(
-                fill_value=0
+            whole, partly = (
+                _under_way(log, own, kind + events[0], kind + events[1]) for kind in ("", PARTIAL)
             )
-            change = 2 * on - 1 if begins == "outage" else on - before
-            yield (
-                label,
-                2.0 * (change.reindex(log.index, fill_value=0).groupby(period).cumsum().to_numpy() > 0),
-            )
+            yield label, np.maximum(2.0 * whole, partly)
+
+
+def _under_way(log: pd.DataFrame, own: pd.DataFrame, begins: str, ends: str) -> Flags:
+    """For each row of the log, whether any spell among its `own` rows is."""
+    period = (log["event"] == "period").cumsum()  # each starts afresh
+    own = own[own["event"].isin([begins, ends])]
+    on = (own["event"] == begins).astype(int)
+    # A shock's spell may follow another with no end between them; each outage has its own end.
+    before = on.groupby([period[own.index], own["site"], own["detail"].fillna("")]).shift(fill_value=0)
+    change = 2 * on - 1 if begins.endswith("outage") else on - before
+    return np.asarray(change.reindex(log.index, fill_value=0).groupby(period).cumsum() > 0)
 
 
 def _draw_spells(axes: Axes, rows: list[Row], log: pd.DataFrame, horizon: float) -> None:
