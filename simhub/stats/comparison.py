@@ -188,7 +188,10 @@ def compare_case(
     weighted = {key: WeightedTail() for key in tails if reduction.method == "importance"}
     by_event = event_costs(world, designs) if by_event is None else by_event
     log = InputUncertainty(world, designs, by_event)
+    # A process may draw random numbers that are not simhub's, so equal designs must also have come out equal.
+    twins = {pair for pair in gaps if world.processes and designs[pair[0]] == designs[pair[1]]}
     for block in blocks:
+        twins = {(one, other) for one, other in twins if (block[one] == block[other]).all()}
         log.add(block)
         stored, weight = as_stored(block)
         for name in designs:
@@ -205,6 +208,8 @@ def compare_case(
     constant = {name: constant_metrics(world, design) for name, design in designs.items()}
 
     def agree(one: str, other: str) -> frozenset[str]:
+        if one == other or {(one, other), (other, one)} & twins:
+            return frozenset(metrics)
         return (constant[one] & constant[other]) | constant_differences(designs[one], designs[other], world)
 
     unseen = {name: reduction.unseen(RareEvents(world, design), count) for name, design in designs.items()}

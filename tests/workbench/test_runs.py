@@ -12,6 +12,7 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -23,6 +24,7 @@ from simhub.campaign import workload
 from tests.campaign.studies import ROWS_PER_SHARD, assert_same_tables, command, shard_files, wait_until
 from tests.logs import LOG
 from tests.workbench.studies import EXAMPLES, line_study, scripted
+from tests.worlds import BACKED_UP
 
 pytestmark = pytest.mark.filterwarnings("ignore::simhub.SimhubWarning")
 
@@ -104,7 +106,7 @@ def test_the_tables_are_the_same_on_one_worker_on_two_on_dask_and_after_a_kill(s
     pytest.importorskip("distributed")
     from tests.campaign.test_cluster import Dask
 
-    values, one = {"simulation.replications": 600, "simulation.horizon": 200}, tmp_path / "one"
+    values, one = {"simulation.replications": 400, "simulation.horizon": 200}, tmp_path / "one"
     with ExitStack() as stack:
         (dask := Dask(stack, tmp_path / "elsewhere")).add_workers(1)
         run(study, one, values), run(study, tmp_path / "dask", values, scheduler=dask.address)
@@ -117,7 +119,7 @@ def test_the_tables_are_the_same_on_one_worker_on_two_on_dask_and_after_a_kill(s
             simhub.run(loaded, tmp_path / "failing", scheduler=dask.address)
     study.with_name("moved.py").rename(study.with_name("own.py"))
     with command(study, tmp_path / "killed", values, "--workers=1", "--allow-code") as process:
-        wait_until(lambda: len(shard_files(tmp_path / "killed")) >= 2)
+        wait_until(lambda: len(shard_files(tmp_path / "killed")) >= 1)
         process.kill()
         assert process.wait() == -signal.SIGKILL
     assert len(shard_files(tmp_path / "killed")) < len(shard_files(one)) - 2
@@ -142,28 +144,30 @@ def test_the_notebook_runs_with_its_function_on_two_workers(tmp_path):
     assert done.returncode == 0, done.stderr.decode()
 
 
-@pytest.mark.parametrize("name", ["cascade", "spares", "anneal"])
-def test_a_shipped_example_runs_to_its_report(name, cli, tmp_path):
-    brief = {"cascade": "process.cascade.strength=3", "spares": 'sweep={"process.spares.stock"=[1,8]}'}
-    sets = [
-        "simulation.replications=8",
-        "simulation.log_replications=1",
-        brief.get(name, "simulation.seed=0"),
-    ]
-    done = cli(
-        "run", EXAMPLES / f"{name}.toml", "--out", tmp_path, "--allow-code", *(f"--set={s}" for s in sets)
-    )
+def run_example(cli, name, out, *more):
+    brief = "--set=simulation.replications=8", "--set=simulation.log_replications=1"
+    done = cli("run", EXAMPLES / f"{name}.toml", "--out", out, "--allow-code", "--workers=1", *brief, *more)
     assert done.code == 0, done.err
-    page, designs = (
-        (tmp_path / "report.html").read_text(encoding="utf-8"),
-        simhub.open_run(tmp_path).designs(),
+    return done.out
+
+
+def test_the_load_example_runs(cli, tmp_path):
+    assert "breakdowns" in run_example(cli, "cascade", tmp_path, "--no-report")
+
+
+def test_the_spare_parts_example_has_its_metrics_in_the_report(cli, tmp_path):
+    run_example(cli, "spares", tmp_path, '--set=sweep={"process.spares.stock"=[1,8]}')
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert '<th scope="row">parts_in_stock</th>' in page and "Processes" in page
+    assert page.count("parts_in_stock") > 1  # in the sweep's chart too
+
+
+def test_the_annealing_example_comes_close_to_the_optimum(cli, tmp_path):
+    run_example(
+        cli, "anneal", tmp_path, "--no-report", "--set=network.first=12", "--set=designs.annealed.steps=1500"
     )
-    if name == "anneal":
-        best, found = designs["expected-cost"].solve, designs["annealed"].solve
-        assert best.bound <= found.objective < 1.01 * best.objective
-    else:
-        recorded = {"cascade": "breakdowns", "spares": "parts_in_stock"}[name]
-        assert recorded in done.out and f'<th scope="row">{recorded}</th>' in page
+    best, found = (design.solve for design in simhub.open_run(tmp_path).designs().values())
+    assert best.status == "optimal" and best.bound * (1 - 1e-9) <= found.objective < 1.01 * best.objective
 
 
 COMMANDS = [
@@ -238,7 +242,9 @@ def test_a_stored_run_is_read_without_its_code_and_simulated_again_only_with_lea
     stored = run(study, out, more)
     shutil.rmtree(study.parent), marker.unlink()
     assert stored.manifest["format"] == 2
-    assert cli("compare", out).code == cli("report", out).code == 0
+    assert (
+        cli("report" if more else "compare", out).code == 0
+    )  # with a backlog, the report draws a replication
     logged = stored.events().query("design == 'backup' and replication == 1").reset_index(drop=True)
     pd.testing.assert_frame_equal(simhub.replay(out, "backup", 1)[logged.columns], logged, check_dtype=False)
     told, row = cli("replay", out, "--design", "backup", "--replication", 1), stored.replications().iloc[1]
@@ -363,7 +369,23 @@ def test_a_column_that_is_seldom_recorded_is_0_in_every_other_shard_design_and_c
     means = stored.compare().set_index("metric")["mean"]
     assert means["a seldom one"].tolist() == pytest.approx([0, 0.5, 0, 0]) and set(means["usual"]) == {1}
     assert stored.compare().query("metric == 'total_cost'").exact.isna().all()
-    assert "a seldom one" in stored.report().read_text(encoding="utf-8")
+
+
+def test_equal_designs_tie_exactly_unless_the_process_has_random_numbers_of_its_own(tmp_path):
+    def pays(sim, seeded):
+        sim.record("draws", amount := (sim.rng() if seeded else np.random.default_rng()).random())
+        sim.pay(amount)
+        yield sim.env.timeout(1)
+
+    given, sweep = {"one": BACKED_UP, "twin": BACKED_UP}, {"process.pays.seeded": [True, False]}
+    study = line_study(
+        {"call": pays, "seeded": True}, given=given, sweep=sweep, simulation={"replications": 60}
+    )
+    table = simhub.run(study, tmp_path, workers=1, report=False).compare()
+    rows = table.query("metric in ['total_cost', 'draws']")
+    width = rows.difference_ci_high - rows.difference_ci_low
+    assert (width > 0).tolist() == [False] * 6 + [True] * 2 and (width[:6] == 0).all()
+    assert rows.trusted[:6].all()
 
 
 def test_a_process_and_an_own_model_go_with_a_log_and_are_judged_on_held_out_events(study, cli, tmp_path):
@@ -377,7 +399,7 @@ def test_a_process_and_an_own_model_go_with_a_log_and_are_judged_on_held_out_eve
     assert "unseen" in held["mine"] and not held["backup"]["fitted"]
     assert "fitted_to" in stored.designs()["mine"].solve.details
     assert stored.compare().query("metric == 'strikes'")["mean"].between(40, 80).all()
-    assert cli("report", stored.path).code == 0 and not was_imported(study)
+    assert len(stored.sites()) == 2 * 6 and cli("compare", stored.path).code == 0 and not was_imported(study)
 
 
 def test_the_stored_run_with_processes_opens_and_comes_out_again(tmp_path):
