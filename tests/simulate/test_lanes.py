@@ -313,3 +313,25 @@ def test_expected_cost_counts_partial_closures_as_the_exact_value_does(overflow,
         simhub.Evaluator(own.set({"site.severity": 1})).expected(design)["total_cost"]
         > design.solve.objective
     )
+
+
+@pytest.mark.parametrize("method", ["controls", "importance"])
+def test_variance_reduction_keeps_the_means_of_lanes_that_close_in_part(tmp_path, method):
+    """Within four standard errors, which are two margins."""
+    own = study(
+        tmp_path,
+        NAMED,
+        site={"failure_probability": {"H": 0.02, "K": 0.01}, "severity": 0.8},
+        link={"failure_probability": 0.004},
+        shock=[{"sites": ["P", "K"], "probability": 0.01, "hit_probability": 0.5, "severity": 0.5}],
+        simulation={"replications": 3000, "engine": "compiled", "variance_reduction": method},
+    )
+    exact = simhub.Evaluator(own).expected(cases_of(own)[0].designs["today"])
+    run = simhub.run(own, tmp_path / "run", workers=1, report=False)
+    rows = run.compare().set_index("metric")
+    for metric in ("unserved_flow", "rerouted_flow", "total_cost"):
+        row = rows.loc[metric]
+        assert row["mean"] == approx(exact[metric], abs=row.ci_high - row.ci_low, rel=1e-9)
+    into_b = run.lanes().query("destination == 'B'")
+    width = (into_b.mean_load_ci_high - into_b.mean_load_ci_low).sum()
+    assert width < 0.2 and into_b.mean_load.sum() == approx(14 - exact["unserved_flow"], abs=width)

@@ -86,6 +86,8 @@ class PairQueues:
     def _service(self, harm: Harm, factor: float) -> _Service:
         if (service := self._services.get((harm, factor))) is None:
             service = self._new_service(harm, max(factor, TRACE))
+            if factor < TRACE:
+                service = service._replace(load=service.load * factor / TRACE)
             if _bytes(service) <= self._services.maxsize:
                 self._services[harm, factor] = service
         return service
