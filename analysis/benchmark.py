@@ -1,7 +1,7 @@
 """Measures `simhub run`: python -m analysis.benchmark [speed | sites | workers | memory | campaign]
 
 speed     a further replication against a plain SimPy and NumPy model, whose answers must agree
-sites     the same, with all 305 airports closing 1% of the time for 1.5 days
+sites     the same, with all 305 airports closing 1% of the time for 1.5 days, and all of AP 200 1.5%
 workers   two workers against one, on a long run
 memory    ten million replications against one million
 campaign  the 100 cases of scenarios/campaign.toml
@@ -37,7 +37,7 @@ from simhub.study.study import cases_of
 
 COMPARED = ("unserved_flow", "rerouting_cost", "total_cost")
 FAILURES = {"failure_probability": 0.1, "repair_time": 2}
-CLOSURES = {"failure_probability": 0.01, "repair_time": 1.5}
+CLOSING = {"Flights": 0.01, "AP 200 closing": 0.015}  # the share of time that each site is closed
 DEGRADATION = {"degraded_probability": 0.1, "degraded_time": 2, "capacity_floor": 0.5}
 MOST_STANDARD_ERRORS = 4
 
@@ -199,8 +199,8 @@ def benchmark_studies(network, folder):
     binding = {"capacity": 0.9 * max(price_state(cases_of(study)[0].instance, design).routed_load.values())}
     for kind, hub in {"unlimited": {}, "binding": binding, "degrading": binding | DEGRADATION}.items():
         tables = settings | {"hub": FAILURES | hub, "designs": {"design.file": f"{network}.json"}}
-        if network == "Flights":
-            tables |= {"site": CLOSURES, "hub": hub}
+        if network in CLOSING:
+            tables |= {"site": {"failure_probability": CLOSING[network], "repair_time": 1.5}, "hub": hub}
         lines = (
             f"{name}.{key} = {json.dumps(value, default=str)}\n"
             for name, table in tables.items()
@@ -244,6 +244,7 @@ def further_replication(study, out, engine, seconds):
     simulator, few = Simulator(case.world, case.designs["design"], engine), 200
     run(few)  # loads or compiles all that the command needs
     trial = few if engine == "simpy" or case.world.backlog else 20 * few
+    simulator.run(range(few))  # routes the common states
     began = time.process_time()
     simulator.run(range(trial))
     more = int(seconds * trial / (time.process_time() - began))
@@ -283,7 +284,7 @@ def speed(folder, seconds=6, networks=("CAB", "AP 200")):
 
 
 def sites(folder):
-    speed(folder, 12, ["Flights"])
+    speed(folder, 12, CLOSING)
 
 
 def workers(folder, replications=10_000_000):

@@ -20,6 +20,7 @@ from simhub.core.world.parts import parts
 from simhub.core.world.world import World
 from simhub.disrupt.closing import Down, Item, calm_world, link_of, state_with
 from simhub.disrupt.processes import router_for
+from simhub.disrupt.reducible import unreduced
 from simhub.exact.chain_form import ChainForm
 from simhub.exact.expectation import NoValue, expectation
 from simhub.simulate.scenario_simulator import simulator_for
@@ -119,7 +120,10 @@ class Evaluator:
 
     def __init__(self, study: Study | str | os.PathLike[str], case: int = 0) -> None:
         found = case_of(as_study(study), case)
-        for warning in found.warnings:
+        for warning in (
+            *found.warnings,
+            *unreduced(found.settings.simulation.variance_reduction, "An Evaluator"),
+        ):
             warnings.warn(warning, SimhubWarning, stacklevel=2)
         given = {name: design for name, design in found.designs.items() if isinstance(design, Design)}
         # It may be handed lanes that the study does not have.

@@ -27,7 +27,12 @@ from simhub.simulate.trace import TraceStep
 
 
 def simulator_for(
-    world: World, design: Design, engine: str = "simpy", reduction: Controls | Overlaps | None = None
+    world: World,
+    design: Design,
+    engine: str = "simpy",
+    reduction: Controls | Overlaps | None = None,
+    *,
+    brief: bool = False,
 ) -> DesignSimulator:
     """The way in for whatever simulates a whole design. Only a plain world can have a `reduction` of variance."""
     if reduction is not None:
@@ -38,7 +43,7 @@ def simulator_for(
         return LiveSimulator(world, design, engine)
     if has_periods(world, design):
         return PeriodSimulator(world, design, engine)
-    return Simulator(world, design, engine)
+    return Simulator(world, design, engine, brief=brief)
 
 
 def draws(world: World, design: Design, numbers: Ints) -> Iterator[tuple[Scenario, Part, Ints]]:

@@ -110,13 +110,17 @@ class Simulator:
         engine: str = "simpy",
         source: Callable[[Routing], Source] | None = None,
         reduction: Controls | Overlaps | None = None,
+        brief: bool = False,
     ) -> None:
-        """`source` makes what stands in for the world's own disruptions. A `reduction` adds its columns to the rows."""
+        """`source` makes what stands in for the world's own disruptions. A `reduction` adds its columns to the rows.
+
+        A `brief` simulator follows queues in the general way, as a faster kernel would not repay its compiling.
+        """
         if world.uncertainty is not None or has_periods(world, design):
             raise ValueError("a world with scenarios or periods needs `simulator_for`")
         self.world, self.router = world, router_for(world, design)
         self.hubs, self._snapshot = self.router.hubs, engine == "snapshot"
-        self._reduction = reduction
+        self._reduction, self._brief = reduction, brief
         if isinstance(reduction, Overlaps):
             source = partial(reduction.source, world, engine=engine)
         self.source = source(self.router) if source else drawn_source(world, self.router, engine)
@@ -189,7 +193,8 @@ class Simulator:
             drawn = [one for one in self.processes if not one.is_wait]
             pricer = StrikeCounter(index) if queued else Pricer(router, index, drawn)
             follower = partial(GroupQueues, router, index)
-            if queued and not (rationed or world.profile) and (kinds := kinds_of(router, self.processes)):
+            steady = queued and not (rationed or world.profile or self._brief)
+            if steady and (kinds := kinds_of(router, self.processes)):
                 follower = partial(KindQueues, router, index, kinds)
         queues = QueueRecorder(world, router, follower, self._snapshot) if queued else None
         return _Pricing(pricer or StatePricer(router, element), queues)

@@ -141,7 +141,10 @@ class _Probe:
             if known == design:
                 return added
         numbers = range(len(self._frequency) * self._probes)
-        runs = (simulator_for(world, design, world.fastest_engine).run(numbers) for world in self._worlds)
+        runs = (
+            simulator_for(world, design, world.fastest_engine, brief=True).run(numbers)
+            for world in self._worlds
+        )
         struck, spared = (np.column_stack([run.replications[name] for name in metrics]) for run in runs)
         gaps = (struck - spared) * [ALL_METRICS[name].over_periods != "max" for name in metrics]
         gaps[abs(gaps) <= 1e-12 * abs(struck)] = 0.0

@@ -71,7 +71,9 @@ def _without_log(
     """
     world = replace(world, history=None, processes=())
     steady = {"total_cost", "failures"} <= constant_metrics(world, design)
-    outcome = simulator_for(world, design, world.fastest_engine).run(range(1 if steady else count))
+    outcome = simulator_for(world, design, world.fastest_engine, brief=True).run(
+        range(1 if steady else count)
+    )
     measured = {name: one for (own, name), one in outcome.moments.items() if own == table}
     nothing = Moments.of(np.zeros((1, len(next(iter(measured.values())).mean))))  # not every world has loads
     found = [measured.get(name, nothing) for name in measures]

@@ -95,9 +95,9 @@ def measure(
         # The unit that is being served is late while the queue holds more than has arrived in time.
         first = rows[queue, AMOUNT] - timely
         last = first + (slope - rising) * span
-        if max(first, last) > tolerance:
-            share = 1.0 if min(first, last) >= 0 else max(first, last) / abs(last - first)
-            late += share * flow * (rows[queue, FIRST] + rows[queue, GRANTED])
+        most = max(first, last)
+        share = (most > tolerance) * min(most / max(abs(last - first), tolerance), 1.0)
+        late += share * flow * (rows[queue, FIRST] + rows[queue, GRANTED])
     piece[UNSERVED], piece[PENALTY], piece[REPAIR], piece[LATE] = unserved, penalty, routed[REPAIR], late
     piece[BEFORE], piece[BACKLOG] = before, before + growth * span / 2
     for column, change in ((REROUTED, rerouted), (TRANSPORT, transport), (REROUTING, rerouting)):

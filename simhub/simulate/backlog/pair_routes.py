@@ -49,6 +49,9 @@ class PairRoutes(NamedTuple):
     watch: Keys  # [slot, group]: the bits of the elements whose change may change its pairs' routes
     first: Ints  # [slot, bundle + 1]: where its pairs begin in `ordered`. Those without a route lead
     ordered: Ints  # [slot, place]
+    # With no spoke closed and no capacity lowered, a state's new flow is always rationed alike at one factor.
+    settled_at: Floats  # [slot]: that factor, or -1
+    settled: Floats  # [slot, bundle + hub]: each bundle's share, and then each hub's room
     scratch: Floats  # [group, group]
 
 
@@ -104,6 +107,8 @@ def empty_pair_routes(layout: Layout, pairs: Pairs, elements: int) -> PairRoutes
         np.empty((slots, groups), np.uint64),
         np.empty((slots, bundles + 3), np.int32),
         np.empty((slots, count), np.uint32),
+        np.empty(slots),
+        np.empty((slots, bundles + len(layout.repair_cost))),
         np.empty_like(layout.flow),
     )
 
@@ -115,6 +120,7 @@ def route_pairs(layout: Layout, pairs: Pairs, kept: PairRoutes, down: Flags, sta
     routes, row, first = kept.routes, kept.row[slot], kept.first[slot]
     route_state(layout, down, routes, slot, kept.scratch)
     first.fill(0)
+    kept.settled_at[slot] = -1.0
     for group in range(len(layout.flow)):
         watch = pairs.bit[layout.original[group]]
         for level in range(layout.chain.shape[1] * pairs.local):

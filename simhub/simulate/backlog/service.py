@@ -47,14 +47,12 @@ def empty_service(layout: Layout) -> Service:
     return Service(work, room, flags, np.zeros(hubs * hubs), load, np.zeros((2, TOTALS)), left)
 
 
-@inlined_kernel
-def new_demand(
-    pairs: Pairs, bundles: Floats, row: Ints, route: Ints, down: Flags, spoke_down: bool, demand: Floats
-) -> None:
+@lean_kernel
+def new_demand(pairs: Pairs, bundles: Floats, row: Ints, route: Ints, down: Flags, demand: Floats) -> None:
     """Each bundle's usual flow, less that of the spokes which are down though they were routed as working."""
     for bundle in range(len(demand)):
         demand[bundle] = bundles[bundle, FLOW]
-    for spoke in range(pairs.spokes[0], pairs.spokes[1] * spoke_down):
+    for spoke in range(pairs.spokes[0], pairs.spokes[1]):
         for index in range(pairs.start[spoke], pairs.start[spoke + 1] if down[spoke] else 0):
             pair = pairs.pair[index]
             at = row[0, pairs.ends[pair, 0]] + row[1, pairs.ends[pair, 1]]

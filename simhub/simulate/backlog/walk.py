@@ -7,8 +7,8 @@ import numpy as np
 from simhub.base.arrays import Flags, Floats, Ints, Keys
 from simhub.base.jit import inlined_kernel, lean_kernel
 from simhub.core.routing.attach import add_site_loss
-from simhub.core.routing.layout import ROUNDING, Layout
-from simhub.core.routing.ration import fill_bundles
+from simhub.core.routing.layout import FLOW, ROUNDING, Layout
+from simhub.core.routing.ration import Rationing, fill_bundles
 from simhub.core.routing.router import Router
 from simhub.core.routing.share_out import may_overflow
 from simhub.disrupt.processes import UNHARMED
@@ -166,21 +166,28 @@ def follow(
                     slot = route_pairs(layout, pairs, kept, routed_down, state)
             path, steps, table_row = routes.path[slot], routes.steps[slot], kept.row[slot]
             if struck:
-                if shut or rationed:
-                    new_demand(
-                        pairs, routes.bundle[slot], table_row, kept.route, down, shut > 0, service.usual
-                    )
                 if shut:
+                    new_demand(pairs, routes.bundle[slot], table_row, kept.route, down, service.usual)
                     load_hubs(path, steps, first_loaded, last_loaded, service.usual, service.load)
                 for hub in range(0 if shut else hubs):
                     service.load[hub] = routes.load[slot, hub]
             if struck or (stepped and rationed):
                 if limited is not None:
-                    for bundle in range(np.uint64(len(work.demand))):
-                        work.demand[bundle] = factor * service.usual[bundle]
+                    plain = shut == 0
                     for hub in range(hubs):
-                        work.room[hub], work.full[hub] = capacity[hub], False
-                    fill_bundles(path, steps, first_loaded, last_loaded, work)
+                        plain &= down[hub] | (capacity[hub] == full_capacity[hub])
+                    if plain and kept.settled_at[slot] == factor:
+                        _recall(kept.settled[slot], work)
+                    else:
+                        for bundle in range(len(work.demand)):
+                            usual = service.usual[bundle] if shut else routes.bundle[slot, bundle, FLOW]
+                            work.demand[bundle] = factor * usual
+                        for hub in range(hubs):
+                            work.room[hub], work.full[hub] = capacity[hub], False
+                        fill_bundles(path, steps, first_loaded, last_loaded, work)
+                        if plain:
+                            kept.settled_at[slot] = factor
+                            _note(work, kept.settled[slot])
                 side, share = 1 - side, work.share
                 freed, count = carry_over(queues, side, count, np.int64(flips), share)
                 first, ordered = kept.first[slot], kept.ordered[slot]
@@ -231,6 +238,23 @@ def follow(
         add_site_loss(layout, service.left, out.site_loss[replication])
         service.left.fill(0.0)
     return pieces
+
+
+@inlined_kernel
+def _note(work: Rationing, settled: Floats) -> None:
+    for bundle in range(len(work.share)):
+        settled[bundle] = work.share[bundle]
+    for hub in range(len(work.room)):
+        settled[len(work.share) + hub] = work.room[hub]
+
+
+@inlined_kernel
+def _recall(settled: Floats, work: Rationing) -> None:
+    for bundle in range(len(work.share)):
+        work.share[bundle] = settled[bundle]
+    for hub in range(len(work.room)):
+        work.room[hub] = settled[len(work.share) + hub]
+        work.full[hub] = work.room[hub] == 0
 
 
 @inlined_kernel

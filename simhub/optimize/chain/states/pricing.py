@@ -50,7 +50,9 @@ def price_states(world: World, design: Design, states: States, overflow: bool) -
     totals, short = np.empty((count, TOTALS)), np.zeros((count if states.spells else 0, *layout.flow.shape))
     room = None if states.kept is None else _room(router, states, exposed, capacity)
     capacity = capacity if room is None else np.ascontiguousarray(room[:, : len(router.hubs)])
-    _price(layout, routes, work, may_overflow(layout), down, capacity, room, totals, short)
+    # numba compiles no branch that a None rules out.
+    limits = work if room is not None or np.isfinite(capacity).any() else None
+    _price(layout, routes, limits, may_overflow(layout), down, capacity, room, totals, short)
     cost, unserved = totals[:, TRANSPORT] + totals[:, PENALTY], totals[:, UNSERVED]
     if world.backlog and states.spells:
         cause = np.full((count, len(layout.flow)), len(states.spells.fade), np.int32)
@@ -100,7 +102,7 @@ def _spare_capacity(router: Router, states: States) -> Floats:
 def _price(
     layout: Layout,
     routes: Routes,
-    work: Rationing,
+    work: Rationing | None,
     overflowing: bool | None,
     down: Flags,
     capacity: Floats,
@@ -120,41 +122,52 @@ def _price(
             changed = changed or down[state, element] != down[state - 1, element]
         if changed:
             route_state(layout, down[state], routes, slot, cost)
-        spokes = False
-        if room is not None:
-            for group in range(capacity.shape[1], room.shape[1]):
-                spokes |= room[state, group] < np.inf
-            if spokes:
-                left = short[state] if len(short) else scratch
-                share_out_with_spokes(
+        for column in range(TOTALS):
+            totals[state, column] = routes.totals[slot, column]
+        if work is not None:
+            spokes = False
+            if room is not None:
+                for group in range(capacity.shape[1], room.shape[1]):
+                    spokes |= room[state, group] < np.inf
+                if spokes:
+                    left = short[state] if len(short) else scratch
+                    share_out_with_spokes(
+                        layout,
+                        routes,
+                        slot,
+                        down[state],
+                        room[state],
+                        cost,
+                        work,
+                        overflowing,
+                        totals[state],
+                        left,
+                        None,
+                    )
+            if not spokes and len(short) and is_overloaded(routes.load[slot], capacity[state]):
+                share_out(
                     layout,
                     routes,
                     slot,
                     down[state],
-                    room[state],
-                    cost,
+                    capacity[state],
                     work,
                     overflowing,
                     totals[state],
-                    left,
-                    None,
+                    short[state],
                 )
-        if not spokes and len(short) and is_overloaded(routes.load[slot], capacity[state]):
-            share_out(
-                layout,
-                routes,
-                slot,
-                down[state],
-                capacity[state],
-                work,
-                overflowing,
-                totals[state],
-                short[state],
-            )
-        elif not spokes:
-            total_within(
-                layout, routes, slot, down[state], capacity[state], work, overflowing, totals[state], scratch
-            )
+            elif not spokes:
+                total_within(
+                    layout,
+                    routes,
+                    slot,
+                    down[state],
+                    capacity[state],
+                    work,
+                    overflowing,
+                    totals[state],
+                    scratch,
+                )
         for origin in range(len(scratch) if len(short) else 0):
             for destination in range(len(scratch)):
                 if routes.bundle_of[slot, origin, destination] < 0:
