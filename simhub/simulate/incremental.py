@@ -10,6 +10,7 @@ have been served for is noted against each kind, and multiplied by the flows onc
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simhub.base.arrays import Flags, Floats, Ints
 from simhub.base.jit import inlined_kernel, lean_kernel, vector_kernel
@@ -46,7 +47,7 @@ class Losses(NamedTuple):
     closed: Floats  # [direction, group, kind]: through the group's being closed
     turned: Floats  # [direction, kind, group]: room for the same
     shed: Floats  # [kind, kind]: through rationing
-    place: Ints  # [kind]: its hub in the base at hand, or the number of hubs
+    place: NDArray[np.uint32]  # [kind]: its hub in the base at hand, or the number of hubs
     by_hub: Floats  # [direction, hub + 1]: scratch, which ends with a 0
 
 
@@ -327,9 +328,9 @@ def _credit_sites(losses: Losses, sent: Floats, received: Floats, exposure: Floa
     kind, _, group_of, flow, closed, turned, shed, _, _ = losses
     sites, groups, kinds = len(group_of), np.uint64(len(kind)), np.uint64(len(shed))
     for side in range(2):
-        for group in range(groups):
+        for spoke in range(groups):
             for other in range(kinds):
-                turned[side, other, group] = closed[side, group, other]
+                turned[side, other, spoke] = closed[side, spoke, other]
     for side in range(2):
         by_site = received if side == _IN else sent
         for site in range(sites):

@@ -226,6 +226,6 @@ def _spread(chain: Ints, level: Ints, by_bundle: Floats, by_hub: Floats, by_pair
             by_hub[first, group] = by_bundle[first * hubs + last] if level[group] >= 0 else 0.0
     for group in range(groups):
         if level[group] >= 0:
-            first = np.uint64(chain[group, np.uint64(level[group])])
+            hub = np.uint64(chain[group, np.uint64(level[group])])
             for other in range(groups):
-                by_pair[group, other] += by_hub[first, other]
+                by_pair[group, other] += by_hub[hub, other]

@@ -101,7 +101,7 @@ def _expand(timeline: Timeline, owner: Ints, marks: Keys, causes: Causes, change
 
 def after_warmup(changes: Transitions, warmup: float, causes: int) -> Transitions:
     """Move time 0 to the warm-up's end. Of the changes before it, only those that still hold are kept."""
-    out = Transitions(*(np.empty_like(column) for column in changes))
+    out = Transitions._make(np.empty_like(column) for column in changes)
     count = _drop_warmup(changes, float(warmup), np.empty(causes, np.int64), out)
     return Transitions(out.start, out.time[:count], out.cause[:count], out.value[:count])
 

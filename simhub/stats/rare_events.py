@@ -49,7 +49,7 @@ class Unseen:
         """Where only `plain_chance` of the replications are left alone, and the rest meet these terms so often."""
         if not held:
             return self
-        added = {("", key): rate for key, rate in held.items()}
+        added: dict[object, float] = {("", key): rate for key, rate in held.items()}
         rates = {key: plain_chance * term.rate + added.get(key, 0.0) for key, term in self._terms.items()}
         return Unseen({key: term._replace(rate=rates[key]) for key, term in self._terms.items()}, self.count)
 

@@ -131,7 +131,7 @@ def kinds_of(router: Router, processes: Sequence[Process]) -> Kinds | None:
         for table in (layout.flow, layout.penalty)
     )
     sides = np.vstack([layout.site_sent, layout.site_received])
-    by_class = np.array([np.bincount(group_class, row) for row in sides])
+    by_class = np.array([np.bincount(group_class, row) for row in sides], float)
     return Kinds(group_class[router.group_of], group_class, kind, flow, penalty, by_class)
 
 

@@ -171,7 +171,12 @@ def regroup(
         rerouted += usual[pair, 0] * (way & MOVED)
         rerouting += (cost[at, pair] - usual[pair, 2]) * (way & COMPARED > 0)
         lost[pair] -= loss
-        following[pair], head, size, watch = head, np.int64(pair), size + 1, watch | np.int64(watches)
+        following[pair], head, size, watch = (
+            head,
+            int(np.int64(pair)),
+            size + 1,
+            watch | int(np.int64(watches)),
+        )
     rows[queue, FLOW], rows[queue, PENALTY], rows[queue, TRANSPORT] = flow, penalty, transport
     rows[queue, REROUTED], rows[queue, REROUTING] = rerouted, rerouting
     labels[queue, PAIR], labels[queue, SIZE], labels[queue, WATCH] = head, size, watch

@@ -97,8 +97,19 @@ class GroupQueues:
 
     def follow(self, clock: Clock, scale: Floats, changes: Transitions, out: Followed) -> tuple[int, Floats]:
         loads, horizon = np.zeros((len(scale), LOADS, len(self._walk.capacity))), clock.time[-1]
-        given = self._layout, self._cause_index, *self._limits
-        pieces = follow(*given, clock, scale, changes, self._walk, out, loads)
+        limited, overflowing = self._limits
+        pieces = follow(
+            self._layout,
+            self._cause_index,
+            limited,
+            overflowing,
+            clock,
+            scale,
+            changes,
+            self._walk,
+            out,
+            loads,
+        )
         factor = scale * (np.diff(np.maximum(clock.time, 0.0)) @ clock.factor / horizon)
         return pieces, finish_loads(loads, factor[:, None] * self._walk.regular_load, horizon)
 
@@ -189,7 +200,7 @@ def follow(
                             kept.settled_at[slot] = factor
                             _note(work, kept.settled[slot])
                 side, share = 1 - side, work.share
-                freed, count = carry_over(queues, side, count, np.int64(flips), share)
+                freed, count = carry_over(queues, side, count, int(np.int64(flips)), share)
                 first, ordered = kept.first[slot], kept.ordered[slot]
                 freed = _enlist_short(queues, freed, pairs, first, ordered, down, flips, share, rationed)
                 given = table_row, kept.route, kept.cost, kept.watch[slot], down, shut > 0, share
