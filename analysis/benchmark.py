@@ -284,7 +284,7 @@ def speed(folder, seconds=6, networks=("CAB", "AP 200")):
 
 
 def sites(folder):
-    speed(folder, 12, CLOSING)
+    speed(folder, 6, CLOSING)
 
 
 def workers(folder, replications=10_000_000):

@@ -5,10 +5,12 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 
 import simhub
+from analysis.common import ROOT
 from simhub.base.moments import WeightedMoments
 from simhub.core.world.world import Backlog, Shock, SpellShape, SpellShapes
 from simhub.disrupt.reducible import share_older, weibull_power
@@ -17,6 +19,7 @@ from simhub.stats.reduction import Adjuster, Rows
 from simhub.stats.reduction_plan import plan_reduction
 from simhub.stats.tail import Tail, WeightedTail
 from simhub.study.study import cases_of
+from tests.logs import log_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::simhub.SimhubWarning")
 SHAPES = [SpellShape(), SpellShape("fixed", 0), SpellShape("lognormal", 1.5), SpellShape("weibull", 0.6)]
@@ -198,3 +201,45 @@ def test_what_a_method_cannot_handle_is_refused_by_name(method, tables, named, t
     with pytest.raises(simhub.InputError, match=f'"{method}" cannot be used with .*{re.escape(named)}'):
         ran(study_of(method, **tables), tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("method", ["controls", "importance"])
+def test_a_design_of_lanes_is_honoured(method, tmp_path):
+    """Two ways lead from a to b, so flow is lost while either end is closed, or both sites between."""
+    lanes = simhub.read_lanes(pd.DataFrame({"from": [*"aHaK"], "to": [*"HbKb"], "cost": [1, 1, 2, 2]}))
+    flows = pd.DataFrame({"origin": ["a"], "destination": ["b"], "flow": [10]})
+    tables = {
+        "site": {"failure_probability": 0.002, "repair_time": 2},
+        "simulation": {"engine": "compiled", "replications": 600, "variance_reduction": method},
+    }
+    network = simhub.build_network(flows, lanes=lanes)
+    row = headline(ran(simhub.Study(tables, network=network, designs={"one": lanes}), tmp_path))
+    assert abs(row["mean"] - 10 * (1 - 0.998**2 * (1 - 0.002**2))) < 2 * margin(row)
+
+
+def test_a_drawn_log_is_refused_and_what_simulates_plainly_says_so(tmp_path):
+    with pytest.raises(simhub.InputError, match=r"cannot be used with \[history\]"):
+        cases_of(log_study(tmp_path, simulation={"variance_reduction": "controls"}))
+    with pytest.warns(
+        simhub.SimhubWarning, match="Evaluator takes no notice of simulation.variance_reduction"
+    ):
+        simhub.Evaluator(study_of("importance"))
+
+
+def test_a_sweep_may_weight_only_some_cases_and_runs_again_from_its_folder(tmp_path, cli):
+    swept = {"sweep": {"simulation.variance_reduction": ["none", "controls", "importance"]}}
+    run = ran(study_of("none", 0.003, replications=150, **swept), tmp_path / "run", report=True)
+    weights = run.replications().groupby("case").weight
+    assert list(weights.min() == 1) == [True, True, False]
+    assert cli("run", run.path, "--out", tmp_path / "again").code == 0
+    assert simhub.open_run(tmp_path / "again").compare().equals(run.compare())
+
+
+def test_the_stored_weighted_run_opens_weighted_and_is_drawn_again(tmp_path):
+    folder = ROOT / "tests/fixtures/format-2-weighted"
+    stored = simhub.open_run(folder / "run")
+    rows = stored.replications()
+    assert rows.weight.min() < 0.1
+    mean = headline(stored, "total_cost", "today")["mean"]
+    assert mean == pytest.approx(np.average(rows.total_cost, weights=rows.weight), rel=1e-12)
+    pd.testing.assert_frame_equal(ran(folder / "weighted.toml", tmp_path).replications(), rows, rtol=1e-9)
