@@ -35,7 +35,7 @@ def test_the_shards_of_a_batch_share_a_simulator_and_give_the_same_bytes(monkeyp
 def test_a_sweep_reads_its_log_once_for_each_way_to_read_it(tmp_path, monkeypatch):
     read = counted(monkeypatch, case, "read_history")
     sweep = {"hub.repair_time": [1, 2, 3], "history.strikes": ["site", "hub"]}
-    cases = cases_of(log_study(tmp_path, history={"to": "2026-01-01"}, sweep=sweep))
+    cases = cases_of(log_study(tmp_path, history={"to": "2040-01-01"}, sweep=sweep))
     assert len(read) == 2
     assert [one.world.history.hubs_only for one in cases] == [False, True] * 3
     assert cases[0].warnings and all(
