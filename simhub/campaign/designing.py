@@ -32,7 +32,7 @@ from simhub.study.schema.rules import RuleSettings
 CaseDesigns = dict[int, dict[str, Design]]
 
 _ALWAYS_SEEN = ("network", "load", "tariff", "hub", "candidate_links", "uncertainty")
-_FAILURE_VALUES = ("failure_probability", "repair_time", "repair_cost")
+_FAILURE_VALUES = ("failure_probability", "repair_time", "repair_cost", "time_between_failures")
 
 
 class DesignTask(NamedTuple):

@@ -17,8 +17,8 @@ from simhub.stats.estimate import Estimate
 from simhub.stats.verdict import (
     amount_text,
     cautions,
-    fortification_notes,
     history_notes,
+    one_off_notes,
     reduction_notes,
     verdict_text,
 )
@@ -168,7 +168,7 @@ def _show_comparison(comparison: Comparison) -> None:
     if any(not comparison.tails[name, "unserved_flow"].trusted for name in names):
         say("* The tail rests on too few replications for its interval to hold.")
     say(world.instance.tariff.describe_penalty(world.units))
-    for note in (*reduction_notes(comparison), *history_notes(comparison), *fortification_notes(comparison)):
+    for note in (*reduction_notes(comparison), *history_notes(comparison), *one_off_notes(comparison)):
         say(note)
     for caution in cautions(comparison):
         say_warning(caution)

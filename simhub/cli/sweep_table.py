@@ -10,7 +10,7 @@ from simhub.base.text import count_of
 from simhub.campaign.designing import name_cases
 from simhub.cli.terminal import say, say_table, say_warning
 from simhub.stats.comparison import Comparison
-from simhub.stats.verdict import Verdict, cautions, fortification_notes
+from simhub.stats.verdict import Verdict, cautions
 
 _WIDEST_VALUE = 24
 
@@ -49,8 +49,16 @@ def show_sweep(comparisons: Sequence[Comparison]) -> None:
     say(f"{rates} ± gives a 95% interval; a mean without is exact.")
     penalties = {one.world.instance.tariff.describe_penalty(one.world.units) for one in comparisons}
     say(penalties.pop() if len(penalties) == 1 else "The charge for an unserved unit differs between cases.")
-    if any(map(fortification_notes, comparisons)):
-        say("Fortification is paid once, and is left out of the total cost.")
+    left_out = {
+        what
+        for one in comparisons
+        if not one.world.instance.tariff.amortize_over
+        for design in one.designs.values()
+        for what in one.world.instance.one_off_costs(design)
+    }
+    for what in sorted(left_out):
+        verb = "is" if what == "fortification" else "are"
+        say(f"{what.capitalize()} {verb} paid once, and {verb} left out of the total cost.")
     if any(one.held_out for one in comparisons):
         say("A design that was fitted to the log is judged on events that it had not seen.")
     say("For all of a case's designs: simhub compare RUN --case N")

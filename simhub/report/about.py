@@ -102,11 +102,11 @@ def _inputs(results: Results) -> Facts:
     )
     yield "Penalty", tariff.describe_penalty(results.world.units) + default
     for name, design in results.designs.items():
-        if cost := results.world.instance.fortification_cost(design):
+        for what, cost in results.world.instance.one_off_costs(design).items():
             span = tariff.amortize_over
             counted = f"spreads over {results.world.units.time_text(span)}" if span else "leaves out"
             paid = results.world.units.with_money(number(cost))
-            yield "Fortification", f"{name} pays {paid} once, which its total cost {counted}."
+            yield what.capitalize(), f"{name} pays {paid} once, which its total cost {counted}."
     for name, design in results.designs.items():
         if design.lanes:
             yield (

@@ -25,6 +25,11 @@ _NAMES = {
     "cost.transfer": "cost factor between hubs",
     "hub.failure_probability": "share of time that a hub is down",
     "hub.repair_time": "time to repair a hub",
+    "hub.time_between_failures": "time between a hub's failures",
+    "site.time_between_failures": "time between a site's closures",
+    "link.time_between_failures": "time between a link's failures",
+    "hub.open_cost": "cost of opening a hub",
+    "hub.close_cost": "cost of closing a hub",
     "hub.fixed_cost": "cost of running a hub",
     "hub.capacity_floor": "least capacity left to a hub",
     "hub.degraded_probability": "share of time that a hub is slowed",
@@ -45,7 +50,7 @@ _NAMES = {
 }
 _OF_OUTAGE = {"site": "place", "duration": "length"}
 _SHARES = ("probability", "capacity_floor", "capacity_left", "catch_up")
-_TIMES = ("_time", "max_wait", "reroute_delay", "duration", "horizon")
+_TIMES = ("_time", "time_between_failures", "max_wait", "reroute_delay", "duration", "horizon")
 _MONEY = ("penalty_per_unit", "_cost", ".cost", "budget")
 _FILE = re.compile(r"\.[a-z]{2,7}$|[/\\]", re.IGNORECASE)
 

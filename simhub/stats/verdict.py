@@ -228,18 +228,19 @@ def _chance(share: float) -> str:
     return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
 
 
-def fortification_notes(comparison: Comparison) -> list[str]:
+def one_off_notes(comparison: Comparison) -> list[str]:
     """One-off costs that the total leaves out, each beside the saving and the time to pay back."""
     instance, units, baseline = comparison.world.instance, comparison.world.units, comparison.baseline
     if instance.tariff.amortize_over:
         return []
     notes = []
     for name, design in comparison.designs.items():
-        if not (cost := instance.fortification_cost(design)):
+        if not (cost := instance.one_off_cost(design)):
             continue
         once = units.money_text(cost) if units.money else Estimate(cost, 0)
-        note = f"{name} pays {once} once for fortification, which its total cost leaves out."
-        extra = cost - instance.fortification_cost(comparison.designs[baseline])
+        what = listing(list(instance.one_off_costs(design)))
+        note = f"{name} pays {once} once for {what}, which its total cost leaves out."
+        extra = cost - instance.one_off_cost(comparison.designs[baseline])
         if extra > 0:
             saving = comparison.cost_gaps[baseline, name]
             if saving.mean > 0 and saving.excludes_zero and comparison.world.outages:

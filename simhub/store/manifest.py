@@ -89,7 +89,10 @@ def format_for(world: World, designs: Iterable[object] = (), variance_reduction:
         world.history and world.history.revision > 1,
         any(hazard.targets or (hazard.limit and hazard.limit.partial) for hazard in hazards_of(world, ())),
         response.routing != "chains" or network.penalty is not None,
-        any(isinstance(design, Design) and design.lanes for design in designs),
+        any(isinstance(design, Design) and (design.lanes or design.earlier_hubs) for design in designs),
+        world.instance.hub.prices_changes or world.instance.hub.time_between_failures.any(),
+        world.uncertainty
+        and any("time_between_failures" in one.values for one in world.uncertainty.outlooks),
     )
     return 2 if any(newer) else 1
 

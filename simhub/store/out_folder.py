@@ -64,6 +64,11 @@ class OwnFiles:
             if path.relative_to(self._folder).as_posix() in self._leftovers:
                 path.unlink()
 
+    def within(self, path: Path) -> Path | None:
+        """The path as `write` takes it, or None if it is outside the folder."""
+        inner, outer = path.parent.resolve() / path.name, self._folder.resolve()
+        return self._folder / inner.relative_to(outer) if inner.is_relative_to(outer) else None
+
     def _require_unedited(self, name: str) -> None:
         path = self._folder / name
         if path.is_file() and _digest(path.read_bytes()) not in str(self._record.get(name, "")).split():

@@ -68,7 +68,7 @@ def periods_text(periods: Sequence[PeriodPlan]) -> str:
     return "[" + ",".join(map(text, periods)) + "\n  ]"
 
 
-# Only a design of lanes is of format 2.
+# Only a design with lanes or earlier hubs is of format 2.
 FORMATS = (1, 2)
 
 
@@ -125,6 +125,7 @@ class _DesignRecord(Table):
     periods: list[PeriodRecord] | None = None
     lanes: list[_LaneRecord] | None = None
     both_ways: bool = False
+    earlier_hubs: list[list[Site]] | None = None
     solve: _SolveRecord | None = None
 
 
@@ -195,7 +196,7 @@ def design_text(design: Design) -> str:
         return "{" + ",".join(f"\n    {dump(key)}: {dump(value)}" for key, value in table.items()) + "\n  }"
 
     entries = {
-        "format": dump(2 if design.lanes else 1),
+        "format": dump(2 if design.lanes or design.earlier_hubs else 1),
         "hubs": dump(design.hubs),
         "chains": lines(design.chains),
         "allocation": dump(design.allocation),
@@ -215,6 +216,8 @@ def design_text(design: Design) -> str:
         entries["lanes"] = (
             "[" + ",".join(f"\n    {dump(_lane_record(row))}" for row in design.lanes.rows) + "\n  ]"
         )
+    if design.earlier_hubs:
+        entries["earlier_hubs"] = dump(design.earlier_hubs)
     if design.solve is not None:
         entries["solve"] = dump({key: value for key, value in asdict(design.solve).items() if value != {}})
     return "{\n" + ",\n".join(f'  "{key}": {text}' for key, text in entries.items()) + "\n}\n"
@@ -249,6 +252,7 @@ def parse_design(text: str, name: str) -> Design:
             access_links=record.access_links,
             periods=[period.plan() for period in record.periods or ()],
             lanes=lanes,
+            earlier_hubs=record.earlier_hubs or (),
         )
     except json.JSONDecodeError as error:
         raise json_fault(error, name) from None

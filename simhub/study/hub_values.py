@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simhub.base.arrays import Floats
+from simhub.base.arrays import Flags, Floats
 from simhub.base.errors import InputError
 from simhub.base.text import count_of
 from simhub.core.instance import HubValues, Instance
@@ -20,9 +20,10 @@ from simhub.study.readers.per_site import read_per_site
 from simhub.study.readers.source import Reading
 from simhub.study.readers.wording import squeezed
 from simhub.study.schema.designs import ModelSettings
-from simhub.study.schema.hub import SiteSettings
+from simhub.study.schema.hub import TIME_UP, SiteSettings
 from simhub.study.site_names import ids_by_name
 
+_SHARE = "failure_probability"
 _SPELLS = {"repair_time": "failure_probability", "degraded_time": "degraded_probability"}
 
 
@@ -46,7 +47,7 @@ def hub_values(
         own = np.broadcast_to(np.array(values[key], dtype=float), len(sites))
         return np.where(np.isnan(own), getattr(usual or fallback, key), own)
 
-    repairs = None
+    repairs, stated = None, {key: np.zeros(len(sites), np.bool_) for key in (_SHARE, TIME_UP)}
     # A rate of failures becomes a probability through the repair time, so that comes first.
     given: dict[str, Any] = dict.fromkeys(columns) | dict(settings)
     for key, value in sorted(given.items(), key=lambda item: item[0] != "repair_time"):
@@ -66,14 +67,21 @@ def hub_values(
             value = by_site
         elif isinstance(value, dict | list):
             value = site_values(value, loaded, place)
+        if key in stated and value is not None:
+            stated[key][:] = [site in value for site in sites] if isinstance(value, dict) else True
         if isinstance(value, dict):
             value = [value.get(site, old) for site, old in zip(sites, values[key], strict=True)]
         if value is not None:
             values[key] = value
         if key == "repair_time" and (value is not None or key in columns or (holding(key) != 1).any()):
             repairs = holding(key)
-    for time, share in _SPELLS.items():
-        if (instant := (holding(time) == 0) & (holding(share) > 0)).any():
+    if (both := stated[_SHARE] & stated[TIME_UP]).any():
+        cause = f"{_SHARE} and {TIME_UP} both say how often {sites[both.argmax()]!r} fails"
+        raise InputError(cause, places(*table, TIME_UP), "Give one of them.")
+    if usual is None:  # or they are settled as the scenario is applied
+        values[TIME_UP] = np.where(_share_holds(stated, columns, reading), 0.0, values[TIME_UP])
+    for time, share in (*_SPELLS.items(), ("repair_time", TIME_UP)):
+        if (instant := (holding(time) == 0) & (holding(share) > 0) & np.isfinite(holding(share))).any():
             cause = (
                 f"{time} must be above 0, but is 0 at {sites[instant.argmax()]!r}, whose {share} is above 0"
             )
@@ -83,7 +91,19 @@ def hub_values(
             )
     if table[-1] == "hub" and not holding("repair_time").all():
         reading.notes.used.add("no hub repairs")
-    return HubValues.of(len(sites), **values)
+    found = HubValues.of(len(sites), **values)
+    return found if usual else found.at_stated_time_up()
+
+
+def _share_holds(stated: Mapping[str, Flags], columns: Mapping[str, HubColumn], reading: Reading) -> Flags:
+    """The sites at which a failure_probability replaces any time between failures. The study outranks a column."""
+    share, up = (
+        ~np.isnan(columns[key].numbers[: len(own)]) if key in columns else np.zeros_like(own)
+        for key, own in stated.items()
+    )
+    if (share & up & ~stated[_SHARE] & ~stated[TIME_UP]).any():
+        reading.warn(columns[TIME_UP].place, f"where a site has a {_SHARE}, its {TIME_UP} is not used.")
+    return stated[_SHARE] | (share & ~stated[TIME_UP])
 
 
 def with_lengths(values: HubValues) -> HubValues:
@@ -106,11 +126,11 @@ def _from_file(
         if file.sites is not None
         else _by_site(numbers, loaded, f"{place} ({name})")
     )
-    if key == "repair_time" and {"outages", "estimates"} <= set(map(squeezed, file.headings)):
+    if key in ("repair_time", TIME_UP) and {"outages", "estimates"} <= set(map(squeezed, file.headings)):
         # `simhub fit` wrote this file, in days.
         column = replace(column, stated=replace(column.stated, unit=column.stated.unit or "days"))
     has_repairs = any(hub_fit(heading, "repair_time") for heading in file.headings)
-    if key == "failure_probability" and repairs is None and has_repairs:
+    if key in (_SHARE, TIME_UP) and repairs is None and has_repairs:
         reading.warn(place, f'the repair times in this file are not used. Add repair_time = "{name}".')
     column = replace(column, numbers=np.array([by_site.get(site, np.nan) for site in sites]))
     return {
@@ -127,6 +147,8 @@ def _warn_of_missing(left: dict[str, float], key: str, file: str, reading: Readi
     kept = " to ".join(dict.fromkeys(f"{end:g}" for end in (min(left.values()), max(left.values()))))
     if np.isnan(list(left.values())).any():
         kept = "the values that they have outside this scenario"
+    elif key == TIME_UP and not all(left.values()):
+        kept = "the failures that they would have without it, if any"
     never = ", and never fail" if key == "failure_probability" and kept == "0" else ""
     reading.warn(
         file,
@@ -170,7 +192,7 @@ def read_closures(
     values = with_lengths(
         hub_values(table, HubValues.of(len(loaded.network)), loaded, reading, places, "site")
     )
-    if table.failure_probability is None:
+    if not table.gives_failures:
         reading.warn(places("site"), "no site ever closes, because there is no failure_probability.")
     if not values.failure_probability.any():
         return SiteValues()

@@ -8,6 +8,7 @@ from simhub.base.errors import InputError, suggest
 from simhub.base.text import listing
 from simhub.core.design.access_links import can_reroute, facilities_reached, link_numbers
 from simhub.core.design.design import Design
+from simhub.core.instance import Instance
 from simhub.core.network import Network
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import closed_share
@@ -55,6 +56,29 @@ def starts_of(designs: Designs, name: str) -> list[str]:
     while (start := getattr(designs.get(name), "start", None)) is not None and start not in found:
         found.append(name := start)
     return found
+
+
+def check_hub_prices(
+    settings: StudySettings, instance: Instance, designs: Designs, places: Places
+) -> Iterator[str]:
+    """Warns wherever `hub.open_cost` or `hub.close_cost` is not counted."""
+    keys = "open_cost", "close_cost"
+    for key in (key for key in keys if getattr(settings.simulation.hub, key) is not None):
+        cause = f"{key} is paid when a design is chosen, so it cannot differ in the simulation"
+        raise InputError(cause, places("simulation", "hub", key), "Give it under [hub].")
+    if not (named := listing([f"hub.{key}" for key in keys if getattr(instance.hub, key).any()])):
+        return
+    starts = {name: getattr(design, "start", None) for name, design in designs.items()}
+    paying = [name for name, design in designs.items() if starts[name] or getattr(design, "earlier_hubs", ())]
+    # The baseline, and any design that others start from, stand for what is there already.
+    standing = {*starts.values(), *list(designs)[:1]} if paying else set()
+    if free := [name for name in designs if name not in paying and name not in standing]:
+        yield (
+            f"Without a start to count from, the costs of {listing(free)} leave out {named}. "
+            "improve and invest count from the design that they are given."
+        )
+    if paying and not instance.tariff.amortize_over:
+        yield f"Without cost.amortize_over, searches and total costs leave out {named}."
 
 
 def check_facility_designs(

@@ -92,6 +92,7 @@ def design_by_id(design: Design, ids: Mapping[str, str], place: str) -> Design:
         hubs=sites(design.hubs),
         chains=chains(design.chains),
         fortified=sites(design.fortified),
+        earlier_hubs=[sites(own) for own in design.earlier_hubs],
         links=design.links and [sites(link) for link in design.links],
         scenario_chains={name: chains(own) for name, own in design.scenario_chains.items()},
         access_links=design.access_links and [sites(link) for link in design.access_links],

@@ -63,7 +63,7 @@ def build_world(
         simulation.seed,
         outages=tuple(_outages(settings, start, network, places)),
         shocks=tuple(_shocks(settings.shock, network, places, passages)),
-        link=LinkValues(**dict(settings.link)),
+        link=LinkValues(settings.link.failure_probability, settings.link.repair_time),
         spells=spells,
         response=Response(**{key: value for key, value in settings.response if value is not None}),
         warmup=warmup,

@@ -83,6 +83,9 @@ def fit(
         say_aside(
             f'Under [site] or [hub], give failure_probability = "{out.name}" and repair_time = "{out.name}".'
         )
+        say_aside(
+            "To study faster repairs, name it for time_between_failures in place of failure_probability."
+        )
 
 
 def _named(text: str) -> tuple[str, str]:
@@ -111,6 +114,7 @@ def _show(fitted: "Fitted") -> None:
         "repair_time",
         "95% interval",
         "pooled",
+        "between failures",
     )
     say_table(
         headers,
@@ -120,14 +124,13 @@ def _show(fitted: "Fitted") -> None:
                 str(row["outages"]),
                 *_cells(row, "failure_probability"),
                 *_cells(row, "repair_time"),
+                _short(row["time_between_failures"]),
             )
             for row in fitted.rows
         ],
     )
     say()
-    say(
-        "Repair times are in days. Pooled estimates borrow from the other sites, and suit those with few outages."
-    )
+    say("Times are in days. Pooled estimates borrow from the other sites, and suit those with few outages.")
     if fitted.together:
         say()
         say("These sites tend to be down together. Name the log under [history] in the study, to keep that.")

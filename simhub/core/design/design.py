@@ -106,6 +106,9 @@ class Design:
     pairs of sites, the hubs are facilities: demand takes those links, and there are no chains. With `periods`,
     each has some of the hubs, and flow keeps to its planned routes. With `lanes`, as `read_lanes` gives them, flow
     takes those at the least cost, and changes line only at the hubs.
+
+    `earlier_hubs` has the hubs of each design that this one was made from, in order. It pays `hub.open_cost` and
+    `hub.close_cost` for the way from the first of them. Two designs that differ only in that are equal.
     """
 
     hubs: Sequence[str]
@@ -118,6 +121,7 @@ class Design:
     access_links: AccessLinks | None = field(default=None, kw_only=True)
     periods: Sequence[PeriodPlan] = field(default=(), kw_only=True, repr=False)
     lanes: Lanes | None = field(default=None, kw_only=True)
+    earlier_hubs: Sequence[Sequence[str]] = field(default=(), kw_only=True, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         hubs = _ids(self.hubs, "hubs")
@@ -137,6 +141,8 @@ class Design:
         object.__setattr__(self, "hubs", hubs)
         object.__setattr__(self, "chains", chains)
         object.__setattr__(self, "fortified", _ids(self.fortified, "fortified"))
+        earlier = as_items(self.earlier_hubs, "a list of lists of hubs", "earlier_hubs")
+        object.__setattr__(self, "earlier_hubs", tuple(_ids(own, "earlier_hubs") for own in earlier))
         if self.links is not None:
             links = as_items(self.links, "a list of pairs of hubs", "links")
             object.__setattr__(self, "links", tuple(_ids(link, "links") for link in links))
@@ -200,6 +206,8 @@ class Design:
                 number, cause = next(faults(self.lanes.rows, network.sites))
                 raise InputError(cause, f"{place}, lane {number + 1}", "Rename one of them.")
         network.positions(self.hubs, f"{place}, hubs")
+        for earlier in self.earlier_hubs:
+            network.positions(earlier, f"{place}, earlier_hubs")
         network.positions(self.chains, f"{place}, chains")
         for name, chains in self.scenario_chains.items():
             network.positions(chains, f"{place}, scenario_chains.{name}")

@@ -14,13 +14,12 @@ from simhub.core.network import Network
 
 MATRICES = ("flow", "cost")
 # Hubs are chosen and fortified before the scenario is known, so what decides that cannot depend on it.
-HUB_QUANTITIES = tuple(
-    name for name in HUB_DEFAULTS if name not in ("candidate", "fortify_cost", "fortify_rate")
-)
+_DECIDED_FIRST = ("candidate", "fortify_cost", "fortify_rate", "open_cost", "close_cost")
+HUB_QUANTITIES = tuple(name for name in HUB_DEFAULTS if name not in _DECIDED_FIRST)
 QUANTITIES = MATRICES + HUB_QUANTITIES + LINK_QUANTITIES
 
 SHARES = ("failure_probability", "degraded_probability", "capacity_floor")
-TIMES = ("repair_time", "degraded_time")
+TIMES = ("repair_time", "degraded_time", "time_between_failures")
 
 
 def quantity_of(instance: Instance, name: str) -> Floats:
@@ -30,7 +29,10 @@ def quantity_of(instance: Instance, name: str) -> Floats:
 
 
 def with_quantities(instance: Instance, changed: Mapping[str, Floats]) -> Instance:
-    """The instance with these numbers in place of its own. A share above 1 becomes 1."""
+    """The instance with these numbers in place of its own. A share above 1 becomes 1.
+
+    A site's `failure_probability` keeps following its `time_between_failures`, unless it is changed itself.
+    """
     network = instance.network
     if any(name in changed for name in MATRICES):
         network = _with_matrices(network, {name: changed[name] for name in MATRICES if name in changed})
@@ -39,6 +41,10 @@ def with_quantities(instance: Instance, changed: Mapping[str, Floats]) -> Instan
         for name in HUB_QUANTITIES
         if name in changed
     }
+    if (up := hub.get("time_between_failures", instance.hub.time_between_failures)).any():
+        own = instance.hub.failure_probability
+        hub["time_between_failures"] = np.where(hub.get("failure_probability", own) == own, up, 0.0)
+        hub["failure_probability"] = replace(instance.hub, **hub).at_stated_time_up().failure_probability
     if "failure_probability" in hub and instance.hub.fortify_rate.any():
         hub |= {"fortify_cost": instance.hub.fortification, "fortify_rate": np.zeros(len(network))}
     links: dict[str, Any] = {name: changed[name] for name in LINK_QUANTITIES if name in changed}

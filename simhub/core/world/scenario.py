@@ -263,7 +263,8 @@ def mean_instance(scenarios: Sequence[Scenario]) -> Instance:
         if any(not np.array_equal(numbers, own[0]) for numbers in own[1:]):
             weighted = (s.probability * numbers for s, numbers in zip(scenarios, own, strict=True))
             changed[quantity] = sum(weighted, np.zeros_like(own[0]))
-    return with_quantities(first, changed)
+    # The mean share of time down is not that of the mean times.
+    return with_quantities(first, changed | {"time_between_failures": np.zeros(len(first.network))})
 
 
 def keyed_seed(*key: object) -> int:

@@ -79,9 +79,25 @@ def estimate(sites: Mapping[str, SiteRecord], window: float) -> list[dict[str, A
                 "pooled_failure_probability": float(failure_rate[at] / (failure_rate[at] + repair_rate[at])),
                 "pooled_repair_time": float(1 / repair_rate[at]),
                 "days_down": history.down,
+                **_time_up(history, window),
+                "pooled_time_between_failures": float(1 / failure_rate[at]),
             }
         )
     return rows
+
+
+def _time_up(history: SiteRecord, window: float) -> dict[str, float | None]:
+    """Over the same count as the repair time, so that the two give the site's own share of time down.
+
+    The interval is Garwood's (1936), for the failures in the time up.
+    """
+    up, failures = max(window - history.down, 0.0), history.failures
+    most = float(up / special.gammaincinv(failures, _TAILS[0])) if failures else None
+    return {
+        "time_between_failures": up / max(history.repairs, 1) if len(history.starts) else None,
+        "time_between_failures_ci_low": float(up / special.gammaincinv(failures + 1, _TAILS[1])),
+        "time_between_failures_ci_high": most,
+    }
 
 
 def unlisted_values(sites: Mapping[str, SiteRecord], window: float, quiet: bool) -> tuple[float, float]:

@@ -64,7 +64,7 @@ def quiet_sites(watched: SiteTable | list[str], logged: Sequence[str], reading: 
 
 
 ESTIMATES = ("auto", "own", "pooled")
-_COLUMNS = ("site", "failure_probability", "repair_time", "outages", "estimates")
+_COLUMNS = ("site", "failure_probability", "repair_time", "outages", "estimates", "time_between_failures")
 ENOUGH_OUTAGES = 5  # from here on, `auto` trusts a site's own estimates
 
 
@@ -97,8 +97,9 @@ def fit(
     inclusive_end: bool | None = None,
     separator: str | None = None,
 ) -> "pd.DataFrame":
-    """Each site's failure probability and repair time in days, from `log`: a path or a DataFrame.
+    """Each site's failure probability, repair time and time between failures, in days.
 
+    `log` is a path or a DataFrame.
     `start` and `end` are the dates that the log covers. `out` is a CSV file to write for a study, and `estimates`
     says which go there: "own", "pooled" or "auto". `dates` is "day-first" or "month-first", and `unit` is that of
     plain numbers, such as "hours". `columns` maps a role to its heading, where that is not recognised. `encoding`
@@ -193,6 +194,10 @@ def _exists_already(path: Path) -> InputError:
     return InputError("the file exists already", str(path), fix)
 
 
+def _time_up(share: float, repair_time: float) -> float:
+    return repair_time * (1 - share) / share
+
+
 def write_fit(path: Path, fitted: Fitted, estimates: str) -> list[str]:
     """Write the table that [site] or [hub] can name. Returns which estimates each site got."""
     text, taken = io.StringIO(), []
@@ -206,9 +211,9 @@ def write_fit(path: Path, fitted: Fitted, estimates: str) -> list[str]:
         taken.append("own" if own else "pooled")
         # The apostrophe keeps a spreadsheet from running an id as a formula; the reader takes it off.
         site = "'" * row["site"].startswith(("=", "+", "-", "@")) + row["site"]
-        table.writerow([site, share, time, row["outages"], taken[-1]])
+        table.writerow([site, share, time, row["outages"], taken[-1], _time_up(share, time)])
     if all(row["site"] != "default" for row in fitted.rows):
-        table.writerow(["default", *fitted.unlisted, 0, "pooled"])
+        table.writerow(["default", *fitted.unlisted, 0, "pooled", _time_up(*fitted.unlisted)])
     if os.path.lexists(path) and not holds_text(path, text.getvalue()):
         raise _exists_already(path)
     write_text(path, text.getvalue())

@@ -105,7 +105,17 @@ def _start(
         table = table.starting_from(designs[table.start])
     rules = Rules(case.world.instance, table if isinstance(table, SiteRules) else SiteRules())
     refits = refit_cases([few], {case.number: designs}, reporter, OnDemand(workers))[case.number]
-    return designs[name], rules, refits.get(name)
+    own = refits.get(name)
+    return (
+        _as_it_stands(designs[name], case),
+        rules,
+        own and [one and _as_it_stands(one, case) for one in own],
+    )
+
+
+def _as_it_stands(design: Design, case: Case) -> Design:
+    """Whatever is made of it pays for the hubs that it opens and closes. What came before is paid for."""
+    return replace(design, earlier_hubs=[design.hubs] if case.world.instance.hub.prices_changes else ())
 
 
 def _judged(
@@ -225,7 +235,14 @@ def _cautions(world: World, designs: Sequence[Design], changes: Improvements) ->
             "Leave it out to plan for other years."
         )
     opened = instance.network.positions(set(last.hubs) - set(first.hubs))
-    if len(last.hubs) > len(first.hubs) and not instance.hub.fixed_cost[opened].all():
+    priced = instance.hub.fixed_cost + instance.hub.open_cost
+    if (once := instance.hub_change_cost(first.hubs, last.hubs)) and not instance.tariff.amortize_over:
+        paid = world.units.money_text(once)
+        yield (
+            f"The savings leave out the {paid} that opening and closing hubs costs once. "
+            "To count it, give cost.amortize_over."
+        )
+    if len(last.hubs) > len(first.hubs) and not priced[opened].all():
         yield "A new hub costs nothing here, so opening one nearly always pays. Give hub.fixed_cost."
     if set(last.fortified) - set(first.fortified):
         if not instance.fortification_cost(last):

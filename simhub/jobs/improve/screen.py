@@ -37,8 +37,9 @@ class _States(NamedTuple):
 class Screen:
     """`world` has no scenarios or periods. Flow that waits is taken to travel in the end as it would in `start`."""
 
-    def __init__(self, world: World, start: Draft) -> None:
+    def __init__(self, world: World, start: Draft, earlier_hubs: Sequence[Sequence[str]] = ()) -> None:
         self._instance = instance = world.instance
+        self._hub_rates, self._base_rate = instance.hub_rates(earlier_hubs)
         network, tariff = instance.network, instance.tariff
         self._collect, self._deliver = tariff.collection * network.cost, tariff.distribution * network.cost.T
         hazards = [hazard for hazard in hazards_of(world) if hazard.limit is None]
@@ -184,7 +185,7 @@ class Screen:
     def _fixed_cost(self, draft: Draft) -> float:
         hub, span = self._instance.hub, self._instance.tariff.amortize_over
         fortifying = hub.fortification[list(draft.fortified)].sum() / span if span else 0.0
-        return float(hub.fixed_cost[list(draft.hubs)].sum() + fortifying)
+        return float(self._hub_rates[list(draft.hubs)].sum() + self._base_rate + fortifying)
 
     def _regular_cost(self, draft: Draft) -> Floats:
         network, hub = self._instance.network, self._chains(draft)[:, 0]

@@ -89,7 +89,7 @@ def walk(
         trail.screened |= neighbourhood.leaves_sites_out(draft)
         if len(changes) > room and start.kind == "hubs":
             room = min(room, SHORTLIST)
-            savings = Screen(specimen(world, design)[0], draft).savings(draft, changes)
+            savings = Screen(specimen(world, design)[0], draft, design.earlier_hubs).savings(draft, changes)
             changes, trail.screened = _shortlist(changes, savings.tolist(), room), True
         rivals = list(islice(_allowed(changes, draft, design, rules), room if start.kind == "hubs" else None))
         best = _best(trail, world, design, [rival for _, rival in rivals]) if rivals else None

@@ -180,9 +180,9 @@ class ExpectationModel(ChainModel):
         return weights
 
     def fixed_costs(self, hubs: Ints, fortified: Flags) -> Floats:
-        hub, time = self.instance.hub, self.instance.tariff.amortize_over
+        time = self.instance.tariff.amortize_over
         spread = self._fortification[hubs] * fortified / time if time else 0.0
-        return (hub.fixed_cost[hubs] + spread).sum(axis=-1)
+        return (self.hub_rates[hubs] + spread).sum(axis=-1) + self.base_rate
 
     def relaxation(self) -> Relaxed | str:
         return self.relaxed(lambda: independent_failures(self, self.regimes))

@@ -45,7 +45,7 @@ class ChainMilp:
         )
         self._open = self.variables("open", self.hubs, pyo.Binary)
         self.primary = self.variables("assign", product(self.sites, self.hubs), pyo.Binary)
-        self.costs = [float(model.instance.hub.fixed_cost[hub]) * self.opened(hub) for hub in self.hubs]
+        self.costs = [model.base_rate, *(float(model.hub_rates[hub]) * self.opened(hub) for hub in self.hubs)]
         require_hubs(model, self.opened, self.require)
         for site in self.sites:
             self.require(sum(self.primary[site, hub] for hub in self.hubs) == 1)

@@ -89,6 +89,9 @@ class ChainModel(ABC):
         self.prices = prices_of(self.instance)
         self.slack = SLACK * self.instance.network.total_flow
         self._fortification = self.instance.hub.fortification
+        self.earlier_hubs = self.instance.hubs_up_to(self.rules.start)
+        # A set's fixed cost is the sum of its hubs' rates, plus the base.
+        self.hub_rates, self.base_rate = self.instance.hub_rates(self.earlier_hubs)
         self.allowance = Budget(math.inf)  # a long allocation ends early at its deadline
         self._sized: dict[int, Any] = {self.hub_count: self}
 
@@ -305,6 +308,7 @@ class ChainModel(ABC):
             [sites[site] for site in sorted(solution.hubs)],
             dict(zip(sites, chains, strict=True)) | self._kept_chains(solution),
             fortified=[sites[site] for site in sorted(solution.hubs[solution.fortified])],
+            earlier_hubs=self.earlier_hubs,
         )
 
     def _kept_chains(self, solution: Solution) -> dict[str, Sequence[str]]:

@@ -132,8 +132,8 @@ def independent_failures(model: ChainModel, regimes: Regimes) -> Relaxation:
         fortifying=fortifying,
         may_be_empty=fortifying is not None and not dear,
         levels=model.levels,
-        constant=terms.constant,
-        **common | {"opening": common["opening"] + terms.opening},
+        **common
+        | {"opening": common["opening"] + terms.opening, "constant": common["constant"] + terms.constant},
     )
 
 
@@ -148,7 +148,7 @@ def _choices(model: ChainModel) -> dict[str, Any]:
     allowed = Allowed(
         np.isin(candidates, rules.kept), ~rules.was_hub[candidates], ration, model.counts[0], most
     )
-    return {"allowed": allowed, "opening": model.instance.hub.fixed_cost[candidates]}
+    return {"allowed": allowed, "opening": model.hub_rates[candidates], "constant": model.base_rate}
 
 
 def _with_backups(model: ChainModel) -> dict[str, Any]:

@@ -35,7 +35,7 @@ class StateModel(ChainModel):
         """[hub set, state]: each state's weight, which is never negative."""
 
     def constants(self, hub_sets: Ints) -> Floats:
-        return self.instance.hub.fixed_cost[hub_sets].sum(axis=1)
+        return self.hub_rates[hub_sets].sum(axis=1) + self.base_rate
 
     def allocate(
         self, hubs: Ints, fortified: Flags, start: Ints | None, extra: Budget | None = None

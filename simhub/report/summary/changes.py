@@ -29,9 +29,17 @@ def summary(choice: Decision) -> list[str]:
 
 def _outlay(choice: Decision) -> str:
     if not (outlay := choice.outlay):
+        instance, best = choice.results.world.instance, choice.results.designs[choice.best]
+        once = instance.hub_change_cost(*best.earlier_hubs, best.hubs)
+        if once and (span := instance.tariff.amortize_over):
+            units = choice.amounts.units
+            return (
+                f"Opening and closing hubs costs {units.money_text(once)} once. "
+                f"The saving counts that, spread over {units.time_text(span)}."
+            )
         return "The cost of making the change is not counted."
     units = choice.amounts.units
-    text = f"Fortifying costs {units.money_text(outlay)} once"
+    text = f"{'Fortifying costs' if choice.only_fortifies else 'The changes cost'} {units.money_text(outlay)} once"
     if choice.results.world.outages:
         return f"{text}."
     return f"{text}, which the saving pays back in about {units.time_text(to_digits(outlay / choice.saving.mean, 2))}."

@@ -33,12 +33,21 @@ class Decision:
 
     @property
     def outlay(self) -> float:
-        """What the best design pays once for fortification beyond the other, where total costs leave that out."""
+        """What the best design pays once beyond the other, where total costs leave that out."""
         instance, designs = self.results.world.instance, self.results.designs
         if instance.tariff.amortize_over or not self.other:
             return 0.0
-        best, other = (instance.fortification_cost(designs[name]) for name in (self.best, self.other))
+        best, other = (instance.one_off_cost(designs[name]) for name in (self.best, self.other))
         return max(best - other, 0.0)
+
+    @property
+    def only_fortifies(self) -> bool:
+        """Whether the outlay has no part for opening or closing hubs."""
+        instance, designs = self.results.world.instance, self.results.designs
+        return all(
+            {*instance.one_off_costs(designs[name])} <= {"fortification"}
+            for name in (self.best, self.other or self.best)
+        )
 
 
 def headline(choice: Decision) -> str:
@@ -60,7 +69,8 @@ def headline(choice: Decision) -> str:
     against = f"{saving} against {quoted(choice.other)}"
     saves = "saves" if choice.trusted else "seems to save"
     if choice.outlay:
-        return f"Once its fortification is paid for, {best} {saves} {against}"
+        paid = "fortification is" if choice.only_fortifies else "changes are"
+        return f"Once its {paid} paid for, {best} {saves} {against}"
     if choice.rivals:
         return f"{best} {saves} {against}, and {listing(list(map(quoted, choice.rivals)), 3)} may do as well"
     if not choice.trusted:

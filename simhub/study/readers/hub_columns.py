@@ -13,14 +13,14 @@ from simhub.study.readers.measures import UNIT_DAYS, Measure, measure_of
 from simhub.study.readers.numbers import Kind, read_numbers
 from simhub.study.readers.source import Reading
 from simhub.study.readers.wording import likeness, squeezed
-from simhub.study.schema.hub import SHARES, TIMES, fault_in
+from simhub.study.schema.hub import SHARES, TIME_UP, TIMES, fault_in
 
 FLAGS = dict.fromkeys(
     ["true", "t", "yes", "y", "1", "1.0", "x", "wahr", "ja", "vrai", "oui", "si", "sí"], 1.0
 )
 FLAGS |= dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "nein", "faux", "non"], 0.0)
 
-_ONCE = {"fortify_cost", "fortify_rate"}
+_ONCE = {"fortify_cost", "fortify_rate", "open_cost", "close_cost"}
 _RATES = {"capacity", "fixed_cost", "repair_cost"}  # per unit of time
 # Other names for a key's column, by how directly they give its value.
 _OTHER_NAMES = {
@@ -31,6 +31,7 @@ _OTHER_NAMES = {
         ),
     },
     "repair_time": dict.fromkeys(("mttr", "timetorepair", "timetorecover", "recoverytime"), 2),
+    TIME_UP: dict.fromkeys(("mtbf", "mttf", "timetofailure", "betweenfailures"), 2),
 }
 
 
@@ -43,6 +44,8 @@ def hub_fit(heading: str, key: str) -> int:
         return 2 * bool(stated.percent or stated.period)
     if stated.subject != squeezed(key):
         return _OTHER_NAMES.get(key, {}).get(stated.subject, 0)
+    if key == TIME_UP:
+        return 3 * (_kind(stated, key) == "length")
     fitting = (key in TIMES, key in _RATES, key in SHARES)
     return 3 * ((bool(stated.unit), bool(stated.period), stated.percent) == fitting and any(fitting))
 
@@ -174,6 +177,9 @@ def warn_of_period(heading: str, name: str, reading: Reading) -> None:
 def _kind(stated: Measure, key: str) -> str:
     """What the numbers are, where that is not the key's own meaning. "wrong" if it cannot be made of them."""
     sense, timed = stated.sense, stated.unit or stated.period
+    if key == TIME_UP:
+        length = sense in ("", "between") or (sense == "up" and stated.unit)
+        return "length" if length and not (stated.percent or stated.period) else "wrong"
     if key in TIMES:
         total = stated.period and not re.search("mean|average|mttr", stated.heading, re.IGNORECASE)
         other = sense == "between" or re.search("uptime|^availab", stated.subject)
@@ -207,7 +213,11 @@ def read_hub_column(header: Header, column: int, rows: Ints, key: str) -> HubCol
         cells = [FLAGS.get(text.casefold(), text or np.nan) for text in grid.texts(column, rows)]
     else:
         form: Kind = (
-            "share" if checked in SHARES or stated.percent else "limit" if checked == "capacity" else "amount"
+            "share"
+            if checked in SHARES or stated.percent
+            else "limit"
+            if checked in ("capacity", TIME_UP)
+            else "amount"
         )
         numbers = read_numbers(grid, [column], rows, reading, form)[:, 0]
         if stated.percent or (kind == "up" and np.fmin.reduce(numbers, initial=np.inf) > 50):

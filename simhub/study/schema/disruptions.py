@@ -109,7 +109,7 @@ class ClosureSettings(SiteSettings):
     severity: Severity | None = None
 
     def rates(self) -> SiteSettings:
-        return SiteSettings(failure_probability=self.failure_probability, repair_time=self.repair_time)
+        return SiteSettings(**{key: getattr(self, key) for key in SiteSettings.model_fields})
 
 
 class LinkSettings(Table):
@@ -117,6 +117,22 @@ class LinkSettings(Table):
 
     failure_probability: Share = 0.0
     repair_time: Positive = 1.0
+    time_between_failures: Annotated[float, Field(gt=0, allow_inf_nan=True)] | None = None
+
+    @property
+    def gives_failures(self) -> bool:
+        return "failure_probability" in self.model_fields_set or self.time_between_failures is not None
+
+    @model_validator(mode="after")
+    def _one_way_to_fail(self) -> Self:
+        if (up := self.time_between_failures) is not None:
+            if "failure_probability" in self.model_fields_set:
+                raise ValueError(
+                    "'failure_probability' and 'time_between_failures' both say how often a link fails. "
+                    "Give one of them."
+                )
+            vars(self)["failure_probability"] = self.repair_time / (up + self.repair_time)
+        return self
 
 
 class ResponseSettings(Table):

@@ -9,6 +9,7 @@ from simhub.study.schema.base import Table, is_number
 
 SHARES = {"failure_probability", "degraded_probability", "capacity_floor"}
 TIMES = {"repair_time", "degraded_time"}
+TIME_UP = "time_between_failures"
 
 
 def fault_in(key: str, value: Any, by_site: bool = False) -> str | None:
@@ -20,6 +21,10 @@ def fault_in(key: str, value: Any, by_site: bool = False) -> str | None:
     if key in SHARES and not 0 <= value <= 1:
         hint = f". For {value:g}%, write {value / 100:g}." if 1 < value <= 100 else ""
         return f"must be between 0 and 1, but is {value:g}{hint}"
+    if key == TIME_UP:
+        return (
+            None if value > 0 else f"must be above 0, but is {value:g}. Write inf for one that never fails."
+        )
     if key in TIMES and (value < 0 or (value == 0 and not by_site)):
         return f"must be above 0, but is {value:g}"
     if value < 0:
@@ -32,6 +37,7 @@ class SiteSettings(Table):
 
     failure_probability: Any = None
     repair_time: Any = None
+    time_between_failures: Any = None
 
     @field_validator("*")
     @classmethod
@@ -47,6 +53,10 @@ class SiteSettings(Table):
                 raise ValueError(subject + fault)
         return value
 
+    @property
+    def gives_failures(self) -> bool:
+        return self.failure_probability is not None or self.time_between_failures is not None
+
 
 class HubSettings(SiteSettings):
     """[hub]: what holds for a site once it is a hub."""
@@ -61,6 +71,8 @@ class HubSettings(SiteSettings):
     fortify_rate: Any = None
     candidate: Any = None
     handling_cost: Any = None
+    open_cost: Any = None
+    close_cost: Any = None
 
 
 def _site_shares(value: Any) -> Any:

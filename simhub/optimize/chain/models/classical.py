@@ -24,7 +24,7 @@ class Classical(StateModel):
 
     def __init__(self, world: World, settings: ClassicalSettings) -> None:
         super().__init__(world, settings)
-        self._least_fixed = np.sort(self.instance.hub.fixed_cost[self.candidates]).cumsum()
+        self._least_fixed = np.sort(self.hub_rates[self.candidates]).cumsum() + self.base_rate
         helps = (
             len(self.counts) > 1
             and len(self.candidates) * len(self.instance.network) ** 2 <= MOST_FLOOR_STEPS

@@ -45,7 +45,7 @@ class ExpectedCost(ExpectationModel):
             )
             if not (world.backlog or world.profile):
                 self._require_reachable_cap()
-        self._least_fixed = np.sort(self.instance.hub.fixed_cost[self.candidates]).cumsum()
+        self._least_fixed = np.sort(self.hub_rates[self.candidates]).cumsum() + self.base_rate
         self.least_carriage = self._least_carriage() if len(self.counts) > 1 else 0.0
 
     def count_floor(self, count: int) -> float:

@@ -113,7 +113,7 @@ class ExpectedMultiple(WholeStates):
         hubs, fortified = (
             [sites[at] for at in sorted(own)] for own in (solution.hubs, solution.hubs[solution.fortified])
         )
-        return Design(hubs, allocation="multiple", fortified=fortified)
+        return Design(hubs, allocation="multiple", fortified=fortified, earlier_hubs=self.earlier_hubs)
 
     def cost_and_loss(self, design: Design) -> tuple[float, float]:
         if not self.sized(len(design.hubs)).closed_form_is_objective:

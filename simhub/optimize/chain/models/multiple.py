@@ -71,7 +71,8 @@ class MultipleAllocation(Classical):
         return why_too_large(self) or self.relaxed(lambda: multiple_median(self))
 
     def _design(self, hubs: Ints) -> Design:
-        return Design([self.instance.network.sites[site] for site in sorted(hubs)], allocation="multiple")
+        names = [self.instance.network.sites[site] for site in sorted(hubs)]
+        return Design(names, allocation="multiple", earlier_hubs=self.earlier_hubs)
 
     @cached_property
     def _no_chains(self) -> Ints:
@@ -95,7 +96,7 @@ class _FlowMilp:
         )
         self.opened = opened = variables("open", hubs, pyo.Binary)
         require_hubs(model, opened.__getitem__, milp.rules.add)
-        self.costs = [float(model.instance.hub.fixed_cost[hub]) * opened[hub] for hub in hubs]
+        self.costs = [model.base_rate, *(float(model.hub_rates[hub]) * opened[hub] for hub in hubs)]
         for origin in np.flatnonzero(flow.any(axis=1)):
             sent, ends = flow[origin].sum(), np.flatnonzero(flow[origin])
             # The share of the origin's flow between two hubs, and of one pair's flow that a hub delivers.
