@@ -44,10 +44,8 @@ class Decision:
     def only_fortifies(self) -> bool:
         """Whether the outlay has no part for opening or closing hubs."""
         instance, designs = self.results.world.instance, self.results.designs
-        return all(
-            {*instance.one_off_costs(designs[name])} <= {"fortification"}
-            for name in (self.best, self.other or self.best)
-        )
+        both = designs[self.best], designs[self.other or self.best]
+        return not any(instance.hub_change_cost(*one.earlier_hubs, one.hubs) for one in both)
 
 
 def headline(choice: Decision) -> str:

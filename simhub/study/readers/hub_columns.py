@@ -212,13 +212,8 @@ def read_hub_column(header: Header, column: int, rows: Ints, key: str) -> HubCol
     if key == "candidate":
         cells = [FLAGS.get(text.casefold(), text or np.nan) for text in grid.texts(column, rows)]
     else:
-        form: Kind = (
-            "share"
-            if checked in SHARES or stated.percent
-            else "limit"
-            if checked in ("capacity", TIME_UP)
-            else "amount"
-        )
+        endless = checked in ("capacity", TIME_UP)
+        form: Kind = "share" if checked in SHARES or stated.percent else "limit" if endless else "amount"
         numbers = read_numbers(grid, [column], rows, reading, form)[:, 0]
         if stated.percent or (kind == "up" and np.fmin.reduce(numbers, initial=np.inf) > 50):
             numbers = from_percent(
