@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from simhub.api import design as design
     from simhub.api import frontier as frontier
     from simhub.api import improve as improve
+    from simhub.api import invest as invest
     from simhub.api import open_run as open_run
     from simhub.api import respond as respond
     from simhub.api import run as run
@@ -63,6 +64,7 @@ _HOMES = {
     "frontier": "api",
     "improve": "api",
     "init": "jobs.init",
+    "invest": "api",
     "open_run": "api",
     "read_design": "study.design_file",
     "read_lanes": "study.lane_input",

@@ -174,6 +174,37 @@ def improve(
     return table.astype({"saving_ci_low": float, "saving_ci_high": float})
 
 
+def invest(
+    study: Study | PathLike,
+    design: str,
+    out: PathLike,
+    budget: float | None = None,
+    *,
+    table: Literal["options", "years"] = "options",
+    workers: int | None = None,
+    report: bool = True,
+) -> "pd.DataFrame":
+    """Value the study's options against the named `design` over the years of its [finance], and pick the best set.
+
+    `study` is a `Study` or the path of a study file. `budget` is the most capex in all. The `table` "options" has a row
+    per option, and one for the best set if that has several. "years" has each row's saving, lost flow and cash by year.
+    The folder `out` gets both. `workers` is the number of processes; by default a long job takes every core. `report`
+    says whether to write report.html.
+    """
+    import pandas as pd
+
+    from simhub.report.invest import option_rows, year_rows
+    from simhub.report.invest_folder import invest_into
+
+    tables = {"options": option_rows, "years": year_rows}
+    if not isinstance(table, str) or table not in tables:
+        raise InputError(f"{brief(table)} is not a choice here", "table", suggest(brief(table), tables))
+    folder, workers = as_path(out, "out"), usable_workers(workers, Reporter())
+    found = invest_into(as_study(study), design, folder, plain(budget), Reporter(), workers, report)
+    rows = pd.DataFrame(tables[table](found))
+    return rows.astype({"payback_year": "Int64"}) if table == "options" else rows
+
+
 def respond(
     study: Study | PathLike,
     design: str,

@@ -8,7 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, as_completed
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pickle import PicklingError
 from typing import Any, Protocol, TypeVar
 
@@ -97,6 +97,23 @@ class OnDemand(ThisProcess):
             if (count := min(most, len(tasks) - index)) > 1 and working_clock() >= alone_until:
                 with processes(count) as pool:
                     yield from pool.as_done(function, tasks[index:])
+                return
+            yield task, function(task)
+
+
+class Lasting(ThisProcess):
+    """As `OnDemand`, for a job of many rounds: processes that have started stay until `stack` is closed."""
+
+    def __init__(self, stack: ExitStack, workers: int | None = None) -> None:
+        self._stack, self._workers = stack, workers or core_count()
+        self._alone_until = working_clock() + (ALONE_SECONDS if workers is None else 0.0)
+        self._pool: Processes | None = None
+
+    def as_done(self, function: Callable[[Task], Done], tasks: Sequence[Task]) -> Results[Task, Done]:
+        for index, task in enumerate(tasks):
+            if min(self._workers, len(tasks) - index) > 1 and working_clock() >= self._alone_until:
+                self._pool = self._pool or self._stack.enter_context(processes(self._workers))
+                yield from self._pool.as_done(function, tasks[index:])
                 return
             yield task, function(task)
 

@@ -73,6 +73,7 @@ _ORDER = (
     "stress",
     "respond",
     "improve",
+    "invest",
     "design",
     "run",
     "compare",

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -56,6 +57,12 @@ def page(run: RunFolder, case: int | None = None, baseline: str | None = None) -
 def summary(run: RunFolder) -> str:
     """The first screen and the estimates, for a notebook's cell."""
     return _templates().get_template("notebook.html").render(_context(run, None, None))
+
+
+def filled(template: str, context: Mapping[str, Any], charts: Mapping[str, Chart]) -> str:
+    """The page of a job that has no run."""
+    drawings = {name: _drawing(chart) for name, chart in charts.items()}
+    return _templates().get_template(template).render({**context, **drawings})
 
 
 def _context(run: RunFolder, case: int | None, baseline: str | None) -> dict[str, Any]:

@@ -168,17 +168,25 @@ class EventPricer:
         if not any(refits):
             said = bool(design.solve and shares_time_with(self._world, design.solve.details.get("fitted_to")))
             return EventCosts(seen, elsewhere, fitted or said or folds > 0)
-        fold, unseen, gaps = np.arange(len(seen)) % folds, seen.copy(), []
-        for number, refit in enumerate(refits):
-            if refit is not None:
-                added, held = self._logged.added(refit), fold == number
-                unseen[held] = added[held]
-                # Taking away the design's own gap, which adds up to 0 over all the folds, lets one be missing.
-                gaps.append(np.where(held, folds, -folds / (folds - 1)) @ (added - seen))
-        # Luck shrinks with the root of the log's length, and the design saw more of it than any refit did.
-        optimism = np.mean(gaps, axis=0) * math.sqrt(1 - 1 / folds)
+        unseen, optimism = held_out_gaps(
+            seen, [None if refit is None else self._logged.added(refit) for refit in refits]
+        )
         # A search cannot be expected to do better on what it did not see.
         return EventCosts(seen, elsewhere, True, unseen, optimism * (optimism[_TOTAL] > 0))
+
+
+def held_out_gaps(seen: Floats, by_fold: Sequence[Floats | None]) -> tuple[Floats, Floats]:
+    """`unseen` and `optimism`, from what the events add under a choice, and under those made without each fold."""
+    folds = len(by_fold)
+    fold, unseen, gaps = np.arange(len(seen)) % folds, seen.copy(), []
+    for number, added in enumerate(by_fold):
+        if added is not None:
+            held = fold == number
+            unseen[held] = added[held]
+            # Taking away the design's own gap, which adds up to 0 over all the folds, lets one be missing.
+            gaps.append(np.where(held, folds, -folds / (folds - 1)) @ (added - seen))
+    # Luck shrinks with the root of the log's length, and the design saw more of it than any refit did.
+    return unseen, np.mean(gaps, axis=0) * math.sqrt(1 - 1 / folds)
 
 
 def event_costs(

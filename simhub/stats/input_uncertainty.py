@@ -32,7 +32,7 @@ TRUTHS = 4000
 _MOST_TERMS = 300
 _REPLICATIONS_PER_TERM = 8
 _BLOCK = 1000
-_FEWEST_DEGREES = 3  # of freedom
+FEWEST_DEGREES = 3  # of freedom
 _TOTAL = REPLICATION_METRICS.index("total_cost")
 
 
@@ -148,7 +148,7 @@ class InputUncertainty:
     def _student(self) -> tuple[Floats, Floats]:
         """[truth, event] normal numbers, and [truth] what makes a normal number Student's."""
         seen = np.array([own.seen for own in self._by_event.values()])
-        degrees = max(int(seen.any(axis=(0, 2)).sum()) - 1, _FEWEST_DEGREES)
+        degrees = max(int(seen.any(axis=(0, 2)).sum()) - 1, FEWEST_DEGREES)
         random, count = (
             keyed_random("events"),
             seen.shape[1] + len(next(iter(self._by_event.values())).elsewhere),

@@ -20,7 +20,7 @@ from simhub.study.history_input import read_history
 from simhub.study.hub_values import hub_values, read_closures, with_exceedance_by_site, with_lengths
 from simhub.study.keys import Places
 from simhub.study.lane_checks import check_lanes, lane_designs, passages_of, with_penalty_above_lanes
-from simhub.study.lane_input import lane_design, open_lanes
+from simhub.study.lane_input import lane_design, open_lanes, with_capacities
 from simhub.study.link_input import candidate_links
 from simhub.study.network_input import LoadedNetwork, reading_for_case
 from simhub.study.readers.benchmark import FACTORS
@@ -29,6 +29,7 @@ from simhub.study.risk_input import check_periods, with_periods_and_risk
 from simhub.study.rule_checks import check_facility_designs, check_rules
 from simhub.study.scenario_input import build_uncertainty, check_designs
 from simhub.study.schema.designs import GivenDesign, LaneDesign, ModelSettings, OwnModelSettings
+from simhub.study.schema.finance import ONLY_INVEST
 from simhub.study.schema.network import CostSettings
 from simhub.study.schema.study import StudySettings
 from simhub.study.world_input import build_world, check_given_design
@@ -108,6 +109,7 @@ def build_case(
     warnings += calendar_warnings(world)
     warnings += unplanned_for(world, designs)
     warnings += unseen_processes(world, designs)
+    warnings += [ONLY_INVEST] * bool(settings.finance or settings.options)
     noticed = tuple(dict.fromkeys([*loaded.warnings, *reading.notes.warnings, *warnings]))
     notes = (*loaded.notes, *reading.notes.by_file)
     return Case(number, values, settings, places, loaded, instance, world, designs, noticed, notes)
@@ -130,9 +132,8 @@ def _designs(
             designs[name] = load_design(table.file, place, own, network, loaded.listed)
         elif isinstance(table, LaneDesign):
             found = open_lanes(name, table, reading, places)
-            designs[name] = lane_design(
-                found, table.hubs, table.both_ways, places("designs", name, "hubs"), network
-            )
+            read = lane_design(found, table.hubs, table.both_ways, places("designs", name, "hubs"), network)
+            designs[name] = with_capacities(read, table.capacity or {}, network, places, name)
         elif isinstance(table, OwnModelSettings):
             code = code_of(table, reading.inputs, places("designs", name, "call"))
             designs[name] = table.bound(code, settings.simulation.replications)

@@ -4,15 +4,16 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simhub.base.arguments import as_items, as_table, require
 from simhub.base.arrays import Floats
-from simhub.base.errors import InputError, SimhubWarning
+from simhub.base.errors import InputError, SimhubWarning, suggest
 from simhub.core.design.design import Design
-from simhub.core.design.lanes import Lane, Lanes, faults
+from simhub.core.design.lanes import Lane, Lanes, Target, faults
 from simhub.core.network import Network
 from simhub.study.design_file import load_design
 from simhub.study.keys import Places
@@ -160,3 +161,36 @@ def lane_design(
     if network is not None:
         network.positions(hubs, place)
     return Design(hubs, lanes=lanes)
+
+
+def with_capacities(
+    design: Design, capacities: Mapping[str, float], network: Network, places: Places, name: str
+) -> Design:
+    """A row takes the value of the narrowest name that has it: one lane, the lanes between two sites, or a line."""
+    if not capacities or (lanes := design.lanes) is None:
+        return design
+    ids, given = ids_by_name(network), dict[int, dict[int, tuple[str, float]]]()
+    for text, capacity in capacities.items():
+        place = places("designs", name, "capacity", text)
+        target = _lanes_named(text, lanes, ids, place)
+        for number in lanes.struck_by(target):
+            own = given.setdefault(number % len(lanes.rows), {})
+            first, value = own.setdefault(len(target.names), (text, capacity))
+            if value != capacity:
+                raise InputError(f"{first!r} and {text!r} set the same row of the lanes", place, "Keep one.")
+    rows = (
+        row._replace(capacity=given[at][max(given[at])][1]) if at in given else row
+        for at, row in enumerate(lanes.rows)
+    )
+    return replace(design, lanes=replace(lanes, rows=tuple(rows)))
+
+
+def _lanes_named(text: str, lanes: Lanes, ids: Mapping[str, str], place: str) -> Target:
+    lines = (Target("line", (line,)) for line in lanes.lines)
+    between = (Target("lane", lane[:2]) for lane in lanes.each)
+    known = {target.name: target for target in (*lanes.targets, *between, *lines)}
+    ends = (end.strip() for end in text.replace("->", "→").replace(">", "→").split("→"))
+    if target := known.get(text) or known.get("→".join(ids.get(end, end) for end in ends)):
+        return target
+    names = [own.replace("→", ">") for own, target in known.items() if len(target.names) < 3]
+    raise InputError(f"the design has no line or lane {text!r}", place, suggest(text, names))

@@ -84,7 +84,8 @@ class LoadedNetwork:
     unused_demand: bool = False  # the sites table has demand, but flows are given
     warnings: tuple[str, ...] = ()
     notes: tuple[tuple[str, list[str]], ...] = ()  # what was understood of each file
-    flow_scale: float = 1.0  # what `normalize_flow` or `flow_per` multiplied the flows by
+    flow_scale: float = 1.0  # what `normalize_flow` or `flow_per` multiplied the flows by, and so the lanes
+    growth: float = 1.0  # `network.flow_scale`, which no capacity follows
     coverage: Coverage = Coverage()
 
 
@@ -151,6 +152,7 @@ def load_network(
         loaded,
         network=network,
         flow_scale=1 / divisor,
+        growth=source.flow_scale or 1.0,
         warnings=tuple(reading.notes.warnings),
         notes=tuple(reading.notes.by_file),
     )
@@ -212,13 +214,14 @@ def _marked(settings: StudySettings, reading: Reading, places: Places, on_lanes:
 def _adjust(
     network: Network, source: NetworkSettings, period: float, places: Places
 ) -> tuple[Network, float]:
-    """The network that the study means, and what its flows were divided by."""
+    """The network that the study means, and what brought its flows to their unit."""
     if (source.first or 0) > len(network):
         cause = f"the network has only {len(network)} sites"
         raise InputError(cause, places("network", "first"), "Ask for fewer.")
     if not np.isfinite(
         float(network.flow.max())
         / period
+        * (source.flow_scale or 1.0)
         * network.flow.size
         * (float(network.cost.max()) * source.cost_scale + 1)
     ):
@@ -242,10 +245,10 @@ def _adjust(
             raise InputError("the sites have no longitudes", place, "Leave this key out.")
         coordinates = coordinates * (-1, 1)
     divisor = float(flow.sum()) if source.normalize_flow else period
-    if source.first is None and divisor == source.cost_scale == 1 and not mirrored:
+    if source.first is None and divisor == source.cost_scale == 1 and not (mirrored or source.flow_scale):
         return network, divisor
     adjusted = Network(
-        flow / divisor,
+        flow / divisor * (source.flow_scale or 1.0),
         network.cost[kept, kept] * source.cost_scale,
         network.sites[kept],
         coordinates=None if coordinates is None else coordinates[kept],

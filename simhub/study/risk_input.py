@@ -86,7 +86,7 @@ def _flows(
         if row.numbers["flow"] < 0:
             raise InputError("a flow cannot be negative", row.place)
         if pair and row.numbers["flow"]:
-            flows[period][pair] += loaded.flow_scale * row.numbers["flow"]
+            flows[period][pair] += loaded.flow_scale * row.numbers["flow"] * loaded.growth
     if not all(flows):
         raise InputError(
             f"period {flows.index({}) + 1} has no flow", name, "Add its rows, or lower periods.count."

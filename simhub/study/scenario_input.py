@@ -245,7 +245,8 @@ class _Entry:
     def _values(self, instance: Instance) -> Iterator[tuple[str, Floats]]:
         table, loaded, reading = self.table, self.loaded, self.reading
         if table.flows is not None:
-            yield "flow", loaded.flow_scale * read_flows(table.flows, self._place("flows"), loaded, reading)
+            flows = read_flows(table.flows, self._place("flows"), loaded, reading)
+            yield "flow", loaded.flow_scale * flows * loaded.growth
         if table.costs is not None:
             costs = read_costs(table.costs, self._place("costs"), loaded, reading)
             yield "cost", self.settings.network.cost_scale * costs

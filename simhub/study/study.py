@@ -77,9 +77,7 @@ class Study:
 
     def set(self, values: Mapping[str, Any]) -> "Study":
         """A copy with other `values` for some dotted keys, such as {"hub.repair_time": 2}."""
-        study = type(self).__new__(type(self))
-        study._start(self._raw, self._places, self._inputs, self._network, self._designs, values, "set")
-        return study
+        return with_values(self, values, "set")
 
     @property
     def network(self) -> "Network":
@@ -154,6 +152,15 @@ def as_study(
     return read_study(
         as_path(study, "study", "a Study or the path of a study file", fix), None, allow_code, only_read
     )
+
+
+def with_values(study: Study, values: Mapping[str, Any], origin: str, only_read: bool = False) -> Study:
+    """A copy with these keys set. `origin` says where, in any message about them."""
+    other = type(study).__new__(type(study))
+    other._start(
+        study._raw, study._places, study._inputs, study._network, study._designs, values, origin, only_read
+    )
+    return other
 
 
 def with_designs(study: Study, designs: "dict[str, Design]") -> Study:

@@ -11,6 +11,8 @@ from simhub.core.instance import Instance
 from simhub.study.calls import calls_of
 from simhub.study.case import Case
 from simhub.study.lane_checks import lane_designs
+from simhub.study.options import Options
+from simhub.study.schema.finance import ONLY_INVEST
 from simhub.study.study import Study, as_study, cases_of
 
 _BUSIEST = 5
@@ -24,13 +26,18 @@ def check(study: Study | str | os.PathLike[str]) -> dict[str, Any]:
 
     `study` is a `Study` or the path of a study file.
     """
-    cases = cases_of(as_study(study, only_read=True))
+    cases = cases_of(study := as_study(study, only_read=True))
     case, network = cases[0], cases[0].instance.network
     sent, received = network.flow.sum(axis=1), network.flow.sum(axis=0)
     files: dict[str, list[str]] = {}
     for name, notes in case.notes:
         files[name] = list(dict.fromkeys([*files.get(name, ()), *notes]))
     warnings = [warning for each in cases for warning in (*each.warnings, *_capacity_warnings(each))]
+    bought: list[Case] = []
+    if ONLY_INVEST in warnings:
+        options = Options(study, only_read=True)
+        bought = [options.case_with((name,)) for name in options.tables]
+        warnings = [*(text for text in warnings if text != ONLY_INVEST), *options.warnings()]
     return {
         "sites": len(network),
         "total_flow": network.total_flow,
@@ -55,7 +62,8 @@ def check(study: Study | str | os.PathLike[str]) -> dict[str, Any]:
         },
         "scenarios": len(case.world.scenarios),
         "designs": list(case.designs),
-        "calls": list(dict.fromkeys(call.code.text for each in cases for call in calls_of(each))),
+        **({"options": list(case.settings.options)} if bought else {}),
+        "calls": list(dict.fromkeys(call.code.text for each in (*cases, *bought) for call in calls_of(each))),
         "cases": len(cases),
         "files": files,
     }

@@ -1,7 +1,7 @@
 """The axes of a [sweep], and what happens where they meet one another or a key set by hand."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import combinations, product
 from typing import Any
 
@@ -21,10 +21,10 @@ def sweep_axes(sweep: dict[str, Any], settled: Iterable[str], place: str) -> dic
         if split_key(key, place)[0] == "sweep":
             raise InputError("a sweep cannot vary itself", place, f"Remove {key!r}.")
     for one, other in combinations(axes, 2):
-        if _overlap(one, other):
+        if overlap(split_key(one), split_key(other)):
             raise InputError(f"{one!r} and {other!r} would overrule each other", place, "Sweep one of them.")
     for key in settled:
-        for swept in [swept for swept in axes if _overlap(key, swept)]:
+        for swept in [swept for swept in axes if overlap(split_key(key), split_key(swept))]:
             if not _covers(key, swept):
                 raise InputError(f"sweeping {swept!r} would overrule {key!r}", place, f"Set {swept} instead.")
             del axes[swept]
@@ -46,8 +46,9 @@ def _flatten(sweep: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _overlap(one: str, other: str) -> bool:
-    return all(a == b or EVERY in (a, b) for a, b in zip(split_key(one), split_key(other), strict=False))
+def overlap(one: Sequence[str], other: Sequence[str]) -> bool:
+    """Whether two keys, in their parts, could set the same value."""
+    return all(a == b or EVERY in (a, b) for a, b in zip(one, other, strict=False))
 
 
 def _covers(outer: str, inner: str) -> bool:

@@ -61,6 +61,10 @@ def check(
             for outlook in uncertainty.outlooks:
                 say(f"  - {outlook.name}. {outlook.describe()}")
         say(f"Designs: {', '.join(found['designs']) or 'none yet'}.")
+        if finance := case.settings.finance:
+            say(
+                f"Options for `simhub invest`, over {count_of(finance.years, 'year')}: {', '.join(found['options'])}."
+            )
         for call in found["calls"]:
             say(f"It calls the Python code {call}, which has not been run. Other commands need --allow-code.")
         if found["cases"] > 1:

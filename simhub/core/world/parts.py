@@ -11,7 +11,7 @@ from simhub.base.errors import InputError
 from simhub.base.text import count_of
 from simhub.core.design.design import Design
 from simhub.core.world.quantities import with_quantities
-from simhub.core.world.scenario import Scenario, mean_instance
+from simhub.core.world.scenario import Outlook, Scenario, mean_instance
 from simhub.core.world.world import Outage, World
 
 
@@ -115,6 +115,34 @@ def mean_world(world: World) -> World:
     if world.uncertainty is None:
         return world
     return replace(world, instance=mean_instance(world.scenarios), uncertainty=None)
+
+
+def grown(world: World, factor: float) -> World:
+    """With every flow times `factor`, as `network.flow_scale` would make it. No capacity changes."""
+    if factor == 1:
+        return world
+
+    def scaled(outlook: Outlook) -> Outlook:
+        if "flow" not in outlook.values:
+            return outlook
+        flows = tuple(flow and flow * factor for flow in outlook.values["flow"])
+        return replace(outlook, values=outlook.values | {"flow": flows})
+
+    uncertainty = world.uncertainty
+    periods = (
+        replace(
+            period,
+            flows=period.flows
+            and tuple((i, j, own * factor, usual * factor) for i, j, own, usual in period.flows),
+        )
+        for period in world.periods
+    )
+    return replace(
+        world,
+        instance=with_quantities(world.instance, {"flow": world.instance.network.flow * factor}),
+        uncertainty=uncertainty and replace(uncertainty, outlooks=tuple(map(scaled, uncertainty.outlooks))),
+        periods=tuple(periods),
+    )
 
 
 def stand_ins(world: World, design: Design) -> Iterator[Scenario]:

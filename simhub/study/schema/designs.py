@@ -125,6 +125,7 @@ class LaneDesign(Table):
     lanes: FileName
     hubs: list[Site] | None = None
     both_ways: bool = False
+    capacity: dict[str, Annotated[float, Field(ge=0, allow_inf_nan=True)]] | None = None  # by line or lane
     columns: LaneColumnSettings = Field(default_factory=LaneColumnSettings)
 
 

@@ -102,6 +102,7 @@ class NetworkSettings(Table):
     first: Count | None = None
     cost_scale: Positive = 1.0
     normalize_flow: bool = False
+    flow_scale: Positive | None = None
     load: Literal["throughput", "collected", "inbound"] = "throughput"
 
     @property

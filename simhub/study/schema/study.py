@@ -18,6 +18,7 @@ from simhub.study.schema.disruptions import (
     ShockSettings,
     SpellsSettings,
 )
+from simhub.study.schema.finance import FinanceSettings, OptionName, OptionSettings
 from simhub.study.schema.hub import HubSettings
 from simhub.study.schema.network import CostSettings, NetworkSettings, UnitsSettings
 from simhub.study.schema.scenarios import PeriodsSettings, RiskSettings, ScenarioSettings
@@ -61,6 +62,9 @@ class StudySettings(Table):
     process: list[ProcessSettings] | None = None
     scenarios: list[ScenarioSettings] = Field(default_factory=list)
     units: UnitsSettings = Field(default_factory=UnitsSettings)
+    # No run depends on these two, so none stores them, and a new price stops none from resuming.
+    finance: FinanceSettings | None = Field(default=None, exclude=True)
+    options: dict[OptionName, OptionSettings] = Field(default_factory=dict, exclude=True)
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
 
     @field_validator("designs")
