@@ -15,6 +15,20 @@ StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file
 RunPath = Annotated[Path, typer.Argument(metavar="RUN", help="The folder that `simhub run` wrote.")]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write to.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, at full precision.")]
+
+
+def _free_for_workbook(path: Path | None) -> Path | None:
+    if path is not None:
+        from simhub.report.workbook import require_workbook_path
+
+        require_workbook_path(path)
+    return path
+
+
+Xlsx = Annotated[
+    Path | None,
+    typer.Option("--xlsx", metavar="FILE", callback=_free_for_workbook, help="Write an Excel workbook."),
+]
 Workers = Annotated[
     int | None,
     typer.Option(

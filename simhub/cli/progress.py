@@ -45,6 +45,7 @@ class TerminalReporter(Reporter):
 
     def __init__(self) -> None:
         self._outer, self._watching = current_reporter(), ExitStack()
+        self.warnings: list[str] = []  # for a workbook, which is read without the terminal
         console = Console(stderr=True)
         if console.is_terminal:
             # A solver's interface takes over standard error during a solve, which would freeze the bars.
@@ -65,6 +66,7 @@ class TerminalReporter(Reporter):
         self._watching.close()
 
     def warn(self, message: str) -> None:
+        self.warnings.append(message)
         say_warning(message)
 
     def note(self, message: str) -> None:

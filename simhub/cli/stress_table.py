@@ -1,8 +1,9 @@
-"""Prints the closures that cost most."""
+"""Prints the closures that cost most, and lays them all out for a workbook."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from simhub.base.text import count_of, listing, number_text
 from simhub.cli.results import describe_case
@@ -14,6 +15,7 @@ from simhub.core.world.world import World, metrics_of
 from simhub.disrupt.closing import Down, item_label, item_names, kind_of
 from simhub.jobs.stress.closures import Closure
 from simhub.jobs.stress.job import Stressed
+from simhub.report.workbook import Sheet
 
 
 def closure_name(down: Down, design: Design, network: Network) -> str:
@@ -61,16 +63,42 @@ def show_stress(stressed: Sequence[Stressed], duration: float, severity: float =
         if one.case.values:
             say(describe_case(one.case.number, one.case.values))
         _show_design(one, duration, severity)
-    worlds = [one.case.world for one in stressed]
-    say(
-        "Each figure is for the whole episode, beyond what a normal day brings. Nothing else fails meanwhile."
-    )
-    if any("backlog" in metrics_of(world) for world in worlds):
-        say("Recovery runs from reopening. Survives is the longest such closure that loses nothing more.")
-    if any(world.uncertainty or world.periods for world in worlds):
-        say("Figures are means over the scenarios and periods.")
-    for text in dict.fromkeys(world.instance.tariff.describe_penalty(world.units) for world in worlds):
+    for text in _notes(stressed):
         say(text)
+
+
+def _notes(stressed: Sequence[Stressed]) -> Iterator[str]:
+    worlds = [one.case.world for one in stressed]
+    yield "Each figure is for the whole episode, beyond what a normal day brings. Nothing else fails meanwhile."
+    if any("backlog" in metrics_of(world) for world in worlds):
+        yield "Recovery runs from reopening. Survives is the longest such closure that loses nothing more."
+    if any(world.uncertainty or world.periods for world in worlds):
+        yield "Figures are means over the scenarios and periods."
+    yield from dict.fromkeys(world.instance.tariff.describe_penalty(world.units) for world in worlds)
+
+
+def stress_sheets(
+    stressed: Sequence[Stressed], duration: float, severity: float, warnings: Sequence[str]
+) -> list[Sheet]:
+    """Each design's worst closure, and then every one that was tried."""
+    worst, rows = [], list[dict[str, Any]]()
+    for case, name, design, found in stressed:
+        world, units = case.world, case.world.units
+        swept = {"case": case.number, **case.values} if case.values else {}
+        for closure in found.closures:
+            row = swept | {"design": name, "down": closure_name(closure.down, design, world.instance.network)}
+            row["kind"] = closure.row()["kind"]
+            rows.append(
+                row | {key: own for key, own in vars(closure).items() if key not in row and own is not None}
+            )
+        first = found.closures[0]
+        row = swept | {"Design": name, f"Lost {units.flow}".rstrip(): first.unserved}
+        row["Extra cost" + f" ({units.money})" * bool(units.money)] = first.extra_cost
+        worst.append(row | {"Worst closure": closure_sentence(first, duration, world, severity)})
+    title = f"Closures of {stressed[0].case.world.units.time_text(duration)}"
+    title += f", at a severity of {severity:g}" * (severity < 1)
+    notes = [*_notes(stressed), *(f"Warning: {text}" for text in warnings)]
+    return [Sheet("Summary", worst, title=title, notes=notes), Sheet("Closures", rows)]
 
 
 def _show_design(one: Stressed, duration: float, severity: float) -> None:

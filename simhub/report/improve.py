@@ -1,5 +1,6 @@
 """The files that `improve` writes beside its run."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ from simhub.jobs.improve.job import IMPROVED, Improved, checked_kinds, improve_d
 from simhub.jobs.improve.record import COLUMNS
 from simhub.jobs.one_design import case_with_design
 from simhub.report.export import csv_text, site_rows
+from simhub.store.manifest import INNER_RUN
+from simhub.store.out_folder import OwnFiles
 from simhub.study.design_file import design_text
 from simhub.study.study import Study
 
@@ -38,3 +41,11 @@ def improve_into(
         for file, text in files.items():
             own.write(folder / file, text)
     return found
+
+
+def write_improved_workbook(path: Path, found: Improved, folder: Path, warnings: Sequence[str]) -> Path:
+    from simhub.report.run_sheets import run_sheets
+    from simhub.report.workbook import write_workbook
+
+    own = OwnFiles.around(path, folder, INNER_RUN)
+    return write_workbook(path, run_sheets(found.run, warnings=warnings), own)

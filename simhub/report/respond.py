@@ -1,6 +1,6 @@
 """A response in sentences, and as files."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,10 +8,13 @@ from typing import Any
 from simhub.base.reporter import Reporter
 from simhub.base.text import count_of, listing
 from simhub.campaign.job_folder import job_folder
+from simhub.core.metrics import metric_named
 from simhub.core.network import site_labels
 from simhub.disrupt.closing import item_label, item_names
 from simhub.jobs.respond import Reply, Row, respond_in
 from simhub.report.export import csv_text
+from simhub.report.workbook import Sheet, write_workbook
+from simhub.store.out_folder import OwnFiles
 from simhub.study.study import Study
 
 MOST_MOVES, MOST_LOSSES, MOST_BOTTLENECKS = 5, 3, 3
@@ -27,6 +30,22 @@ def write_reply(
         for table, (columns, rows) in reply.tables().items():
             own.write(out / f"{table}.csv", csv_text(map(flat_row, rows), columns))
     return reply
+
+
+def write_reply_workbook(path: Path, reply: Reply, out: Path | None, warnings: Sequence[str]) -> Path:
+    units, (title, *notes) = reply.world.units, reply_sentences(reply)
+    beyond = f"Beyond a normal day, {units.per_time}"
+    rows = [{"Figure": metric_named(name).label, beyond: value} for name, value in reply.extra.items()]
+    notes += [
+        f"Flows, loads, capacities and savings are {units.per_time}. An empty route is flow that is lost.",
+        reply.world.instance.tariff.describe_penalty(units),
+        *(f"Warning: {text}" for text in warnings),
+    ]
+    sheets = [Sheet("Summary", rows, title=title, notes=notes)]
+    for name, (columns, table) in reply.tables().items():
+        if name != "bottlenecks" or reply.bottlenecks is not None:
+            sheets.append(Sheet(name.capitalize(), list(map(flat_row, table)), columns))
+    return write_workbook(path, sheets, OwnFiles.around(path, out))
 
 
 def flat_row(row: Row) -> Row:

@@ -36,7 +36,7 @@ Kept = TypeVar("Kept")
 
 # A simulator may hold a full cache of routed states, and a router several numbers for each pair of sites.
 MOST_SIMULATORS, MOST_ROUTERS, MOST_VALUES = 8, 8, 4096
-_COMPARED = tuple(field.name for field in fields(Design) if field.compare)
+_COMPARED = tuple(field.name for field in fields(Design) if field.name != "solve")
 
 
 class _Latest(Generic[Kept]):

@@ -64,6 +64,12 @@ class OwnFiles:
             if path.relative_to(self._folder).as_posix() in self._leftovers:
                 path.unlink()
 
+    @classmethod
+    def around(cls, path: Path, folder: Path | None, run: str | None = None) -> "OwnFiles | None":
+        """For one more file after a job has ended: its output folder's, if `path` lies in that."""
+        inside = folder is not None and path.parent.resolve().is_relative_to(folder.resolve())
+        return cls(folder, run=run) if folder and inside else None
+
     def within(self, path: Path) -> Path | None:
         """The path as `write` takes it, or None if it is outside the folder."""
         inner, outer = path.parent.resolve() / path.name, self._folder.resolve()

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from simhub.cli.options import AllowCode, Assignments, Json, Out, StudyPath, Workers, load_study
+from simhub.cli.options import AllowCode, Assignments, Json, Out, StudyPath, Workers, Xlsx, load_study
 
 
 def improve(
@@ -15,6 +15,7 @@ def improve(
         typer.Option(metavar="KINDS", help="Some of backup,primary,hub,fortify. All by default."),
     ] = None,
     as_json: Json = False,
+    xlsx: Xlsx = None,
     workers: Workers = None,
     assignments: Assignments = None,
     allow_code: AllowCode = False,
@@ -36,5 +37,9 @@ def improve(
     else:
         show_improvements(found.changes, found.world)
     say_aside(f"The changes, the improved design and the run are in {out}")
+    if xlsx:
+        from simhub.report.improve import write_improved_workbook
+
+        say_aside(f"The workbook is {write_improved_workbook(xlsx, found, out, reporter.warnings)}")
     if not no_report:
         say_aside(f"The report is {write_report(found.run)}")

@@ -2,7 +2,16 @@ from typing import Annotated
 
 import typer
 
-from simhub.cli.options import AllowCode, Assignments, Json, Severity, StudyPath, load_study, names_given
+from simhub.cli.options import (
+    AllowCode,
+    Assignments,
+    Json,
+    Severity,
+    StudyPath,
+    Xlsx,
+    load_study,
+    names_given,
+)
 
 
 def stress(
@@ -21,6 +30,7 @@ def stress(
     severity: Severity = 1.0,
     lanes: Annotated[bool, typer.Option("--lanes", help="Close each lane on its own too.")] = False,
     as_json: Json = False,
+    xlsx: Xlsx = None,
     assignments: Assignments = None,
     allow_code: AllowCode = False,
 ) -> None:
@@ -28,9 +38,10 @@ def stress(
     loaded = load_study(study, assignments, allow_code)
 
     from simhub.cli.progress import TerminalReporter
-    from simhub.cli.stress_table import show_stress
-    from simhub.cli.terminal import say_json
+    from simhub.cli.stress_table import show_stress, stress_sheets
+    from simhub.cli.terminal import say_aside, say_json
     from simhub.jobs.stress.job import rows_of, stress_study
+    from simhub.report.workbook import write_workbook
 
     with TerminalReporter() as reporter:
         stressed = stress_study(loaded, duration, depth, names_given(down, loaded), reporter, severity, lanes)
@@ -38,3 +49,6 @@ def stress(
         say_json(rows_of(stressed))
     else:
         show_stress(stressed, duration, severity)
+    if xlsx:
+        sheets = stress_sheets(stressed, duration, severity, reporter.warnings)
+        say_aside(f"The workbook is {write_workbook(xlsx, sheets)}")
