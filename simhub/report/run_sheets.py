@@ -14,7 +14,7 @@ from simhub.report.summary.screen import screen
 from simhub.report.sweep import Sweep
 from simhub.report.workbook import PERCENT, Sheet, sheet_name
 from simhub.stats.comparison import Comparison
-from simhub.stats.verdict import cautions, history_notes, one_off_notes
+from simhub.stats.verdict import cautions, held_out_notes, one_off_notes
 from simhub.store.folder import RunFolder, comparisons
 from simhub.store.manifest import design_digest
 
@@ -53,8 +53,9 @@ def _summary(results: Results, found: list[Comparison], baseline: str | None, do
     else:
         title, notes = first.headline, [first.lead]
         notes += [f"{heading}: {' '.join(own)}" for heading, own in first.columns.items()]
-        notes += [*history_notes(results.comparison), *one_off_notes(results.comparison)]
+        notes += [*held_out_notes(results.comparison), *one_off_notes(results.comparison)]
     notes.append("Figures are exact where that is possible. Low and high are the ends of a 95% interval.")
+    notes.append(f"In the other sheets, flows and costs are {results.world.units.per_time}.")
     notes += [f"Warning: {text}" for text in doubts]
     rows = [row for one in found for row in _amounts(one)]
     return Sheet(

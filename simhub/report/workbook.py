@@ -114,7 +114,7 @@ class _Unrounded(float):
     """XlsxWriter keeps 16 digits, and some numbers need 17 to read back as they were."""
 
     def __format__(self, spec: str) -> str:
-        return repr(float(self)).upper()
+        return repr(float(self)).upper().removesuffix(".0")
 
 
 class _Writer:
