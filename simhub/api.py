@@ -40,6 +40,17 @@ class Run(RunFolder):
         """
         return write_report(self, case, baseline)
 
+    def to_excel(self, path: PathLike, *, case: int | None = None, baseline: str | None = None) -> Path:
+        """Write the results as an Excel workbook at `path`, and return that. No other file is replaced.
+
+        A sweep's assumptions are those of `case`. Differences are from the design `baseline`, by default the first.
+        """
+        from simhub.report.run_sheets import run_sheets
+        from simhub.report.workbook import require_workbook_path, write_workbook
+
+        require_workbook_path(file := as_path(path, "path"))
+        return write_workbook(file, run_sheets(self, case, baseline))
+
     def _repr_html_(self) -> str:
         from simhub.report.page import summary
 

@@ -181,7 +181,7 @@ class _Writer:
             )
         own = self._style(num_format="@" if len(text) < 256 else "General", **style)
         if text.startswith("<r>"):  # which XlsxWriter would take for markup of its own
-            self._page.write_rich_string(row, column, text[:1], text[1:], own)
+            self._page.write_rich_string(row, column, "<", "r", text[2:], own)
         else:
             self._page.write_string(row, column, text, own)
 

@@ -26,7 +26,7 @@ from simhub.study.network_input import LoadedNetwork, reading_for_case
 from simhub.study.readers.benchmark import FACTORS
 from simhub.study.readers.source import Notes, Reading
 from simhub.study.risk_input import check_periods, with_periods_and_risk
-from simhub.study.rule_checks import check_facility_designs, check_rules
+from simhub.study.rule_checks import check_facility_designs, check_hub_prices, check_rules
 from simhub.study.scenario_input import build_uncertainty, check_designs
 from simhub.study.schema.designs import GivenDesign, LaneDesign, ModelSettings, OwnModelSettings
 from simhub.study.schema.finance import ONLY_INVEST
@@ -102,6 +102,7 @@ def build_case(
         if isinstance(wanted, Design):
             check_given_design(world, name, wanted, settings, places)
     check_rules(settings.designs, designs, network, places)
+    warnings += check_hub_prices(settings, instance, designs, places)
     warnings += check_designs(world, designs, places)
     warnings += check_facility_designs(world, designs, settings, loaded.unused_demand, places)
     warnings += check_periods(world, designs, places)

@@ -106,9 +106,8 @@ def _risk(
         for (name, f), weight in zip(table.factors.items(), weights, strict=True)
     )
     hub_tables = (settings.hub, settings.simulation.hub, *(entry.hub for entry in settings.scenarios))
-    given = "failure_probability" in loaded.columns or any(
-        t.failure_probability is not None for t in hub_tables
-    )
+    in_columns = not loaded.columns.keys().isdisjoint(("failure_probability", "time_between_failures"))
+    given = in_columns or any(one.gives_failures for one in hub_tables)
     scores: tuple[Score, ...] = ()
     if table.scores:
         labels, optional = ("factor", "site"), ("to", "period", "scenario")
@@ -122,7 +121,7 @@ def _risk(
         table.seed,
         scores,
         fail_hubs=not given,
-        fail_links="failure_probability" not in settings.link.model_fields_set,
+        fail_links=not settings.link.gives_failures,
     )
 
 

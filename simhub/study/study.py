@@ -200,6 +200,7 @@ def _build_cases(study: Study) -> "list[Case]":
     from simhub.study.backlog_input import with_one_warmup
     from simhub.study.case import build_case
     from simhub.study.network_input import load_network
+    from simhub.study.repair_checks import swept_repair_warnings
     from simhub.study.site_names import design_by_id, ids_by_name, settings_by_id
 
     sweep, networks, cases = study._settings.sweep, {}, []
@@ -225,8 +226,9 @@ def _build_cases(study: Study) -> "list[Case]":
         given = {name: design_by_id(own, ids, f"design {name!r}") for name, own in study._designs.items()}
         cases.append(build_case(number, values, settings, places, networks[key], study._inputs, given))
     worlds = with_one_warmup([case.world for case in cases], [case.settings for case in cases])
+    repairs = swept_repair_warnings(cases)
     return [
-        replace(case, world=world, warnings=(*case.warnings, *left_unswept(sweep, case.designs)))
+        replace(case, world=world, warnings=(*case.warnings, *left_unswept(sweep, case.designs), *repairs))
         for case, world in zip(cases, worlds, strict=True)
     ]
 
