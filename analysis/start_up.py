@@ -15,12 +15,20 @@ import simhub
 from analysis.benchmark import LAUNCHER
 from analysis.common import ROOT, print_table
 
+# Time limits count the processor's seconds, or a busy machine would cut the longer search short.
+COMMAND = """
+from analysis.common import cpu_clock
+from simhub.cli.app import main
+with cpu_clock():
+    main()
+"""
+
 
 def demo(source, study, scratch, run, *options):
     """Its processor time, and the objective of the design that it found."""
     own = {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(scratch / "kernels")}
     arguments = ["run", study / "scenarios/demo.toml", "--out", scratch / run, "--workers=1", *options]
-    command = [sys.executable, "-c", LAUNCHER, sys.executable, "-m", "simhub", *arguments]
+    command = [sys.executable, "-c", LAUNCHER, sys.executable, "-c", COMMAND, *arguments]
     done = subprocess.run(
         command, cwd=source, env=os.environ | own, capture_output=True, text=True, check=True
     )
