@@ -96,6 +96,7 @@ def require_same_results(
 def _alike(table: str, one: pa.Table, other: pa.Table) -> bool:
     """But for the rounding in which two compilers may differ."""
     if table == "hubs":  # a newer measure is read as unknown wherever a shard lacks it
+        one = one.select([name for name in one.column_names if one[name].null_count < max(len(one), 1)])
         other = other.select([name for name in other.column_names if name in one.column_names])
     if one.column_names != other.column_names or len(one) != len(other):
         return False
