@@ -9,6 +9,7 @@ from simhub.base.errors import InputError, suggest
 from simhub.core.world.world import World
 from simhub.study.case import Case
 from simhub.study.keys import split_key
+from simhub.study.repair_checks import repair_time_warnings
 from simhub.study.schema.designs import ModelSettings
 from simhub.study.schema.finance import FinanceSettings, OptionSettings
 from simhub.study.site_names import ids_by_name
@@ -61,6 +62,7 @@ class Options:
             yield from (
                 f"With option {name!r}: {text}" for text in own.warnings if text not in self.case.warnings
             )
+            yield from repair_time_warnings(self.case.world, own.world, f"Option {name!r}")
             if table.lead_time >= self.finance.years:
                 yield f"Option {name!r} never works: its lead_time is not below finance.years."
             if abs(own.world.offered_flow - self.case.world.offered_flow) > 1e-9 * own.world.offered_flow:

@@ -109,7 +109,7 @@ class Valuer:
             }
             picks.append(ranked(without)[0])
         unseen, optimism = held_out_gaps(own.seen, [self.by_event[pick].seen for pick in picks])
-        if optimism @ discounts > 0:
+        if optimism * [bool(working) for working in self.prices.working(best)] @ discounts > 0:
             assert own.optimism is not None
             unseen = unseen if own.unseen is None else own.unseen
             self.by_event[best] = replace(own, fitted=True, unseen=unseen, optimism=own.optimism + optimism)

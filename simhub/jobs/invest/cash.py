@@ -44,7 +44,3 @@ class Prices:
     def npv(self, names: OptionSet, savings: Floats, wait: int = 0) -> float:
         """`savings` has each year's."""
         return float((savings - self.annual_costs(names, wait)) @ self.discounts) - self.capex(names, wait)
-
-    def cumulative(self, names: OptionSet, savings: Floats) -> Floats:
-        """[year]: the discounted sum at its end."""
-        return np.cumsum((savings - self.annual_costs(names)) * self.discounts) - self.capex(names)

@@ -146,10 +146,9 @@ def _screen(
 def _one_off(usual: Design, variant: Variant) -> float:
     """What it costs to put the variant's design in place, and its total cost does not hold."""
     instance, design = variant.world.instance, variant.design
-    if instance.tariff.amortize_over:
-        return 0.0
     fresh = instance.network.positions(set(design.fortified) - set(usual.fortified))
-    return float(instance.hub.fortification[fresh].sum())
+    fortifying = 0.0 if instance.tariff.amortize_over else float(instance.hub.fortification[fresh].sum())
+    return instance.hub_change_cost(usual.hubs, design.hubs) + fortifying
 
 
 def _with_verdicts(

@@ -8,7 +8,6 @@ from simhub.campaign.designing import design_cases, study_warnings
 from simhub.campaign.executors import Executor
 from simhub.campaign.refitting import refit_cases
 from simhub.core.design.design import Design
-from simhub.core.world.world import World
 from simhub.jobs.invest.pricing import Variant
 from simhub.study.options import Options, OptionSet
 from simhub.study.rule_checks import starts_of
@@ -48,7 +47,8 @@ class Variants:
         case, name = self._options.case_with(names), self._options.design_name(names, self._name)
         given = case.designs[name]
         design = given if isinstance(given, Design) else self._designs[name]
-        world: World = case.world
+        # What it costs to open and close hubs is capex here, or was paid before, so none of it is spread.
+        world, design = case.world, replace(design, earlier_hubs=())
         if not world.snapshot and world.warmup != self._warmup:
             world = replace(world, warmup=self._warmup)
         return Variant(world, design, self._refits.get(name))
