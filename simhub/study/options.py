@@ -13,7 +13,7 @@ from simhub.study.repair_checks import repair_time_warnings
 from simhub.study.schema.designs import ModelSettings
 from simhub.study.schema.finance import FinanceSettings, OptionSettings
 from simhub.study.site_names import ids_by_name
-from simhub.study.study import Study, cases_of, with_values
+from simhub.study.study import Study, as_changed, cases_of
 from simhub.study.sweep import overlap
 
 # Some options' names, in the study's order.
@@ -48,9 +48,7 @@ class Options:
         values = {key: value for name in names for key, value in self.tables[name].values.items()}
         place = self.case.places("options", *(names if len(names) == 1 else ()))
         origin = f"{place}, set" if len(names) == 1 else f"{place} {' with '.join(names)}, set"
-        found = cases_of(
-            with_values(self._study, self._same_penalty(values) | values, origin, self._only_read)
-        )[0]
+        found = as_changed(self._study, self._same_penalty(values) | values, origin, self._only_read)
         _require_same_ground(self.case.world, found.world, place)
         self._cases[names] = _sharing_network(found, self.case)
         return self._cases[names]

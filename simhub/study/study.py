@@ -77,7 +77,7 @@ class Study:
 
     def set(self, values: Mapping[str, Any]) -> "Study":
         """A copy with other `values` for some dotted keys, such as {"hub.repair_time": 2}."""
-        return with_values(self, values, "set")
+        return _with_values(self, values, "set")
 
     @property
     def network(self) -> "Network":
@@ -154,13 +154,20 @@ def as_study(
     )
 
 
-def with_values(study: Study, values: Mapping[str, Any], origin: str, only_read: bool = False) -> Study:
+def _with_values(study: Study, values: Mapping[str, Any], origin: str, only_read: bool = False) -> Study:
     """A copy with these keys set. `origin` says where, in any message about them."""
     other = type(study).__new__(type(study))
     other._start(
         study._raw, study._places, study._inputs, study._network, study._designs, values, origin, only_read
     )
     return other
+
+
+def as_changed(study: Study, values: Mapping[str, Any], origin: str, only_read: bool) -> "Case":
+    """The first case with these keys set. It shares the study's reading of a log."""
+    other = _with_values(study, values, origin, only_read)
+    other._inputs.logs = study._inputs.logs
+    return cases_of(other)[0]
 
 
 def with_designs(study: Study, designs: "dict[str, Design]") -> Study:

@@ -5,6 +5,7 @@ import warnings
 from itertools import combinations
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -60,7 +61,17 @@ def with_keys(path, **values):
 
 
 def test_the_hand_example(hand, cli, tmp_path):
-    done = cli("invest", hand, "--design", "today", "--out", tmp_path / "out", "--json")
+    done = cli(
+        "invest",
+        hand,
+        "--design",
+        "today",
+        "--out",
+        tmp_path / "out",
+        "--json",
+        "--xlsx",
+        tmp_path / "own.xlsx",
+    )
     (row,) = json.loads(done.out)
     assert (done.code, "Warning" in done.err) == (0, False)
     assert row["npv"] == row["npv_ci_low"] == row["npv_ci_high"] == pytest.approx(38_959.43, abs=0.005)
@@ -75,6 +86,9 @@ def test_the_hand_example(hand, cli, tmp_path):
     years = pd.read_csv(tmp_path / "out/years.csv")
     assert list(years.saving) == pytest.approx([0, 18_250, 58_400])
     assert list(years.unserved_without) == pytest.approx([0, 5 * 365, 16 * 365])
+    assert (tmp_path / "own.xlsx").read_bytes() == (tmp_path / "out/investment.xlsx").read_bytes()
+    book = openpyxl.load_workbook(tmp_path / "own.xlsx")
+    assert book["Summary"]["C3"].value == book["Options"]["C2"].value == row["npv"]
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "Buy “big”: for €20,000, it is worth €39,000 net over 3 years." in page
     assert "runs out of capacity for a normal day&#39;s flow in year 2" in page
@@ -93,7 +107,7 @@ def test_the_hand_example(hand, cli, tmp_path):
         ({"units.time": "week", "network.flow_per": "day", "hub.capacity": 735}, 38_959.43),
         ({"simulation.horizon": 30}, 38_959.43),
         # Once its queue is full, a hub that is always overloaded loses just as much.
-        ({"backlog.max_wait": 1}, 38_959.43),
+        ({"backlog.max_wait": 1, "simulation.warmup": 100}, 38_959.43),
     ],
 )
 def test_variations_of_the_hand_example(hand, tmp_path, values, npv):
@@ -279,6 +293,7 @@ def test_the_years_share_the_doubt_of_a_log(logged, tmp_path):
 def test_a_choice_is_judged_on_events_that_it_has_not_seen(logged, tmp_path):
     """Each hub was struck by one storm, and H0's happened to last longest. Without it another is chosen."""
     rows = [f"H{at},{300 * at + 9},{300 * at + 19 - at},Storm {at}" for at in range(3)]
+    rows += [f"Z,{300 * at + 9},{300 * at + 9.01},Storm {at}" for at in range(3)]
     (tmp_path / "log.csv").write_text("\n".join(["site,start,end,event", *rows]))
     logged = logged.set({"simulation.replications": 2000, "options.S1.capex": 300, "options.S2.capex": 300})
     row = invest(logged, tmp_path).loc["S0"]
@@ -360,6 +375,7 @@ def test_an_option_runs_no_code_without_leave(hand, cli, tmp_path):
         ({"options.big.lead_time": 3}, "'big' never works"),
         ({"hub.failure_probability": 0.1, "options.big.set": {"hub.repair_time": 0.5}}, "time down stays"),
         ({"outage": [{"site": "H", "start": 0, "duration": 1}]}, "come again each 365 days"),
+        ({"backlog.max_wait": 1}, "starts with empty queues"),
         ({"simulation.precision": 0.1}, "leaves simulation.precision out"),
     ],
 )
@@ -384,6 +400,8 @@ def test_names_stay_text_and_an_edited_table_is_kept(hand, tmp_path):
     simhub.invest(study, "today", tmp_path / "out")
     assert "<b>" not in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert pd.read_csv(tmp_path / "out/options.csv").options[0] == f"'{name}"
+    cell = openpyxl.load_workbook(tmp_path / "out/investment.xlsx")["Options"]["A2"]
+    assert (cell.value, cell.data_type) == (name, "s")
     (tmp_path / "out/years.csv").write_text("mine")
     with pytest.raises(simhub.InputError, match="edited"):
         invest(study, tmp_path)

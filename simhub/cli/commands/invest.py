@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from simhub.cli.options import AllowCode, Assignments, Json, Out, StudyPath, Workers, load_study
+from simhub.cli.options import AllowCode, Assignments, Json, Out, StudyPath, Workers, Xlsx, load_study
 
 
 def invest(
@@ -11,6 +11,7 @@ def invest(
     out: Out,
     budget: Annotated[float | None, typer.Option(metavar="B", help="The most capex in all.")] = None,
     as_json: Json = False,
+    xlsx: Xlsx = None,
     workers: Workers = None,
     assignments: Assignments = None,
     allow_code: AllowCode = False,
@@ -25,7 +26,7 @@ def invest(
     from simhub.report.invest_folder import invest_into
 
     with TerminalReporter() as reporter:
-        found = invest_into(loaded, design, out, budget, reporter, workers, not no_report)
+        found = invest_into(loaded, design, out, budget, reporter, workers, not no_report, xlsx)
     if as_json:
         say_json(option_rows(found))
     else:
@@ -33,4 +34,8 @@ def invest(
         say()
         say(" ".join([headline(found), *findings(found)]))
         say(" ".join(method(found)))
-    say_aside(f"The tables{'' if no_report else ' and the report'} are in {out}")
+    say_aside(
+        f"The tables{' and the workbook' if no_report else ', the workbook and the report'} are in {out}"
+    )
+    if xlsx:
+        say_aside(f"The workbook is {xlsx}")

@@ -112,6 +112,12 @@ def value_options(
     late = list(
         _doubts(rows, valuer, variants, in_sample=bool(valuer.by_event) and not folds and len(values) > 1)
     )
+    runs_out = _runs_out(usual, options.finance.flow_factors)
+    if runs_out and usual.world.flow_waits and not usual.world.warmup:
+        late.append(
+            "Each year starts with empty queues, which understates what an overloaded network loses. "
+            "Give simulation.warmup."
+        )
     for warning in late:
         reporter.warn(warning)
     return Investment(
@@ -123,7 +129,7 @@ def value_options(
         None if all(map(pricer.is_exact, cells)) else count,
         len(tried.values),
         tried.every,
-        _runs_out(usual, options.finance.flow_factors),
+        runs_out,
         tuple(dict.fromkeys([*early, *late])),
     )
 
