@@ -67,7 +67,7 @@ def rows():
             )
 
 
-def memory(sites=3000, replications=30):
+def memory(sites=3000, replications=12):
     code = f"from analysis.site_scaling import *; run_seconds(closing_sites({sites}), {replications})"
     command = [sys.executable, "-c", LAUNCHER, sys.executable, "-c", code]
     seconds, megabytes = map(float, subprocess.check_output(command, cwd=ROOT).split())

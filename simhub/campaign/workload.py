@@ -132,8 +132,7 @@ class Workload:
     def of(cls, case: Case, designs: Mapping[str, Design]) -> "Workload":
         """Also refuses what the case's engine cannot simulate."""
         engine = case.settings.simulation.engine
-        simulators = [simulator_for(case.world, design, engine) for design in designs.values()]
-        events = [simulator.expected_changes for simulator in simulators]
+        events = [simulator_for(case.world, design, engine).expected_changes for design in designs.values()]
         logged = case.settings.simulation.log_replications > 0
         require_memory(
             max(events) * HELD_BYTES[engine] + logged * sum(events) * LOGGED_BYTES,
