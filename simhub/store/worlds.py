@@ -45,6 +45,7 @@ _FIRST_FIELDS = {
     "SiteValues": 2,
     "History": 10,
     "OwnProcess": 3,
+    "Target": 2,
 }
 
 

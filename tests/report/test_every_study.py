@@ -71,15 +71,18 @@ def test_the_change_between_any_two_kinds_of_design_is_told(mixed, baseline, bes
     before, after = KINDS[baseline], KINDS[best]
     told = " ".join(changes.summary(choice)[:-1])
     assert told
-    assert ("Open" in told) == bool(set(after.hubs) - set(before.hubs))
-    assert ("Close" in told) == bool(set(before.hubs) - set(after.hubs))
+    if "lanes" in (baseline, best):  # there, any site may be a hub
+        assert told == f"Run the {'lanes' if after.lanes else 'hubs and routes'} of “{best}”, as on its map."
+    else:
+        assert ("Open" in told) == bool(set(after.hubs) - set(before.hubs))
+        assert ("Close" in told) == bool(set(before.hubs) - set(after.hubs))
     assert bool(changes.site_rows(choice)) == ({baseline, best} == {"chains", "links"})
 
 
 @pytest.mark.parametrize("baseline", ["planned", "facility"])
 def test_each_kind_can_be_the_baseline_of_a_page_with_every_other(mixed, baseline):
     page = mixed.report(baseline=baseline).read_text(encoding="utf-8")
-    assert page.count(f"Against “{baseline}”, it") == len(KINDS) - 1
+    assert page.count(f"Against “{baseline}”, it") == len(KINDS.keys() - {baseline, "lanes"})
 
 
 def test_a_plan_that_splits_a_flow_and_is_replanned_has_its_exact_cost(tmp_path):
