@@ -1,5 +1,6 @@
 """The `simhub` command: gathers the subcommands, ends promptly on Ctrl-C, and turns failures into exit codes."""
 
+import gc
 import os
 import pkgutil
 import signal
@@ -134,6 +135,8 @@ def _own_process() -> Iterator[None]:
 
     usual, warnings.showwarning = warnings.showwarning, show  # type: ignore[assignment]
     with reporting_to(_CompilingNotice()), prompt_interrupt(), CLOCK.running():
+        # The libraries and the compiler leave millions of lasting objects, which each collection would go through.
+        gc.set_threshold(50_000, 10, 10)
         yield
 
 
