@@ -91,22 +91,22 @@ def logged_runs(folder, seeds):
 
 def show_coverage(runs):
     rows = pd.concat(runs)
-    covered, picks = (rows.npv_ci_low <= 0) & (rows.npv_ci_high >= 0), rows.recommended.to_numpy()
+    covered = (rows.npv_ci_low <= 0) & (rows.npv_ci_high >= 0)
     print_table(
         [
             "Seeds",
             "Intervals that cover",
-            "Of the recommended",
             "Runs with one likely_to_pay",
             "With chance_pays > 0.95",
+            "With that on the recommended row",
         ],
         [
             [
                 len(runs),
                 f"{covered.mean():.1%} of {len(rows)}",
-                f"{covered[picks].mean():.1%} of {picks.sum()}",
                 sum(run.likely_to_pay.any() for run in runs),
                 sum((run.chance_pays > 0.95).any() for run in runs),
+                (rows.recommended & (rows.chance_pays > 0.95)).sum(),
             ]
         ],
     )

@@ -70,7 +70,7 @@ def headline(found: Investment) -> str:
     years, row = count_of(found.prices.finance.years, "year"), found.recommended
     if row is None:
         within = "" if all(one.within_budget for one in found.rows) else " within the budget"
-        pays = "pays" if found.replications is None else "is expected to pay"
+        pays = "pays" if found.replications is None else "is shown to pay"
         return f"Buy nothing now: no option{within} {pays} over {years}."
     worth = f"worth {_money(found, row.npv.mean)} net over {years}"
     price, several = _money(found, row.capex), len(row.options) > 1

@@ -160,19 +160,19 @@ def _one_off(usual: Design, variant: Variant) -> float:
 def _with_verdicts(
     rows: Sequence[Appraisal], order: Sequence[OptionSet], independent: bool
 ) -> list[Appraisal]:
-    """The first in the `order` of choice that pays is recommended.
+    """The first in the `order` of choice is recommended if it pays, and otherwise the next that is likely to.
 
     Of many worthless options one will look good, so a row must be the surer the more there are. The first choice
     is spared that where the evidence that chose it is `independent` of that which is reported.
     """
-    paying = {row.options for row in rows if row.npv.mean > 0}
-    best = next((one for one in order if one in paying), None)
 
     def likely(row: Appraisal) -> bool:
         alone = len(rows) == 1 or (independent and row.options in order[:1])
         doubt = (1 - CONFIDENCE) / 2 if alone else FALSE_HOPE / len(rows)
         return row.npv.trusted and row.chance_pays is not None and row.chance_pays > 1 - doubt
 
+    paying = {row.options for row in rows if likely(row) or (row.npv.mean > 0 and row.options in order[:1])}
+    best = next((one for one in order if one in paying), None)
     return [replace(row, recommended=row.options == best, likely_to_pay=likely(row)) for row in rows]
 
 
@@ -204,7 +204,7 @@ def _cautions(options: Options, pricer: YearPricer) -> Iterator[str]:
     elif world.misses_seasons:
         yield f"A year's saving is scaled from {world.length_text(world.horizon)}, which is no whole year of seasons."
     if world.history and world.history.replay:
-        yield "With history.replay every year repeats the log, so the savings are hindsight, with no doubt shown."
+        yield "With history.replay every year repeats the log, so the savings are hindsight. Leave it out to plan."
     unused = ["precision"] * bool(simulation.precision) + ["variance_reduction"] * (
         simulation.variance_reduction != "none"
     )
@@ -215,7 +215,8 @@ def _cautions(options: Options, pricer: YearPricer) -> Iterator[str]:
 def _doubts(rows: Sequence[Appraisal], valuer: Valuer, variants: Variants, in_sample: bool) -> Iterator[str]:
     pricer = valuer.pricer
     for names, cause in variants.refused.items():
-        yield f"{_named(names)} are never tried together, because {cause.rstrip('.')}."
+        if not any(set(other) < set(names) for other in variants.refused):
+            yield f"{_named(names)} are never tried together, because {cause.rstrip('.')}."
     for row in rows:
         idle = not any(year.saving.mean or year.lost != year.lost_without for year in row.years)
         if idle and any(valuer.prices.working(row.options)) and not pricer.changes_nothing(row.options):
