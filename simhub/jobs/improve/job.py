@@ -18,6 +18,7 @@ from simhub.core.network import site_labels
 from simhub.core.world.world import World
 from simhub.disrupt.hazards import hazards_of
 from simhub.disrupt.log_model import log_window
+from simhub.disrupt.reducible import unreduced
 from simhub.jobs.improve.changes import KINDS, Neighbourhood, has_chains
 from simhub.jobs.improve.record import Improvements, Step, detours, write_changes
 from simhub.jobs.improve.search import Retrial, Trail, retrace, search
@@ -65,6 +66,8 @@ def improve_design(
         reporter.warn(
             f"Changes are judged by their mean total cost alone, so designs.{name}.{key} may not hold."
         )
+    for warning in unreduced(case.settings.simulation.variance_reduction, "The search for changes"):
+        reporter.warn(warning)
     budget = getattr(table, "budget", None) if start.kind == "hubs" else None
     neighbourhood = Neighbourhood(world.instance, rules, allowed, budget)
     trail = search(world, start, neighbourhood, rules, steps, reporter)
